@@ -1,0 +1,28 @@
+import os
+import tempfile
+from pathlib import Path
+
+# Before NumPy is imported: the tests already use every core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import settings
+
+pytest_plugins = ["tests.support.processes", "tests.support.postgres", "tests.support.dcs"]
+
+settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
+settings.load_profile("repeatable")
+
+
+def pytest_configure(config):
+    """One new cache for the whole run. Workers and child processes inherit it."""
+    if not hasattr(config, "workerinput"):
+        cache = tempfile.TemporaryDirectory(prefix="lempc-cache-")
+        config.add_cleanup(cache.cleanup)
+        os.environ["LEMPC_CACHE_DIR"] = cache.name
+        os.environ["HYPOTHESIS_STORAGE_DIRECTORY"] = str(Path(cache.name, "hypothesis"))
+
+
+@pytest.fixture(autouse=True)
+def _in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

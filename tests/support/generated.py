@@ -1,0 +1,42 @@
+"""Random plants of one to four states, from a seed."""
+
+import numpy as np
+
+from gateway.model.plant import plant_from
+
+
+def random_plant(seed, *, feasible):
+    """Weakly coupled first-order units, about half of them unstable, each with its own actuator.
+
+    If `feasible`, a second actuator on the first unit can hold it wherever it is near zero, so
+    `spare` can be taken out. Otherwise that one may be far too weak, or not there at all.
+    """
+    random, count = np.random.default_rng(seed), 1 + seed % 4
+    states, inputs, profit = {}, {}, []
+    for n in range(count):
+        pole = random.uniform(0.02, 0.12) * random.choice([-1, 1])
+        coupling = (
+            f"{random.uniform(-0.01, 0.01)} * x{(n + 1) % count} + "
+            f"{random.uniform(-0.002, 0.002)} * x{n}^2"
+        )
+        gain = abs(pole) * random.uniform(2, 3) + 0.1
+        if n == 0 and not feasible:
+            gain *= random.choice([0, 0.02, 0.2])
+        spare = f"+ {random.uniform(0.3, 0.8)} * spare" if n == 0 else ""
+        rate = f"{pole} * x{n} + {coupling} + {gain} * u{n} {spare}"
+        states[f"x{n}"] = {"rate": rate, "initial": random.uniform(-0.5, 0.5), "min": -5, "max": 5}
+        inputs[f"u{n}"] = {"min": -1, "max": 1, "initial": 0}
+        if random.random() < 0.3:
+            inputs[f"u{n}"]["max_rate"] = random.uniform(0.2, 0.6)
+        profit.append(f"{random.uniform(0.5, 2) * random.choice([-1, 1])} * x{n} - 0.1 * u{n}^2")
+    offline = random.choice(["hold", 0]) if feasible else random.choice(["hold", 0, 0.6])
+    inputs["spare"] = {"min": -1, "max": 1, "initial": 0, "offline": str(offline)}
+    return plant_from(
+        {
+            "name": f"random-{seed}",
+            "states": states,
+            "inputs": inputs,
+            "economics": {"profit": " + ".join(profit)},
+            "control": {"period": 1, "horizon": int(random.integers(2, 9))},
+        }
+    )

@@ -1,0 +1,31 @@
+"""Closed-loop runs, looked at as arrays."""
+
+import numpy as np
+
+from gateway.model.schedule import Outage
+from gateway.studies.simulation import Scenario, simulate
+
+
+def run_of(plant, duration, *outages, failures=(), **options):
+    windows, failing = ([Outage(*each) for each in group] for group in (outages, failures))
+    return simulate(plant, Scenario(duration, windows, failures=failing, **options))
+
+
+def true_values(run, name, start=0.0, end=np.inf):
+    """A state at every sample inside the periods, an input in each period, or the profit."""
+    plant = run.plant
+    periods = [each for k, each in enumerate(run.periods) if start <= k * plant.period < end]
+    if name == "profit":
+        return np.array([period.motion.mean_profit for period in periods])
+    if name in plant.inputs.names:
+        return np.array([period.inputs[plant.actuator_index(name)] for period in periods])
+    return np.concatenate([p.motion.path[:, plant.states.names.index(name)] for p in periods])
+
+
+def assert_clean(run):
+    summary = run.summary()
+    assert (summary["fallbacks"], summary["limit_violations"]) == (0, 0), summary
+
+
+def messages(run, kind):
+    return [event.message for event in run.events if event.kind == kind]
