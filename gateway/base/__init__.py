@@ -1,0 +1,1 @@
+"""What every layer shares: errors, instants, and the reading of users' files."""

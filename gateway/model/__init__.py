@@ -1,0 +1,1 @@
+"""A plant file as equations; configurations and outages as values."""

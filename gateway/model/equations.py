@@ -1,0 +1,122 @@
+"""The formulas of a plant file, checked and put together as CasADi functions."""
+
+import graphlib
+import math
+from collections.abc import Mapping
+
+import casadi as ca
+
+from gateway.base.errors import BadInputError, suggest
+from gateway.model.formula import Formula, FormulaError, parse
+from gateway.model.plant_file import SECONDS_PER_TIME_UNIT, PlantFile
+from gateway.model.symbolic import EXACT, GUARDED, Operations, evaluate
+
+_PROFIT = "economics.profit"
+_CSV_COLUMNS = ("time", "profit")
+
+
+def build_equations(file: PlantFile) -> tuple[ca.Function, ca.Function]:
+    """The rates, per second, and the profit, as functions of (state, inputs, disturbances).
+
+    The disturbances are the file's, followed by one mismatch for each state. A mismatch is what
+    the real plant's rate has beyond the model's, and is simply added to it.
+    """
+    known = _declared_names(file)
+    formulas = _parse_in_order(file, known)
+    _check_finite_at_start(file, formulas)
+
+    groups = list(file.states), list(file.inputs), list(file.disturbances)
+    arguments = [ca.SX.sym(symbol, len(group)) for symbol, group in zip("xud", groups, strict=True)]
+    symbols = {
+        name: vector[index]
+        for vector, group in zip(arguments, groups, strict=True)
+        for index, name in enumerate(group)
+    }
+    results = _evaluate_all(file, formulas, symbols, GUARDED)
+    rates = ca.vertcat(*(results[f"states.{name}.rate"] for name in file.states))
+    mismatch = ca.SX.sym("mismatch", len(file.states))
+    arguments[-1] = ca.vertcat(arguments[-1], mismatch)
+    per_second = ca.cse(rates / SECONDS_PER_TIME_UNIT[file.time_unit]) + mismatch
+    return (
+        ca.Function("rates", arguments, [per_second]),
+        ca.Function("profit", arguments, [ca.densify(results[_PROFIT])]),
+    )
+
+
+def _declared_names(file: PlantFile) -> dict[str, str]:
+    table_of: dict[str, str] = {}
+    for table in ("parameters", "expressions", "states", "inputs", "disturbances"):
+        for name in getattr(file, table):
+            if name in table_of:
+                raise BadInputError(
+                    f"{table}.{name}: the name is also in [{table_of[name]}]. Rename one of them."
+                )
+            if name in _CSV_COLUMNS and table not in ("parameters", "expressions"):
+                raise BadInputError(
+                    f"{table}.{name}: results have a column of this name. Rename it."
+                )
+            table_of[name] = table
+    return table_of
+
+
+def _parse_in_order(file: PlantFile, known: Mapping[str, str]) -> dict[str, Formula]:
+    """Every formula by its key, each after the expressions that it uses."""
+    expressions = {
+        name: _parse(f"expressions.{name}", text, known) for name, text in file.expressions.items()
+    }
+    uses = {
+        name: [used for used in formula.names if used in expressions]
+        for name, formula in expressions.items()
+    }
+    try:
+        order = list(graphlib.TopologicalSorter(uses).static_order())
+    except graphlib.CycleError as error:
+        cycle = " -> ".join(reversed(error.args[1]))
+        raise BadInputError(
+            f"expressions: these form a cycle: {cycle}. Write one of them without the next."
+        ) from None
+    texts = {f"states.{name}.rate": state.rate for name, state in file.states.items()}
+    texts[_PROFIT] = file.economics.profit
+    return {f"expressions.{name}": expressions[name] for name in order} | {
+        key: _parse(key, text, known) for key, text in texts.items()
+    }
+
+
+def _parse(key: str, text: str, known: Mapping[str, str]) -> Formula:
+    try:
+        formula = parse(text)
+    except FormulaError as error:
+        raise BadInputError(f"{key}: {error}") from None
+    for name in formula.names:
+        if name not in known:
+            raise BadInputError(f"{key}: unknown name '{name}'. {suggest(name, known)}")
+    return formula
+
+
+def _evaluate_all(
+    file: PlantFile,
+    formulas: Mapping[str, Formula],
+    variables: Mapping[str, ca.SX],
+    operations: Operations,
+) -> dict[str, ca.SX]:
+    values = {name: ca.SX(value) for name, value in file.parameters.items()} | dict(variables)
+    results = {}
+    for key, formula in formulas.items():
+        results[key] = evaluate(formula, values, operations)
+        if key.startswith("expressions."):
+            values[key.removeprefix("expressions.")] = results[key]
+    return results
+
+
+def _check_finite_at_start(file: PlantFile, formulas: Mapping[str, Formula]) -> None:
+    initial = {
+        name: ca.SX(variable.initial)
+        for group in (file.states, file.inputs, file.disturbances)
+        for name, variable in group.items()
+    }
+    for key, result in _evaluate_all(file, formulas, initial, EXACT).items():
+        if not math.isfinite(float(result)):
+            raise BadInputError(
+                f"{key}: is not finite at the initial point (it gives {float(result)}). Look for a "
+                "division by zero, an overflow, or a root or logarithm of a negative number."
+            )

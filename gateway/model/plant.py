@@ -1,0 +1,187 @@
+"""A plant: its variables, limits and equations."""
+
+import copy
+import hashlib
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from scipy.linalg import expm
+
+from gateway.base.bundled import PLANT_SUFFIX, locate
+from gateway.base.errors import BadInputError, located, suggest
+from gateway.base.tomlfile import read_toml, validate
+from gateway.model.arrays import Array, vector
+from gateway.model.equations import build_equations
+from gateway.model.plant_file import SECONDS_PER_TIME_UNIT, PlantFile
+from gateway.model.schedule import Outage
+from gateway.model.variables import Limits, Variables
+
+LIMIT_TOLERANCE = 2e-4
+"""A state breaks a limit when it is beyond it by more than this share of its scale."""
+
+
+class Plant:
+    """Rates are per second, whatever the file's `time_unit`. Everything else is in its units."""
+
+    def __init__(self, file: PlantFile) -> None:
+        self.file = file
+        self.name = file.name
+        self.period = file.control.period
+        self.ready_margin = file.control.ready_margin or self.period
+        self.rates, self.profit = build_equations(file)
+        self.states = _variables(file.states)
+        self.inputs = _variables(file.inputs)
+        self.disturbances = _variables(file.disturbances)
+        self.nominal = np.concatenate([self.disturbances.initial, np.zeros(len(self.states))])
+        """The disturbance vector of the model as written: initial values, and no mismatch."""
+        self.input_scale = self.inputs.upper - self.inputs.lower
+        self.max_rates = vector([spec.max_rate or math.inf for spec in file.inputs.values()])
+        self.time_unit = SECONDS_PER_TIME_UNIT[file.time_unit]
+        self._jacobian = _jacobian(self.rates)
+        self.state_scale = self._state_scale()
+        self.profit_scale = self._profit_scale()
+        _check_names(file)
+
+    def with_parameters(self, values: Mapping[str, float]) -> "Plant":
+        for name in values:
+            if name not in self.file.parameters:
+                raise BadInputError(
+                    f"{self.name} has no parameter '{name}'. {suggest(name, self.file.parameters)}"
+                )
+        return Plant(
+            self.file.model_copy(update={"parameters": self.file.parameters | dict(values)})
+        )
+
+    def narrowed(self, limits: Limits) -> "Plant":
+        """The same plant with an operator's limits. They can only narrow the file's."""
+        plant = copy.copy(self)
+        plant.states, plant.inputs = self.states.narrowed(limits), self.inputs.narrowed(limits)
+        return plant
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The same for two files with the same content, however they are laid out."""
+        return hashlib.sha256(repr(self.file.model_dump()).encode()).hexdigest()
+
+    def jacobian(self, state: Array, inputs: Array, disturbances: Array) -> Array:
+        """Of the rates: a column for each state, and then one for each input."""
+        return np.nan_to_num(self._jacobian(state, inputs, disturbances).full())
+
+    def linearize(self, state: Array, inputs: Array, disturbances: Array) -> tuple[Array, Array]:
+        """(A, B) of x⁺ = A x + B u for small deviations, with u held over one period."""
+        size = len(self.states)
+        block = np.zeros((size + len(self.inputs),) * 2)
+        block[:size] = self.jacobian(state, inputs, disturbances)
+        with np.errstate(all="ignore"):
+            sampled = expm(block * self.period)
+        return sampled[:size, :size], sampled[:size, size:]
+
+    def limit_excess(self, states: Array) -> Array:
+        """How far each state is beyond its limits, as a share of its scale; negative inside."""
+        beyond = np.maximum(self.states.lower - states, states - self.states.upper)
+        return np.where(np.isfinite(states), beyond / self.state_scale, np.inf)
+
+    def added_excess(self, start: Array, path: Array) -> float:
+        """How far a path goes beyond the limits, not counting what its start was beyond them."""
+        return float((self.limit_excess(path) - np.maximum(self.limit_excess(start), 0)).max())
+
+    def outage(self, name: str, start: float, end: float) -> Outage:
+        """An outage of an actuator, or of a state's sensor, from a name as a user typed it."""
+        known = [*self.inputs.names, *(n for n, spec in self.file.states.items() if spec.measured)]
+        alike = [each for each in known if each.casefold() == name.strip().casefold()]
+        if name.strip() not in known and len(alike) != 1:
+            raise BadInputError(
+                f"{self.name} has no actuator or sensor '{name}'. {suggest(name, known)}"
+            )
+        if not start < end:
+            raise BadInputError(
+                "The window ends before it starts, or as it starts. Give a later end."
+            )
+        return Outage(alike[0] if len(alike) == 1 else name.strip(), start, end)
+
+    def actuator_index(self, name: str) -> int:
+        if name not in self.inputs.names:
+            hint = suggest(name, self.inputs.names)
+            raise BadInputError(f"{self.name} has no actuator '{name}'. {hint}")
+        return self.inputs.names.index(name)
+
+    def _state_scale(self) -> Array:
+        """A typical size of each state: its range, or else its magnitude or how far it can move."""
+        states = self.states
+        _, response = self.linearize(states.initial, self.inputs.initial, self.nominal)
+        sizes = [
+            np.abs(states.initial),
+            np.abs(states.upper - states.initial),
+            np.abs(states.initial - states.lower),
+            np.abs(response) @ self.input_scale,
+        ]
+        size = np.max(np.nan_to_num(sizes, posinf=0.0), axis=0)
+        span = states.upper - states.lower
+        return np.where(np.isfinite(span), span, np.where(size > 0, size, 1.0))
+
+    def _profit_scale(self) -> float:
+        """How much the profit changes when one state or input crosses its scale."""
+        size, share = len(self.states), 0.1
+        start = np.concatenate([self.states.initial, self.inputs.initial])
+        steps = np.diag(share * np.concatenate([self.state_scale, self.input_scale]))
+        base, *moved = (
+            float(self.profit(point[:size], point[size:], self.nominal))
+            for point in (start, *(start + steps))
+        )
+        changes = np.nan_to_num(np.abs(vector(moved) - base), posinf=0.0)
+        return float(changes.max()) / share or 1.0
+
+
+def load_plant(reference: str | Path, base: Path = Path()) -> Plant:
+    """The plant in a file, or a bundled one by name."""
+    path = locate(reference, PLANT_SUFFIX, base)
+    data = read_toml(path)
+    if "plant" in data and "states" not in data:
+        raise BadInputError(f"{path}: this is a site file. Name its plant file, {data['plant']}.")
+    return plant_from(data, path)
+
+
+def plant_from(data: dict[str, Any], source: object = "plant") -> Plant:
+    """The plant in the parsed content of a file. Errors name `source`."""
+    file = validate(PlantFile, data, source)
+    with located(source):
+        return Plant(file)
+
+
+def _jacobian(rates: ca.Function) -> ca.Function:
+    x, u, d = rates.sx_in()
+    return ca.Function("jacobian", [x, u, d], [ca.jacobian(rates(x, u, d), ca.vertcat(x, u))])
+
+
+def _variables(table: dict[str, Any]) -> Variables:
+    specs = table.values()
+    return Variables(
+        names=tuple(table),
+        units=tuple(spec.unit for spec in specs),
+        initial=vector([spec.initial for spec in specs]),
+        lower=vector([getattr(spec, "min", -math.inf) for spec in specs]),
+        upper=vector([getattr(spec, "max", math.inf) for spec in specs]),
+    )
+
+
+def _check_names(file: PlantFile) -> None:
+    """The tables that are keyed by a variable's name."""
+    if file.region:
+        for key, given in (("center", file.region.center), ("weights", file.region.weights)):
+            _check_known(f"region.{key}", given, list(file.states))
+            if missing := [name for name in file.states if name not in given]:
+                raise BadInputError(f"region.{key}: lacks {', '.join(missing)}. Give every state.")
+    if file.tracking:
+        _check_known("tracking.setpoints", file.tracking.setpoints, list(file.states))
+        _check_known("tracking.weights", file.tracking.weights, [*file.states, *file.inputs])
+
+
+def _check_known(key: str, given: Iterable[str], known: list[str]) -> None:
+    for name in given:
+        if name not in known:
+            raise BadInputError(f"{key}.{name}: unknown name. {suggest(name, known)}")

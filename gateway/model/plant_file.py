@@ -1,0 +1,142 @@
+"""The tables and keys of a plant file."""
+
+import math
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from gateway.base.tomlfile import AnyCase, NotBoolean, Number, Positive, Table
+from gateway.model.formula import NAME
+
+SECONDS_PER_TIME_UNIT = {"s": 1.0, "min": 60.0, "h": 3600.0}
+MAX_HORIZON = 1000
+
+
+def _check_name(name: str) -> str:
+    if not re.fullmatch(NAME, name):
+        raise ValueError("a name has letters, digits and _ only, and does not start with a digit.")
+    return name
+
+
+def _number_as_formula(value: object) -> object:
+    return repr(value) if type(value) in (int, float) else value
+
+
+def _hold_as_none(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    if value.strip().lower() == "hold":
+        return None
+    try:
+        return float(value)
+    except ValueError:
+        raise ValueError(f'should be a number or "hold", not {value!r}.') from None
+
+
+Name = Annotated[str, AfterValidator(_check_name)]
+FormulaText = Annotated[str, BeforeValidator(_number_as_formula)]
+Limit = Annotated[float, NotBoolean]
+
+
+def _check_order(low: float, high: float) -> None:
+    if low > high:
+        raise ValueError(f"min ({low:g}) is above max ({high:g}). Swap or correct them.")
+    if not low < high:
+        raise ValueError(f"min ({low:g}) must be below max ({high:g}). Widen the range.")
+
+
+class State(Table):
+    rate: FormulaText
+    initial: Number
+    min: Limit = -math.inf
+    max: Limit = math.inf
+    unit: str = ""
+    measured: bool = True
+    noise: Positive | None = None
+    """The standard deviation of the measurement."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_order(self.min, self.max)
+        return self
+
+
+class Average(Table):
+    value: Number
+    window: Positive
+
+
+class Input(Table):
+    min: Number
+    max: Number
+    initial: Number
+    unit: str = ""
+    max_rate: Positive | None = None
+    offline: Annotated[Number | None, BeforeValidator(_hold_as_none)] = None
+    """Where the actuator rests while out of service; None if it holds its position."""
+    average: Average | None = None
+    move_penalty: Annotated[Number, Field(ge=0)] = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_order(self.min, self.max)
+        average = self.average.value if self.average else None
+        values = {"initial": self.initial, "offline": self.offline, "average.value": average}
+        for key, value in values.items():
+            if value is not None and not self.min <= value <= self.max:
+                raise ValueError(
+                    f"{key} ({value:g}) is outside min and max. "
+                    f"Choose a value from {self.min:g} to {self.max:g}."
+                )
+        return self
+
+
+class Disturbance(Table):
+    initial: Number
+    unit: str = ""
+
+
+class Economics(Table):
+    profit: FormulaText
+
+
+class Control(Table):
+    period: Annotated[Positive, Field(ge=1e-3)]
+    horizon: Annotated[int, NotBoolean, Field(ge=1, le=MAX_HORIZON)]
+    terminal_cost: bool = True
+    solver: Annotated[Literal["sqp", "ipopt"], AnyCase] = "sqp"
+    ready_margin: Positive | None = None
+    repair_time: Positive = 3600.0
+
+
+class Estimation(Table):
+    method: Annotated[Literal["ekf", "mhe"], AnyCase] = "ekf"
+    horizon: Annotated[int, NotBoolean, Field(ge=1, le=100)] = 5
+    mismatch: bool = True
+
+
+class Tracking(Table):
+    setpoints: Annotated[dict[str, Number], Field(min_length=1)]
+    weights: dict[str, Annotated[Number, Field(ge=0)]] = Field(default_factory=dict)
+
+
+class GivenRegion(Table):
+    center: dict[str, Number]
+    weights: dict[str, Positive]
+    level: Positive
+
+
+class PlantFile(Table):
+    name: Annotated[str, Field(min_length=1, max_length=200)]
+    time_unit: Annotated[Literal["s", "min", "h"], AnyCase] = "s"
+    parameters: dict[Name, Number] = Field(default_factory=dict)
+    expressions: dict[Name, FormulaText] = Field(default_factory=dict)
+    states: Annotated[dict[Name, State], Field(min_length=1)]
+    inputs: Annotated[dict[Name, Input], Field(min_length=1)]
+    disturbances: dict[Name, Disturbance] = Field(default_factory=dict)
+    economics: Economics
+    control: Control
+    region: GivenRegion | None = None
+    tracking: Tracking | None = None
+    estimation: Estimation = Estimation()

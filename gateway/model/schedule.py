@@ -1,0 +1,90 @@
+"""Which actuators are out of service, and when."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from gateway.model.arrays import Array
+from gateway.model.variables import Limits
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """A set of actuators out of service, each with the value at which it rests."""
+
+    rests: tuple[tuple[str, float], ...] = ()
+
+    @classmethod
+    def of(cls, rests: Mapping[str, float]) -> "Configuration":
+        return cls(tuple(sorted((name, float(value)) for name, value in rests.items())))
+
+    @property
+    def offline(self) -> tuple[str, ...]:
+        return tuple(name for name, _ in self.rests)
+
+    def adding(self, rests: Mapping[str, float]) -> "Configuration":
+        """This configuration with more actuators out. Those already out stay where they are."""
+        return Configuration.of({**rests, **dict(self.rests)})
+
+    def __str__(self) -> str:
+        return f"{' and '.join(self.offline)} out" if self.rests else "all actuators in service"
+
+
+ALL_IN_SERVICE = Configuration()
+
+
+@dataclass(frozen=True)
+class Outage:
+    """An actuator's time out of service, in seconds on the plant's clock."""
+
+    actuator: str
+    start: float
+    end: float
+    rest: float | None = None
+    """Where to leave the actuator. None until planning has settled it."""
+    lead: float | None = None
+    """How long before the start to begin preparing. None until planning has settled it."""
+
+    def overlaps(self, other: "Outage") -> bool:
+        """Also true back to back: the first repair may run late."""
+        return self.start <= other.end and other.start <= self.end
+
+    @property
+    def booking(self) -> "Outage":
+        """The outage as the calendar has it, without what planning added."""
+        return Outage(self.actuator, self.start, self.end)
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """All that a control step may know about the plant and its calendar."""
+
+    time: float
+    state: Array
+    disturbances: Array
+    """The measured ones, and then the estimated mismatch of each state's rate."""
+    positions: Array
+    """Where each actuator is now."""
+    out: frozenset[str] = frozenset()
+    """The actuators that are out of service now, planned or not."""
+    outages: tuple[Outage, ...] = ()
+    """The booked outages that have not finished, in order of start."""
+    limits: Limits = ()
+
+    @property
+    def under_way(self) -> list[Outage]:
+        """The outages whose actuator is out. A crew may isolate it once preparation has begun."""
+        return [
+            outage
+            for outage in self.outages
+            if outage.actuator in self.out and outage.start - (outage.lead or 0.0) <= self.time
+        ]
+
+    @property
+    def failed(self) -> frozenset[str]:
+        """The actuators that are out with no window to account for it."""
+        return self.out - {outage.actuator for outage in self.under_way}
+
+    @property
+    def upcoming(self) -> list[Outage]:
+        """The outages that will take an actuator which is in service now."""
+        return [outage for outage in self.outages if outage.actuator not in self.out]

@@ -1,0 +1,65 @@
+"""Parsed formulas as CasADi expressions."""
+
+import operator
+from collections.abc import Callable, Mapping
+
+import casadi as ca
+
+from gateway.model.formula import Formula
+
+Operations = Mapping[str, Callable[..., ca.SX]]
+
+_FLOOR = 1e-20
+
+EXACT: Operations = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+    "negate": operator.neg,
+    "exp": ca.exp,
+    "log": ca.log,
+    "log10": ca.log10,
+    "sqrt": ca.sqrt,
+    "sin": ca.sin,
+    "cos": ca.cos,
+    "tanh": ca.tanh,
+    "abs": ca.fabs,
+    "min": ca.fmin,
+    "max": ca.fmax,
+}
+
+
+def _positive(value: ca.SX) -> ca.SX:
+    return value if value.is_constant() else ca.fmax(value, _FLOOR)
+
+
+def _guarded_power(base: ca.SX, exponent: ca.SX) -> ca.SX:
+    whole = exponent.is_constant() and float(exponent).is_integer()
+    return (base if whole else _positive(base)) ** exponent
+
+
+# Solvers and integrators try points a little below zero, where a root or a logarithm is NaN.
+GUARDED: Operations = {
+    **EXACT,
+    "^": _guarded_power,
+    "sqrt": lambda value: ca.sqrt(_positive(value)),
+    "log": lambda value: ca.log(_positive(value)),
+    "log10": lambda value: ca.log10(_positive(value)),
+}
+
+
+def evaluate(formula: Formula, values: Mapping[str, ca.SX], operations: Operations) -> ca.SX:
+    stack: list[ca.SX] = []
+    for kind, text in formula.steps:
+        if kind == "number":
+            stack.append(ca.SX(float(text)))
+        elif kind == "name":
+            stack.append(values[text])
+        elif kind == "unary":
+            stack.append(operations[text](stack.pop()))
+        else:
+            right = stack.pop()
+            stack.append(operations[text](stack.pop(), right))
+    return stack.pop()
