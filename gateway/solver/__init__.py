@@ -1,0 +1,1 @@
+"""Optimal control problems and their solvers."""

@@ -1,0 +1,39 @@
+"""The solvers of one plant, each built once and only when first needed."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gateway.model.plant import Plant
+from gateway.solver.collocation import Collocation, choose_collocation
+from gateway.solver.ipopt import IpoptSolver
+from gateway.solver.kernels import Compiler, PointFunctions
+from gateway.solver.sqp import SqpSolver
+
+
+class Solvers:
+    def __init__(self, plant: Plant, compiler: Compiler | None = None) -> None:
+        self._plant, self._compiler = plant, compiler
+        self._quick: dict[int, SqpSolver] = {}
+        self._thorough: dict[tuple[int, bytes], IpoptSolver] = {}
+
+    def quick(self, stage_count: int) -> SqpSolver:
+        if stage_count not in self._quick:
+            solver = SqpSolver(self._plant, stage_count, self._collocation, self._functions)
+            self._quick[stage_count] = solver
+        return self._quick[stage_count]
+
+    def thorough(self, plant: Plant, stage_count: int) -> IpoptSolver:
+        """`plant` may be narrowed. Only a limit on a side that had none needs a new solver."""
+        key = stage_count, np.isfinite([plant.states.lower, plant.states.upper]).tobytes()
+        if key not in self._thorough:
+            self._thorough[key] = IpoptSolver(plant, stage_count, self._collocation)
+        return self._thorough[key]
+
+    @cached_property
+    def _collocation(self) -> Collocation:
+        return choose_collocation(self._plant)
+
+    @cached_property
+    def _functions(self) -> PointFunctions:
+        return PointFunctions(self._plant, self._compiler)
