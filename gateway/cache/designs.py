@@ -1,0 +1,50 @@
+"""Designs on disk, keyed by everything that they depend on."""
+
+import functools
+import hashlib
+import logging
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from gateway.cache.folder import cache_path, drafting
+from gateway.design.conditions import Conditions
+from gateway.design.design import Design
+from gateway.model.plant import Plant
+from gateway.model.schedule import Configuration
+
+log = logging.getLogger(__name__)
+
+_DESIGN = TypeAdapter(Design)
+
+
+def load_design(
+    plant: Plant, configuration: Configuration, conditions: Conditions
+) -> Design | None:
+    try:
+        return _DESIGN.validate_json(_path(plant, configuration, conditions).read_bytes())
+    except (OSError, ValueError):
+        return None
+
+
+def save_design(plant: Plant, design: Design, conditions: Conditions) -> None:
+    try:
+        with drafting(_path(plant, design.configuration, conditions)) as draft:
+            draft.write_bytes(_DESIGN.dump_json(design))
+    except OSError as error:
+        log.debug("The design was not cached: %s", error)
+
+
+def _path(plant: Plant, configuration: Configuration, conditions: Conditions) -> Path:
+    key = repr((_code_version(), plant.fingerprint, configuration, conditions))
+    return cache_path("designs", f"{hashlib.sha256(key.encode()).hexdigest()}.json")
+
+
+@functools.cache
+def _code_version() -> str:
+    """A digest of the code that makes designs, so that an upgrade never meets an old one."""
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for layer in ("model", "solver", "design"):
+        for source in sorted((package / layer).glob("*.py")):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()

@@ -1,0 +1,1 @@
+"""Steady states, regions and transitions: what is worked out before the loop runs."""
