@@ -1,0 +1,71 @@
+"""The problems that are solved inside a region: Lao's Modes 1 and 2, and the tracking LMPC."""
+
+import math
+
+import numpy as np
+
+from gateway.design.design import Haven
+from gateway.model.arrays import Array, vector
+from gateway.model.plant import LIMIT_TOLERANCE, Plant
+from gateway.solver.problem import Objective, backed_off_limits
+from gateway.solver.stages import stretched
+
+_EXTRA_STAGES = 5
+_SMOOTHING = 1e-4
+"""A trace of move penalty, which keeps inputs that the profit does not care about still."""
+_DEFAULT_INPUT_WEIGHT = 0.01
+
+
+def stage_durations(plant: Plant) -> Array:
+    """The horizon, lengthened if the slowest actuator could not cross its range within it.
+
+    A shorter view would let that actuator wander further than it can come back from in time.
+    """
+    horizon = np.full(plant.file.control.horizon, plant.period)
+    lacking = float((plant.input_scale / plant.max_rates).max() - horizon.sum())
+    count = min(math.ceil(lacking / plant.period), _EXTRA_STAGES)
+    return np.append(horizon, stretched(plant.period, count, lacking)) if count > 0 else horizon
+
+
+def economic_objective(plant: Plant, haven: Haven, span: float) -> Objective:
+    """Mean profit, plus the worth of the final state at the best steady state's costate.
+
+    Without that terminal cost a short horizon sells off what the plant holds.
+    """
+    costate = haven.best.costate / span * plant.file.control.terminal_cost
+    size = plant.profit_scale + float(np.abs(costate * plant.state_scale).max())
+    return Objective(
+        state_weights=np.zeros(len(plant.states)),
+        input_weights=np.zeros(len(plant.inputs)),
+        input_target=haven.region.inputs,
+        move_weights=_move_penalties(plant) / size + _SMOOTHING / plant.input_scale**2,
+        costate=costate / size,
+        profit=1 / size,
+    )
+
+
+def tracking_objective(plant: Plant, haven: Haven) -> Objective:
+    """Weighted squares of the distance from the region's centre and its steady inputs."""
+    given = plant.file.tracking.weights if plant.file.tracking else {}
+    defaults = plant.states.named(1 / plant.state_scale**2)
+    defaults |= plant.inputs.named(_DEFAULT_INPUT_WEIGHT / plant.input_scale**2)
+    weights = defaults | given
+    state_weights = vector([weights[name] for name in plant.states.names])
+    input_weights = vector([weights[name] for name in plant.inputs.names])
+    size = float(state_weights @ plant.state_scale**2 + input_weights @ plant.input_scale**2) or 1.0
+    return Objective(
+        state_weights=state_weights / size,
+        input_weights=input_weights / size,
+        input_target=haven.region.inputs,
+        move_weights=_move_penalties(plant) / size,
+        costate=np.zeros(len(plant.states)),
+    )
+
+
+def working_limits(plant: Plant) -> tuple[Array, Array]:
+    """Just inside the state limits, so that the error of the discretization does not cross them."""
+    return backed_off_limits(plant, LIMIT_TOLERANCE)
+
+
+def _move_penalties(plant: Plant) -> Array:
+    return vector([spec.move_penalty for spec in plant.file.inputs.values()])
