@@ -1,0 +1,52 @@
+"""The planner's own files: the jobs to schedule, and the forecast."""
+
+from pathlib import Path
+
+import numpy as np
+
+from gateway.base.csvfile import read_table
+from gateway.base.errors import BadInputError, located
+from gateway.base.instants import parse_duration, parse_instant
+from gateway.model.arrays import Array
+from gateway.model.forecast import Forecast
+from gateway.planning.timetable import Job
+from gateway.site.site import Site
+
+MAX_JOBS = 50
+
+
+def read_jobs(path: Path, site: Site) -> list[Job]:
+    jobs = []
+    for row in read_table(path, ("actuator", "duration", "earliest", "latest"), ("note",)):
+        with located(row.place):
+            earliest, latest = (
+                parse_instant(row.cells[key], site.file.timezone).timestamp()
+                for key in ("earliest", "latest")
+            )
+            duration = parse_duration(row.cells["duration"])
+            name = site.plant.outage(row.cells["actuator"], earliest, earliest + duration).actuator
+            if earliest + duration > latest:
+                raise BadInputError(
+                    "the job does not fit between earliest and latest, by when it must have ended."
+                )
+        jobs.append(Job(name, duration, earliest, latest, row.cells.get("note", "")))
+    if not 0 < len(jobs) <= MAX_JOBS:
+        raise BadInputError(f"{path}: has {len(jobs)} jobs. Give from 1 to {MAX_JOBS}.")
+    return jobs
+
+
+def read_forecast(path: Path, site: Site, present: Array) -> Forecast:
+    """A disturbance with no column keeps its `present` value."""
+    names, rows = site.plant.disturbances.names, {}
+    for row in read_table(path, ("time",), names):
+        with located(row.place):
+            time = parse_instant(row.cells["time"], site.file.timezone).timestamp()
+            if time in rows:
+                raise BadInputError("an earlier line has the same time. Remove one.")
+        rows[time] = present.copy()
+        for name in set(names) & row.cells.keys():
+            rows[time][names.index(name)] = row.number(name)
+    if not rows:
+        raise BadInputError(f"{path}: has no rows under its header.")
+    times = sorted(rows)
+    return Forecast(np.array(times), np.array([rows[time] for time in times]))

@@ -1,0 +1,123 @@
+"""Booking against the calendar and the plant's last known state."""
+
+import math
+import time
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import cached_property
+
+from gateway.base.errors import BadInputError, UnsafeError
+from gateway.base.instants import format_instant, from_seconds
+from gateway.design.conditions import Conditions, outdated
+from gateway.model.arrays import vector
+from gateway.model.schedule import Outage, Situation
+from gateway.planning.planner import Planner
+from gateway.planning.verdict import Verdict
+from gateway.site.site import Site
+from gateway.store.calendar import Calendar
+from gateway.store.database import Database
+from gateway.store.history import History
+from gateway.store.limits import OperatorLimits
+from gateway.store.records import Cycle, Status
+
+_RECENT_SECONDS = 15.0
+_RECENT_PERIODS = 3
+_TIME_TO_TYPE = 60.0
+"""Added to a proposed start, so that it is still good when the user books it."""
+
+
+class Office:
+    def __init__(self, site: Site, database: Database) -> None:
+        self.site, self._plant, self._database = site, site.plant, database
+        self.calendar = Calendar(database, site.plant)
+        self._cycle, self._clock_offset = self._recent_cycle()
+
+    @property
+    def now(self) -> float:
+        """On the plant's clock while a gateway is recording, and otherwise on the wall clock."""
+        return time.time() + self._clock_offset
+
+    @cached_property
+    def planner(self) -> Planner:
+        return Planner(self._plant.file)
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        """The nominal ones, whose designs are cached, unless the plant has moved away from them."""
+        plant = self._plant
+        nominal = replace(
+            Conditions.nominal(plant), limits=OperatorLimits(self._database, plant.name).read()
+        )
+        if self._cycle is None:
+            return nominal
+        measured = plant.disturbances.named(plant.disturbances.initial)
+        measured |= {
+            n: v for n, v in self._cycle.measurements.items() if n in measured and v is not None
+        }
+        mismatch = [self._cycle.checkpoint["mismatch"][name] for name in plant.states.names]
+        present = replace(nominal, disturbances=(*measured.values(), *mismatch))
+        return (
+            present
+            if outdated(plant, self.planner.library(nominal).normal, nominal, present)
+            else nominal
+        )
+
+    def present(self) -> Situation:
+        """As last recorded. With no gateway running, normal operation is assumed."""
+        settled, cycle = self.planner.settled(self.now, self.conditions), self._cycle
+        if cycle is None:
+            return settled
+        return replace(
+            settled,
+            state=vector([cycle.estimates[name] for name in self._plant.states.names]),
+            positions=vector([cycle.inputs[name] for name in self._plant.inputs.names]),
+            out=frozenset(cycle.configuration),
+        )
+
+    def booked(self, apart_from: int | None = None) -> list[Outage]:
+        return [window.outage for window in self.calendar.open_windows() if window.id != apart_from]
+
+    def judge(self, outage: Outage, replacing: int | None = None) -> Verdict:
+        if outage.end <= self.now:
+            return Verdict(outage, True, "It has ended already, so the gateway will not act on it.")
+        return self.planner.verdict(outage, self.booked(replacing), self.present(), self.conditions)
+
+    def add(self, outage: Outage, note: str = "", *, force: bool = False) -> tuple[int, Verdict]:
+        if twins := [
+            window.id for window in self.calendar.open_windows() if window.outage == outage
+        ]:
+            raise BadInputError(f"That is booked already, as window {twins[0]}.")
+        verdict = self.judge(outage)
+        return self.calendar.add(outage, note, *self._admit(verdict, force)), verdict
+
+    def move(self, window_id: int, outage: Outage, *, force: bool = False) -> Verdict:
+        verdict = self.judge(outage, replacing=window_id)
+        self.calendar.move(window_id, outage, *self._admit(verdict, force))
+        return verdict
+
+    def _admit(self, verdict: Verdict, force: bool) -> tuple[Status, str | None]:
+        if verdict.safe:
+            return Status.PLANNED, None
+        if force:
+            return Status.AT_RISK, f"{verdict.reason} {verdict.remedy}"
+        proposal = ""
+        if verdict.safe_start is not None:
+            soon = self.now + (verdict.outage.lead or 0.0) + _TIME_TO_TYPE
+            start = from_seconds(math.ceil(max(verdict.safe_start, soon)))
+            proposal = format_instant(start, self.site.file.timezone)
+        raise UnsafeError(
+            verdict.refusal(proposal), verdict.summary() | {"safe_start": proposal or None}
+        )
+
+    def _recent_cycle(self) -> tuple[Cycle | None, float]:
+        plant, last = self._plant, History(self._database, self._plant.name).latest()
+        if last is None or not isinstance(cycle := last.record, Cycle):
+            return None, 0.0
+        age = (datetime.now(UTC) - last.recorded_at).total_seconds()
+        same_model = (set(cycle.estimates), set(cycle.inputs)) == (
+            set(plant.states.names),
+            set(plant.inputs.names),
+        )
+        if not same_model or abs(age) > max(_RECENT_SECONDS, _RECENT_PERIODS * plant.period):
+            return None, 0.0
+        return cycle, (cycle.time - last.recorded_at).total_seconds()

@@ -1,0 +1,94 @@
+"""The cheapest timetable that its rehearsals also find safe."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from gateway.base.errors import UnsafeError
+from gateway.booking.office import Office
+from gateway.design.conditions import outdated
+from gateway.model.forecast import Forecast
+from gateway.model.schedule import Outage
+from gateway.planning.costs import CostModel
+from gateway.planning.preparation import Preparer
+from gateway.planning.timetable import Job, Terms, Timetable, timetables
+from gateway.planning.verdict import Verdict
+
+_MOST_REHEARSED = 12
+_TIME_TO_BOOK = 60.0
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    verdicts: list[Verdict]
+    """One for each job, in their order."""
+    cost: float
+
+
+def propose(office: Office, jobs: Sequence[Job], crews: int, forecast: Forecast) -> Proposal:
+    library, inputs = office.planner.library(office.conditions), office.site.plant.inputs.names
+    preparer, model = Preparer(library), CostModel(library, forecast)
+    reach = {
+        job.actuator: preparer.reach(job.actuator) if job.actuator in inputs else 0.0
+        for job in jobs
+    }
+    jobs = [
+        replace(
+            job,
+            earliest=max(job.earliest, math.ceil(office.now + reach[job.actuator] + _TIME_TO_BOOK)),
+        )
+        for job in jobs
+    ]
+    first, last = min(job.earliest for job in jobs), max(job.latest for job in jobs)
+    booked = [each for each in office.booked() if each.end > first and each.start < last]
+
+    def cost(outages: Sequence[Outage]) -> float:
+        return model.cost([each for each in outages if each.actuator in inputs])
+
+    # A window that was forced has no finite cost, but still takes its crew.
+    priced = booked if math.isfinite(cost(booked)) else []
+    terms = Terms(
+        crews=crews,
+        booked=booked,
+        cost=lambda outages: cost([*priced, *outages[len(booked) :]]),
+        changes=forecast.changes_within(first, last),
+        gap=math.ceil(2 * max(reach.values())),
+    )
+    trouble = (
+        "The jobs do not fit their times with that many crews, or one of them has no safe region."
+    )
+    unsafe: set[frozenset[Outage]] = set()
+    for total, timetable in timetables(jobs, terms):
+        if any(culprits <= set(timetable) for culprits in unsafe):
+            continue
+        verdicts = _verdicts(office, forecast, timetable)
+        if verdicts[-1].safe:
+            return Proposal(verdicts, total)
+        refused = verdicts[-1].outage.booking
+        near = (
+            each
+            for each in timetable
+            if each.start - terms.gap < refused.end and refused.start - terms.gap < each.end
+        )
+        unsafe.add(frozenset({refused, *near}))
+        trouble = f"{refused.actuator}: {verdicts[-1].reason}"
+        if len(unsafe) >= _MOST_REHEARSED:
+            break
+    raise UnsafeError(f"No safe timetable was found. {trouble} Widen the times, or add a crew.")
+
+
+def _verdicts(office: Office, forecast: Forecast, timetable: Timetable) -> list[Verdict]:
+    """Each under the forecast for its start, up to the first that is unsafe."""
+    planner, usual, verdicts = office.planner, office.conditions, []
+    for outage in timetable:
+        expected = replace(
+            usual, disturbances=tuple(forecast.values[forecast.row_at(outage.start)].tolist())
+        )
+        moved = outdated(planner.plant, planner.library(usual).normal, usual, expected)
+        conditions = expected if moved else usual
+        verdicts.append(
+            planner.verdict(outage, [*office.booked(), *timetable], office.present(), conditions)
+        )
+        if not verdicts[-1].safe:
+            break
+    return verdicts

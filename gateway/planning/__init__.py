@@ -1,0 +1,1 @@
+"""Looking ahead: cached designs, rehearsals of windows, verdicts and timetables."""
