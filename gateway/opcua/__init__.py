@@ -1,0 +1,1 @@
+"""Tags on an OPC UA server."""

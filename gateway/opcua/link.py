@@ -1,0 +1,175 @@
+"""The plant behind an OPC UA server, as the runtime sees it."""
+
+import asyncio
+import math
+import time
+from collections.abc import Mapping, Sequence
+
+from asyncua import ua
+
+from gateway.base.errors import LinkError
+from gateway.model.arrays import Array, vector
+from gateway.model.reading import Reading, Standing
+from gateway.model.variables import Limit, Limits, Variables
+from gateway.opcua.connection import Connection
+from gateway.opcua.freshness import Freshness, max_age
+from gateway.opcua.numbers import INTEGER_RANGES, fault_of, number_of, to_model, to_tag
+from gateway.opcua.pacing import Pacer, TagPacer
+from gateway.opcua.points import Point, Role
+from gateway.opcua.session import SERVER_TIME
+from gateway.site.site import Site
+
+_WRITE_LATENCY = 0.05
+"""The least time, in our seconds, that a write is assumed to take to arrive."""
+_Values = Mapping[tuple[str, Role], float]
+
+
+class OpcUaLink:
+    def __init__(self, site: Site, *, writing: bool) -> None:
+        self._site, self._plant = site, site.plant
+        self._connection = Connection(site, writing=writing)
+        self._pacer = (TagPacer if site.clock else Pacer)(site.plant.period)
+        self._freshness = Freshness()
+        self._known_limits: dict[tuple[str, Role], Limit] = {}
+        self._blind_seconds = 0.0
+
+    async def __aenter__(self) -> "OpcUaLink":
+        await self._connection.open()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._connection.close()
+
+    @property
+    def elapsed(self) -> float:
+        return self._pacer.elapsed + self._blind_seconds
+
+    async def next_cycle(self) -> None:
+        try:
+            await self._pacer.wait(self._read_clock)
+        except LinkError:
+            nap = min(self._plant.period / self._pacer.rate, 0.5)
+            await asyncio.sleep(nap)
+            self._blind_seconds += nap * self._pacer.rate
+
+    async def read(self) -> Reading:
+        await self._connection.restore()
+        points = self._connection.points
+        *data, server_time = await self._connection.read([*(p.node for p in points), SERVER_TIME])
+        values = {(p.name, p.role): number_of(each) for p, each in zip(points, data, strict=True)}
+        standing = self._standing(values)
+        self._pacer.start()
+        self._blind_seconds = 0.0
+        faults, unchanged = {}, set()
+        for point, each in zip(points, data, strict=True):
+            fault = fault_of(each)
+            if point.role is Role.MEASUREMENT and not fault:
+                age, same = self._freshness.observe(point.name, each, server_time, time.monotonic())
+                unchanged |= {point.name} if same else set()
+                if age > max_age(self._site, point.name):
+                    fault, values[point.name, point.role] = "stale", math.nan
+            if fault:
+                faults[point.key.partition(".")[2]] = fault
+        return Reading(
+            standing=standing,
+            states=self._in_model_units(values, self._plant.states, Role.MEASUREMENT),
+            disturbances=self._in_model_units(values, self._plant.disturbances, Role.MEASUREMENT),
+            setpoints=self._in_model_units(values, self._plant.inputs, Role.SETPOINT),
+            readbacks=self._in_model_units(values, self._plant.inputs, Role.READBACK),
+            faults=faults,
+            unchanged=frozenset(unchanged),
+            limits=self._limits(values),
+        )
+
+    async def standing(self) -> Standing:
+        points = self._points(Role.CLOCK, Role.PERMIT, Role.HEARTBEAT)
+        data = await self._connection.read([point.node for point in points])
+        return self._standing(
+            {(p.name, p.role): number_of(each) for p, each in zip(points, data, strict=True)}
+        )
+
+    async def write(
+        self, setpoints: Mapping[str, float], limits: Variables
+    ) -> tuple[dict[str, float], dict[str, str]]:
+        sending, written, refused = [], {}, {}
+        for point in self._points(Role.SETPOINT):
+            if point.name in setpoints and point.kind:
+                tag, index = self._site.tags[point.name], limits.names.index(point.name)
+                raw = to_tag(
+                    tag, point.kind, setpoints[point.name], limits.lower[index], limits.upper[index]
+                )
+                if raw is None:
+                    refused[point.name] = f"no {point.kind.name} near it is within the limits"
+                else:
+                    sending.append((point.node, ua.Variant(raw, point.kind)))
+                    written[point.name] = to_model(tag, raw)
+        for name, status in zip(list(written), await self._connection.write(sending), strict=True):
+            if not status.is_good():
+                del written[name]
+                refused[name] = status.name
+        return written, refused
+
+    async def beat(self, last: float | None) -> float | None:
+        for point in self._points(Role.HEARTBEAT):
+            assert point.kind is not None
+            # A Float counts exactly only up to 2²⁴, and a Boolean toggles.
+            toggles = point.kind is ua.VariantType.Boolean
+            count = (max(int(last or 0), 0) + 1) % (
+                2 if toggles else INTEGER_RANGES.get(point.kind, (0, 2**24))[1] + 1
+            )
+            value = (
+                bool(count) if toggles else count if point.kind in INTEGER_RANGES else float(count)
+            )
+            [status] = await self._connection.write([(point.node, ua.Variant(value, point.kind))])
+            if not status.is_good():
+                raise LinkError(f"The server refused the heartbeat ({status.name}).")
+            return count
+        return None
+
+    async def _read_clock(self) -> None:
+        [data] = await self._connection.read([point.node for point in self._points(Role.CLOCK)])
+        self._hear_clock(number_of(data))
+
+    def _hear_clock(self, plant_time: float) -> None:
+        if math.isnan(plant_time):
+            raise LinkError("The plant's clock tag has no good value.")
+        self._pacer.observe(plant_time)
+
+    def _standing(self, values: _Values) -> Standing:
+        now = values.get(("", Role.CLOCK), time.time())
+        self._hear_clock(now)
+        heartbeat = values.get(("", Role.HEARTBEAT), math.nan)
+        return Standing(
+            time=now,
+            steady=self._pacer.steady(),
+            latency=min(_WRITE_LATENCY * self._pacer.rate, self._plant.period / 4),
+            denied=frozenset(
+                name
+                for (name, role), value in values.items()
+                if role is Role.PERMIT and not abs(value) > 0
+            ),
+            heartbeat=None if math.isnan(heartbeat) else heartbeat,
+        )
+
+    def _in_model_units(self, values: _Values, variables: Variables, role: Role) -> Array:
+        tags = self._site.tags
+        return vector(
+            [
+                to_model(tags[name], values[name, role]) if (name, role) in values else math.nan
+                for name in variables.names
+            ]
+        )
+
+    def _limits(self, values: _Values) -> Limits:
+        """A limit tag that goes bad keeps its last good value."""
+        for (name, role), value in values.items():
+            if role in (Role.LOW, Role.HIGH) and not math.isnan(value):
+                tag = self._site.tags[name]
+                bound, is_lower = to_model(tag, value), (role is Role.LOW) == (tag.scale > 0)
+                self._known_limits[name, role] = (
+                    Limit(name, lower=bound) if is_lower else Limit(name, upper=bound)
+                )
+        return tuple(self._known_limits.values())
+
+    def _points(self, *roles: Role) -> Sequence[Point]:
+        return [point for point in self._connection.points if point.role in roles]

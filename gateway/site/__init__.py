@@ -1,0 +1,1 @@
+"""A site file: where a plant runs, and under which tags."""

@@ -1,0 +1,118 @@
+"""The tables and keys of a site file."""
+
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
+
+from gateway.base.errors import suggest
+from gateway.base.tomlfile import AnyCase, NotBoolean, Number, Positive, Table
+from gateway.site.node_id import NodeAddress
+
+DEFAULT_ENDPOINT = "opc.tcp://127.0.0.1:4840"
+
+
+def check_endpoint(url: str) -> str:
+    """The URL with its scheme in lower case and its port filled in."""
+    if "@" in url:
+        raise ValueError("must not hold a login. Use username and password_env.")
+    try:
+        parts = urlsplit(url.strip())
+        if parts.scheme == "opc.tcp" and parts.hostname:
+            netloc = parts.netloc if parts.port is not None else f"{parts.netloc.rstrip(':')}:4840"
+            return parts._replace(netloc=netloc).geturl()
+    except ValueError:
+        pass
+    raise ValueError(f"'{url}' is not an OPC UA endpoint. Write it like {DEFAULT_ENDPOINT}.")
+
+
+def _zone(name: object) -> ZoneInfo:
+    try:
+        return ZoneInfo(str(name).strip())
+    except (KeyError, ValueError, OSError):
+        zones = {zone.casefold(): zone for zone in sorted(available_timezones())}
+        if known := zones.get(str(name).strip().casefold()):
+            return ZoneInfo(known)
+        raise ValueError(
+            f"unknown time zone '{name}'. {suggest(str(name), zones.values())}"
+        ) from None
+
+
+Node = Annotated[NodeAddress, PlainValidator(lambda text: NodeAddress.parse(str(text)))]
+Count = Annotated[int, NotBoolean, Field(ge=0)]
+
+
+class Tag(Table):
+    node: Node
+    scale: Number = 1.0
+    offset: Number = 0.0
+    readback: Node | None = None
+    permit: Node | None = None
+    low: Node | None = None
+    high: Node | None = None
+    max_age: Positive | None = None
+    critical: bool = True
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _from_node_alone(cls, data: Any, handler: Any) -> Any:
+        return handler({"node": data} if isinstance(data, str) else data)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.scale == 0:
+            raise ValueError("scale cannot be 0. The model's value is scale * tag value + offset.")
+        return self
+
+
+class OpcUa(Table):
+    endpoint: Annotated[str, AfterValidator(check_endpoint)] = DEFAULT_ENDPOINT
+    security: Annotated[Literal["none", "sign", "sign_and_encrypt"], AnyCase] = "sign_and_encrypt"
+    heartbeat: Node | None = None
+    clock: Node | None = None
+    timeout: Positive = 4.0
+    pki: str = "pki"
+    username: str | None = None
+    password_env: str | None = None
+    password_file: str | None = None
+    user_certificate: str | None = None
+    user_key: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_password(cls, data: Any) -> Any:
+        if isinstance(data, dict) and "password" in data:
+            raise ValueError("a password does not belong here. Use password_env or password_file.")
+        return data
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.username and bool(self.password_env) == bool(self.password_file):
+            raise ValueError("username needs one of password_env and password_file.")
+        if bool(self.user_certificate) != bool(self.user_key):
+            raise ValueError("user_certificate and user_key go together. Give both.")
+        if self.username and self.user_certificate:
+            raise ValueError("give username or user_certificate, not both.")
+        return self
+
+
+class Policy(Table):
+    bridge_cycles: Count = 5
+    resume: Annotated[Literal["auto", "manual"], AnyCase] = "auto"
+    resume_cycles: Annotated[Count, Field(ge=1)] = 3
+    follow_tolerance: Annotated[Positive, Field(le=1)] = 0.05
+    follow_cycles: Annotated[Count, Field(ge=1)] = 5
+    solve_deadline: Positive | None = None
+    lease: Annotated[Positive, Field(ge=1)] = 10.0
+
+
+class SiteFile(Table):
+    plant: str
+    database: str | None = None
+    timezone: Annotated[ZoneInfo, PlainValidator(_zone)] = ZoneInfo("UTC")
+    state_folder: str | None = None
+    forecast: str | None = None
+    opcua: OpcUa = OpcUa()
+    policy: Policy = Policy()
+    tags: dict[str, Tag] | None = None

@@ -1,0 +1,61 @@
+"""A job on a thread of its own, done when prompted or at an interval."""
+
+import logging
+import queue
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+
+from gateway.store.database import DatabaseError
+
+log = logging.getLogger(__name__)
+
+
+class Chore(threading.Thread):
+    """A daemon, so that a database which never answers cannot keep the process from ending.
+
+    Its interval is on the monotonic clock, which a scheduler's is not.
+    """
+
+    def __init__(self, job: Callable[[], None], interval: float | None = None) -> None:
+        super().__init__(daemon=True)
+        self._job, self._interval = job, interval
+        self._prompts: queue.SimpleQueue[Future[None]] = queue.SimpleQueue()
+        self._stopping = self.is_busy = False
+        self.trouble = ""
+        """Why the job failed when it last ran."""
+
+    def prompt(self) -> Future[None]:
+        """Done once the job has next run from its start, with or without success."""
+        done: Future[None] = Future()
+        self._prompts.put(done)
+        return done
+
+    def stop(self) -> None:
+        self._stopping = True
+        self.prompt()
+
+    def run(self) -> None:
+        while True:
+            try:
+                waiting = [self._prompts.get(timeout=self._interval)]
+            except queue.Empty:
+                waiting = []
+            if self._stopping:
+                return
+            waiting += [self._prompts.get() for _ in range(self._prompts.qsize())]
+            self._attempt()
+            for done in waiting:
+                if done.set_running_or_notify_cancel():
+                    done.set_result(None)
+
+    def _attempt(self) -> None:
+        self.is_busy = True
+        try:
+            self._job()
+            self.trouble = ""
+        except Exception as error:
+            if not isinstance(error, DatabaseError) and not self.trouble:
+                log.exception("A database job failed.")
+            self.trouble = str(error)
+        self.is_busy = False

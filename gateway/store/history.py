@@ -1,0 +1,74 @@
+"""The recorded cycles and events of one plant."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from datetime import datetime
+from typing import Any, TypeVar
+
+import sqlalchemy as sa
+
+from gateway.store.database import Database
+from gateway.store.records import Authority, Cycle, Event
+from gateway.store.schema import cycles, events
+
+Record = TypeVar("Record", Cycle, Event)
+
+_TABLES = {Cycle: cycles, Event: events}
+_PAGE = 500
+
+
+@dataclass(frozen=True)
+class Stamped:
+    record: Cycle | Event
+    recorded_at: datetime
+    """On the gateway's wall clock, which the plant's clock need not follow."""
+
+
+class History:
+    def __init__(self, database: Database, plant_name: str) -> None:
+        self._database, self._plant = database, plant_name
+
+    def append(self, batch: Sequence[Stamped]) -> None:
+        """A record that is there already is passed over, so a delivery may safely be repeated."""
+        with self._database.transaction() as connection:
+            for kind, table in _TABLES.items():
+                rows = {
+                    each.record.uid: vars(each.record) | {"recorded_at": each.recorded_at}
+                    for each in batch
+                    if isinstance(each.record, kind)
+                }
+                for uid in (
+                    connection.scalars(sa.select(table.c.uid).where(table.c.uid.in_(rows)))
+                    if rows
+                    else ()
+                ):
+                    del rows[uid]
+                if rows:
+                    connection.execute(table.insert(), list(rows.values()))
+
+    def read(
+        self, kind: type[Record], start: datetime | None = None, end: datetime | None = None
+    ) -> Iterator[Record]:
+        """In order of time, streamed."""
+        table = _TABLES[kind]
+        query = self._select(kind).order_by(table.c.time, table.c.id)
+        query = query.where(table.c.time >= start) if start else query
+        query = query.where(table.c.time < end) if end else query
+        with self._database.transaction() as connection:
+            for row in connection.execute(query.execution_options(yield_per=_PAGE)):
+                yield kind(*row)
+
+    def latest(self, *, in_charge: bool = False) -> Stamped | None:
+        """The cycle that was recorded last; with `in_charge`, not one of a gateway in shadow."""
+        query = self._select(Cycle).add_columns(cycles.c.recorded_at).order_by(cycles.c.id.desc())
+        if in_charge:
+            query = query.where(cycles.c.authority != Authority.SHADOW)
+        with self._database.transaction() as connection:
+            row = connection.execute(query.limit(1)).first()
+        return Stamped(Cycle(*row[:-1]), row[-1]) if row else None
+
+    def _select(self, kind: type[Record]) -> "sa.Select[*tuple[Any, ...]]":
+        table = _TABLES[kind]
+        return sa.select(*(table.c[field.name] for field in fields(kind))).where(
+            table.c.plant == self._plant
+        )
