@@ -1,0 +1,116 @@
+"""The same problems for do-mpc and for plain CasADi with Ipopt, each as a user would write it.
+
+Both get scaled variables, the hard limits, the region, and the scheme that we use: two Radau
+points a period. Each returns a function from (state, lower and upper input limits) to a move.
+"""
+
+import warnings
+from collections.abc import Callable
+
+import casadi as ca
+import numpy as np
+
+from gateway.model.arrays import Array, vector
+from gateway.model.plant import Plant
+from gateway.solver.collocation import Collocation
+
+Policy = Callable[[Array, Array, Array], Array]
+
+_QUIET = {"ipopt.print_level": 0, "ipopt.sb": "yes", "print_time": False}
+
+
+def do_mpc_policy(plant: Plant) -> Policy:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        import do_mpc
+
+    ca.GlobalOptions.setNumpyMode(-1)  # do-mpc passes CasADi values to NumPy, the old way.
+    model = do_mpc.model.Model("continuous")
+    x = model.set_variable("_x", "x", (len(plant.states), 1))
+    u = model.set_variable("_u", "u", (len(plant.inputs), 1))
+    model.set_rhs("x", plant.rates(x, u, plant.nominal))
+    model.setup()
+    x, u, horizon = model.x["x"], model.u["u"], plant.file.control.horizon
+    mpc = do_mpc.controller.MPC(model)
+    mpc.set_param(n_horizon=horizon, t_step=plant.period, collocation_deg=2, nlpsol_opts=_QUIET)
+    mpc.set_objective(lterm=-plant.profit(x, u, plant.nominal), mterm=ca.DM(0))
+    mpc.set_rterm(u=np.zeros(len(plant.inputs)))
+    mpc.scaling["_x", "x"], mpc.scaling["_u", "u"] = plant.state_scale, plant.input_scale
+    for kind, name, variables in (("_x", "x", plant.states), ("_u", "u", plant.inputs)):
+        mpc.bounds["lower", kind, name] = variables.lower
+        mpc.bounds["upper", kind, name] = variables.upper
+    mpc.settings.use_terminal_bounds = True
+    if plant.file.region:
+        mpc.set_nl_cons("region", _fill(plant, x), ub=1)
+    mpc.setup()
+    mpc.x0, mpc.u0 = plant.states.initial, plant.inputs.initial
+    mpc.set_initial_guess()
+    in_force = [np.tile(ends, (horizon, 1)) for ends in (plant.inputs.lower, plant.inputs.upper)]
+
+    def move(state: Array, lower: Array, upper: Array) -> Array:
+        for bounds, wanted, present in zip(
+            (mpc.lb_opt_x, mpc.ub_opt_x), (lower, upper), in_force, strict=True
+        ):
+            for stage in np.flatnonzero((wanted != present).any(axis=1)):
+                bounds["_u", int(stage), 0, "u"] = present[stage] = wanted[stage]
+        return vector(mpc.make_step(state))
+
+    return move
+
+
+def casadi_policy(plant: Plant) -> Policy:
+    size, width, horizon = len(plant.states), len(plant.inputs), plant.file.control.horizon
+    start, points = ca.SX.sym("start", size), ca.SX.sym("points", size, 2 * horizon)
+    inputs, ends = ca.SX.sym("inputs", width, horizon), points[:, 1::2]
+    defects, profits = (
+        Collocation(2, 1)
+        .stage_function(plant)
+        .map(horizon)(
+            ca.horzcat(start, ends[:, :-1]),
+            points,
+            ca.diag(plant.input_scale) @ inputs,
+            plant.nominal,
+            plant.period,
+        )
+    )
+    fills = [
+        _fill(plant, end * plant.state_scale) for end in ca.horzsplit(ends) if plant.file.region
+    ]
+    program = {
+        "x": ca.veccat(points, inputs),
+        "p": start,
+        "f": -ca.sum2(profits),
+        "g": ca.veccat(defects, *fills),
+    }
+    solver = ca.nlpsol("mpc", "ipopt", program, _QUIET)
+
+    def stacked(state: Array, by_stage: Array) -> Array:
+        return np.append(
+            np.tile(state / plant.state_scale, 2 * horizon), by_stage / plant.input_scale
+        )
+
+    guess = stacked(plant.states.initial, np.tile(plant.inputs.initial, (horizon, 1)))
+
+    def move(state: Array, lower: Array, upper: Array) -> Array:
+        result = solver(
+            x0=guess,
+            p=state / plant.state_scale,
+            lbx=stacked(plant.states.lower, lower),
+            ubx=stacked(plant.states.upper, upper),
+            lbg=[0] * defects.numel() + [-np.inf] * len(fills),
+            ubg=[0] * defects.numel() + [1] * len(fills),
+        )
+        guess[:] = vector(result["x"])
+        return guess[points.numel() :][:width] * plant.input_scale
+
+    return move
+
+
+def _fill(plant: Plant, state: ca.SX) -> ca.SX:
+    region = plant.file.region
+    assert region is not None
+    center, weights = (
+        vector([table[name] for name in plant.states.names])
+        for table in (region.center, region.weights)
+    )
+    return ca.dot(weights, (state - center) ** 2) / region.level

@@ -1,0 +1,75 @@
+"""lempc browse"""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+from dataclasses import asdict, astuple
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gateway.base.errors import BadInputError
+from gateway.cli.options import JsonOption
+from gateway.cli.terminal import print_json, print_table, replacing
+
+if TYPE_CHECKING:
+    from gateway.site.drafting import Variable
+
+log = logging.getLogger(__name__)
+
+
+def browse(
+    server: Annotated[
+        str,
+        typer.Argument(
+            metavar="SITE-or-URL",
+            help="A site file, whose [tags] may be missing, or the endpoint of an open server.",
+        ),
+    ],
+    plant: Annotated[
+        str | None,
+        typer.Option("--plant", metavar="PLANT", help="With a URL: the plant to draft a site for."),
+    ] = None,
+    draft: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="OUT", help="Write a new site file, with the tags that could be matched."
+        ),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List a server's tags, and draft a site file from them."""
+    from gateway.opcua import browse as browsing
+    from gateway.opcua.session import Session
+    from gateway.site.drafting import draft_site
+    from gateway.site.site import load_site, open_site
+
+    by_url = "://" in server
+    if draft and draft.exists():
+        raise BadInputError(f"--draft: {draft} exists already. Name a new file.")
+    if draft and by_url and not plant:
+        raise BadInputError("--draft: with a URL, name the plant with --plant.")
+    site = open_site(server, plant) if by_url else load_site(server, tags_needed=False)
+
+    async def walk() -> tuple[list[Variable], bool]:
+        async with Session(site) as session:
+            return await browsing.browse(session)
+
+    variables, complete = asyncio.run(walk())
+    if not complete:
+        log.warning(
+            "The server has more than %d nodes. Only those nearest the top are listed.",
+            browsing.MAX_NODES,
+        )
+    if as_json:
+        print_json([asdict(variable) for variable in variables])
+    else:
+        print_table(("path", "node", "type", "writable", "value"), map(astuple, variables))
+    if draft:
+        with replacing(draft) as file:
+            file.write_text(draft_site(site, variables, draft.resolve().parent), encoding="utf-8")
+        log.info(
+            "Drafted %s. Check every tag and its units, and then run: lempc check %s", draft, draft
+        )

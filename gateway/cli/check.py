@@ -1,0 +1,65 @@
+"""lempc check"""
+
+from __future__ import annotations
+
+import asyncio
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gateway.base.errors import BadInputError, GatewayError
+from gateway.cli.terminal import print_table
+
+if TYPE_CHECKING:
+    from gateway.model.plant import Plant
+    from gateway.site.site import Site
+
+
+def check(
+    file: Annotated[
+        str, typer.Argument(metavar="PLANT-or-SITE", help="A file, or the name of a bundled plant.")
+    ],
+) -> None:
+    """Validate a file. For a site, also check every tag on its server, writing nothing."""
+    from gateway.model.plant import load_plant
+    from gateway.site.site import is_site_file, load_site
+
+    if is_site_file(file):
+        site = load_site(file)
+        _describe(site.plant)
+        asyncio.run(_check_tags(site))
+    else:
+        _describe(load_plant(file))
+
+
+def _describe(plant: Plant) -> None:
+    counts = {"state": plant.states, "input": plant.inputs, "disturbance": plant.disturbances}
+    parts = ", ".join(
+        f"{len(group)} {word}{'s' * (len(group) != 1)}" for word, group in counts.items()
+    )
+    print(f"{plant.name} is valid: {parts}, a period of {plant.period:g} s.")
+    for name, excess in plant.states.named(plant.limit_excess(plant.states.initial)).items():
+        if excess > 0:
+            print(f"Note: {name} starts outside its limits.")
+
+
+async def _check_tags(site: Site) -> None:
+    from gateway.opcua.inspection import inspect_tags
+    from gateway.opcua.session import Session
+
+    async with Session(site) as session:
+        reports = await inspect_tags(session, site)
+    print_table(
+        ("key", "node", "type", "access", "quality", "value", "in the model"),
+        (
+            (r.point.key, r.point.address, r.type, r.access, r.quality, r.value, r.model_value)
+            for r in reports
+        ),
+    )
+    if any(complaints := [report.point.complaint(site, writing=True) for report in reports]):
+        raise BadInputError("\n".join(filter(None, complaints)))
+    if bad := [
+        f"{report.point.key} ({report.quality})" for report in reports if report.quality != "Good"
+    ]:
+        raise GatewayError(f"The tags exist, but these have no good value now: {', '.join(bad)}.")
+    print(f"All {len(reports)} tags on {site.file.opcua.endpoint} are good.")

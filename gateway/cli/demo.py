@@ -1,0 +1,27 @@
+"""lempc demo"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gateway.cli.options import positive
+from gateway.cli.stopping import stoppable
+
+
+def demo(
+    plant: Annotated[
+        str, typer.Argument(metavar="[PLANT]", help="A plant file, or the name of a bundled one.")
+    ] = "benzene",
+    duration: Annotated[
+        float | None, typer.Option(callback=positive, help="Seconds on the plant's clock.")
+    ] = None,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where the site file, the database and the plot go.")
+    ] = Path("lempc-demo"),
+) -> None:
+    """Take a simulated plant through a maintenance window over OPC UA, faster than real time."""
+    with stoppable():
+        from gateway.cli.demo_run import run_demo
+
+        run_demo(plant, duration, out)

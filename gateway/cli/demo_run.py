@@ -1,0 +1,157 @@
+"""The demonstration: simulator, gateway, calendar and history, wired together."""
+
+import asyncio
+import itertools
+import logging
+import statistics
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from gateway.base.bundled import PLANT_SUFFIX, locate
+from gateway.base.errors import BadInputError
+from gateway.base.textfile import read_text
+from gateway.cli.stopping import run_until_stopped
+from gateway.cli.terminal import describe_verdict, print_table, progress
+from gateway.cli.wiring import live_gateway
+from gateway.control.decision import Source
+from gateway.model.arrays import vector
+from gateway.model.plant import LIMIT_TOLERANCE, Plant, load_plant
+from gateway.model.schedule import Outage
+from gateway.planning.planner import Planner
+from gateway.site.site import Site, load_site
+from gateway.store.calendar import Calendar
+from gateway.store.database import Database
+from gateway.store.history import History
+from gateway.store.records import Authority, Cycle
+from gateway.studies.showcase import showcase
+from gateway.studies.trends import trend_figure
+from plant_sim.process import Process
+from plant_sim.server import Simulator
+
+log = logging.getLogger(__name__)
+
+_WALL_SECONDS = 10.0
+_LEAST_SPEED = 5.0
+_SITE = """plant = "plant.toml"
+
+[opcua]
+endpoint = "{endpoint}"
+security = "none"
+
+[policy]
+solve_deadline = 60     # the simulator waits for each move
+resume_cycles = 1
+"""
+
+
+def run_demo(reference: str, duration: float | None, out: Path) -> None:
+    plant = load_plant(reference)
+    folder = _new_folder(out)
+    (folder / "plant.toml").write_text(read_text(locate(reference, PLANT_SUFFIX)), encoding="utf-8")
+    log.info("Designing %s, and rehearsing a window.", plant.name)
+    planner = Planner(plant.file)
+    planner.first_design()
+    length, verdict = showcase(planner, duration)
+    if verdict:
+        window = verdict.outage
+        log.info(
+            "%s goes out from %g to %g s. %s",
+            window.actuator,
+            window.start,
+            window.end,
+            describe_verdict(verdict.summary()),
+        )
+    else:
+        log.warning("No actuator can safely be taken out in this run, so none is.")
+    with progress(length, "Starting") as show:
+        run_until_stopped(
+            _perform(plant, folder, length, verdict.outage if verdict else None, show)
+        )
+    _report(load_site(folder / "site.toml"))
+
+
+def _new_folder(out: Path) -> Path:
+    """Each run has its own, so that none overwrites another's history."""
+    folders = (out / f"run-{number}" for number in itertools.count(1))
+    folder = next(folder for folder in folders if not folder.exists())
+    try:
+        folder.mkdir(parents=True)
+    except OSError as error:
+        raise BadInputError(f"--out: cannot create {folder}: {error.strerror}.") from None
+    return folder
+
+
+async def _perform(
+    plant: Plant,
+    folder: Path,
+    length: float,
+    window: Outage | None,
+    show: Callable[[float, str], None],
+) -> None:
+    speed = max(length / _WALL_SECONDS, _LEAST_SPEED)
+    async with Simulator(
+        Process(plant), "opc.tcp://127.0.0.1:0", speed, lockstep=True
+    ) as simulator:
+        log.info("The simulated plant is on %s.", simulator.endpoint)
+        (folder / "site.toml").write_text(
+            _SITE.format(endpoint=simulator.endpoint), encoding="utf-8"
+        )
+        site, origin = load_site(folder / "site.toml"), simulator.time
+        if window:
+            window = replace(window, start=origin + window.start, end=origin + window.end)
+            with Database(site) as database:
+                Calendar(database, plant).add(window, "Booked by the demo")
+
+        def after(cycle: Cycle) -> None:
+            if cycle.authority is not Authority.CONTROL:
+                simulator.step()  # There was no heartbeat to move it on.
+            elapsed = cycle.time.timestamp() - origin
+            show(elapsed, f"{elapsed:.0f} s, profit {cycle.profit or 0:.4g}. {cycle.reason}")
+
+        async with live_gateway(site, control=True) as gateway:
+            tasks = [
+                asyncio.create_task(simulator.run()),
+                asyncio.create_task(gateway.run(length, after)),
+            ]
+            try:
+                await next(asyncio.as_completed(tasks))
+            finally:
+                for task in tasks:
+                    task.cancel()
+
+
+def _report(site: Site) -> None:
+    plant = site.plant
+    with Database(site) as database:
+        cycles = list(History(database, plant.name).read(Cycle))
+        windows = [entry.window(plant) for entry in Calendar(database, plant).entries()]
+    if not cycles:
+        return
+    picture = site.path.with_name("demo.png")
+    outages = [window.outage for window in windows]
+    trend_figure(plant, {"gateway": cycles}, outages, f"{plant.name}, over OPC UA").savefig(picture)
+    states = (vector([cycle.estimates[name] for name in plant.states.names]) for cycle in cycles)
+    rows: list[tuple[str, object]] = [("cycles", len(cycles))]
+    for out in dict.fromkeys(" and ".join(cycle.configuration) for cycle in cycles):
+        profits = [
+            cycle.profit or 0.0 for cycle in cycles if " and ".join(cycle.configuration) == out
+        ]
+        rows.append(
+            (
+                f"mean profit, {f'{out} out' if out else 'all in service'}",
+                f"{statistics.fmean(profits):.4g}",
+            )
+        )
+    rows += [
+        (
+            "cycles beyond a limit",
+            sum(plant.limit_excess(state).max() > LIMIT_TOLERANCE for state in states),
+        ),
+        ("fallbacks", sum(cycle.result != Source.OPTIMIZER for cycle in cycles)),
+        ("median solve", f"{statistics.median(cycle.solve_ms for cycle in cycles):.0f} ms"),
+        *((f"window of {window.outage.actuator}", window.status) for window in windows),
+        ("plot", picture),
+        ("history", f"lempc history export {site.path} --csv history.csv"),
+    ]
+    print_table((), rows)

@@ -1,0 +1,71 @@
+"""The entry point: the list of commands, and errors as exit statuses."""
+
+import os
+import sys
+from importlib import metadata
+from typing import Annotated
+
+import typer
+
+from gateway.base.errors import GatewayError
+from gateway.cli import (
+    browse,
+    check,
+    db,
+    demo,
+    design,
+    history,
+    limits,
+    maintenance,
+    plan,
+    run,
+    sim,
+    simulate,
+    study,
+    trust,
+)
+from gateway.cli.terminal import set_up_logging
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (
+    demo.demo,
+    check.check,
+    design.design,
+    simulate.simulate,
+    study.study,
+    sim.sim,
+    run.run,
+    browse.browse,
+    trust.trust,
+):
+    app.command()(command)
+maintenance.app.command()(plan.plan)
+for group in (maintenance, limits, history, db):
+    app.add_typer(group.app, name=group.__name__.rpartition(".")[2], no_args_is_help=True)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(metadata.version("lempc-gateway"))
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """An economic MPC that keeps a plant safe and earning through scheduled maintenance."""
+    set_up_logging()
+
+
+def main() -> None:
+    # The matrices are small, and a pool of threads only makes their arithmetic slower.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="lempc")
+    except GatewayError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)

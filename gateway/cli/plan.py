@@ -1,0 +1,80 @@
+"""lempc maintenance plan"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gateway.base.instants import format_instant, from_seconds
+from gateway.cli.maintenance import open_office
+from gateway.cli.options import JsonOption, SiteArgument
+from gateway.cli.terminal import print_json, print_table, progress, refusals_as_json
+
+
+def plan(
+    site: SiteArgument,
+    jobs: Annotated[
+        Path,
+        typer.Argument(
+            metavar="JOBS",
+            help="CSV with the columns actuator, duration, earliest, latest and note.",
+        ),
+    ],
+    crews: Annotated[int, typer.Option(min=1, help="How many jobs can be worked on at once.")] = 1,
+    forecast: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="CSV", help="A time column, and one for each disturbance that changes."
+        ),
+    ] = None,
+    book: Annotated[bool, typer.Option("--book", help="Put the proposal in the calendar.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Propose the safe timetable that costs least."""
+    from gateway.booking.files import read_forecast, read_jobs
+    from gateway.booking.proposal import propose
+    from gateway.model.forecast import Forecast
+
+    with open_office(site) as office, refusals_as_json(as_json):
+        loaded = office.site
+        wanted = read_jobs(jobs, loaded)
+        source = forecast or (loaded.file.forecast and loaded.resolve(loaded.file.forecast))
+        present = office.conditions.vector
+        expected = read_forecast(source, loaded, present) if source else Forecast.constant(present)
+        with progress(len(wanted), "Comparing timetables"):
+            proposal = propose(office, wanted, crews, expected)
+        placed = sorted(
+            zip(proposal.verdicts, wanted, strict=True), key=lambda pair: pair[0].outage.start
+        )
+        ids = [
+            office.calendar.add(verdict.outage, job.note) if book else None
+            for verdict, job in placed
+        ]
+    zone = loaded.file.timezone
+    rows = [
+        {"id": window_id, "actuator": job.actuator, "note": job.note}
+        | {
+            "starts_at": format_instant(from_seconds(verdict.outage.start)),
+            "ends_at": format_instant(from_seconds(verdict.outage.end)),
+        }
+        | {"verdict": verdict.summary()}
+        for window_id, (verdict, job) in zip(ids, placed, strict=True)
+    ]
+    if as_json:
+        print_json({"expected_cost": proposal.cost, "windows": rows})
+        return
+    print_table(
+        ("actuator", "start", "end", "note"),
+        (
+            [
+                job.actuator,
+                *(format_instant(from_seconds(t), zone) for t in (v.outage.start, v.outage.end)),
+                job.note,
+            ]
+            for v, job in placed
+        ),
+    )
+    print(
+        f"Expected cost: {proposal.cost:.5g}. "
+        + ("It is booked." if book else "Add --book to book it.")
+    )

@@ -1,0 +1,1 @@
+"""The cycle: read, estimate, consult the calendar, decide, write, record."""

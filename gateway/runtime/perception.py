@@ -1,0 +1,161 @@
+"""From a reading and the calendar to the situation that the controller is given."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gateway.model.arrays import Array
+from gateway.model.plant import Plant
+from gateway.model.reading import Reading
+from gateway.model.schedule import Situation
+from gateway.runtime import checkpoint
+from gateway.runtime.actuators import ActuatorWatch
+from gateway.runtime.journal import Journal
+from gateway.runtime.observer import Estimate, Observer
+from gateway.runtime.ports import Store
+from gateway.runtime.solving import Solving
+from gateway.runtime.verdicts import VerdictDesk
+from gateway.runtime.windows import WindowTracker
+from gateway.site.site_file import Policy
+from gateway.store.records import Window
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    reading: Reading
+    estimate: Estimate
+    situation: Situation
+    actual: Array
+    """Where the actuators really are."""
+    ended: list[Window]
+    hindrance: str
+    """Why the plant cannot be controlled in this cycle; empty if it can."""
+
+
+class Perception:
+    def __init__(
+        self,
+        plant: Plant,
+        policy: Policy,
+        dispensable: Collection[str],
+        store: Store,
+        journal: Journal,
+        verdicts: VerdictDesk,
+        solving: Solving,
+    ) -> None:
+        self._plant, self._store, self._journal = plant, store, journal
+        self._verdicts, self._solving = verdicts, solving
+        self.windows, self.actuators = WindowTracker(), ActuatorWatch(plant, policy)
+        self._observer = Observer(plant, policy.bridge_cycles, dispensable)
+        self._before_write: list[tuple[float, Array]] = []
+        self._after_write: Array | None = None
+        self._was_out: frozenset[str] = frozenset()
+
+    async def take_in(self, reading: Reading) -> Scene:
+        plant, windows, standing = self._plant, self.windows, reading.standing
+        silent = [
+            name for name, value in plant.states.named(reading.states).items() if np.isnan(value)
+        ]
+        windows.take(self._store.windows)
+        ended = windows.advance(reading.time, standing.denied.union(silent))
+        serviced = windows.out_by(reading.time)
+        isolated = standing.denied | serviced.intersection(plant.inputs.names)
+        self.actuators.observe(reading, isolated)
+        out = isolated.union(self.actuators.failures)
+        unknown = [
+            name
+            for name, value in plant.inputs.named(self.actuators.actual).items()
+            if np.isnan(value)
+        ]
+        actual = np.where(
+            np.isnan(self.actuators.actual), plant.inputs.initial, self.actuators.actual
+        )
+        estimate = await self._estimate(reading, actual, out, serviced)
+        booked = (
+            window.outage
+            for window in windows.relevant
+            if window.outage.actuator in plant.inputs.names
+        )
+        situation = Situation(
+            time=reading.time,
+            state=estimate.state,
+            disturbances=estimate.disturbances,
+            positions=self.actuators.positions(reading, out),
+            out=out,
+            outages=tuple(map(self._verdicts.planned, booked)),
+            limits=(*self._store.limits, *reading.limits, *self.actuators.clamps),
+        )
+        self._raise_alarms(situation, estimate, serviced)
+        hindrance = estimate.blind
+        if unknown:
+            hindrance = f"the position of {', '.join(unknown)} is not known"
+        elif out.issuperset(plant.inputs.names) and situation.failed - serviced:
+            hindrance = "no actuator is in service"
+        return Scene(reading, estimate, situation, actual, ended, hindrance)
+
+    def replanned(self, scene: Scene) -> Scene:
+        """The scene with the rests and lead times of the verdicts that have come in since."""
+        outages = tuple(
+            self._verdicts.planned(outage.booking) for outage in scene.situation.outages
+        )
+        return replace(scene, situation=replace(scene.situation, outages=outages))
+
+    def note_applied(self, scene: Scene, inputs: Array, written_at: float) -> None:
+        """The old inputs acted until the write, which at a short period is no small part of it."""
+        self._before_write, self._after_write = [(written_at, scene.actual)], inputs
+
+    async def _estimate(
+        self, reading: Reading, actual: Array, out: frozenset[str], serviced: frozenset[str]
+    ) -> Estimate:
+        plant = self._plant
+        if self._store.checkpoint and (
+            saved := checkpoint.estimate_from(plant, self._store.checkpoint, reading.time)
+        ):
+            self._observer.resume_from(*saved)
+        # An actuator that has just dropped to its rest was not there during the period.
+        just_out = np.isin(plant.inputs.names, list(out - self._was_out))
+        since_write = (
+            actual if self._after_write is None else np.where(just_out, self._after_write, actual)
+        )
+        applied = [*self._before_write, (reading.standing.steady, since_write)]
+        self._before_write, self._after_write, self._was_out = [], None, out
+        estimate, samples = (
+            self._observer.update(reading, applied, serviced),
+            self._observer.samples,
+        )
+        if (
+            plant.file.estimation.method == "mhe"
+            and len(samples) == samples.maxlen
+            and (fit := await self._solving.estimate(list(samples)))
+        ):
+            measured = estimate.disturbances[: len(plant.disturbances)]
+            return replace(estimate, state=fit[0], disturbances=np.concatenate([measured, fit[1]]))
+        return estimate
+
+    def _raise_alarms(
+        self, situation: Situation, estimate: Estimate, serviced: frozenset[str]
+    ) -> None:
+        plant, watch, failures = self._plant, self._journal.watch, self.actuators.failures
+        failed, clamped = (
+            situation.failed - serviced,
+            {limit.name for limit in self.actuators.clamps},
+        )
+        for name in plant.inputs.names:
+            cause = failures.get(name, "its permit is off, and it has no window")
+            watch(f"actuator {name}", f"{name} has failed: {cause}." if name in failed else "")
+            watch(
+                f"clamp on {name}",
+                f"The DCS clamps {name}, so its limits are narrowed." if name in clamped else "",
+                "warning",
+            )
+        for name in (*plant.states.names, *plant.disturbances.names):
+            fault = estimate.faults.get(name)
+            watch(
+                f"measurement {name}",
+                f"{name} is bad ({fault}), and is not used." if fault else "",
+                "warning",
+            )
+        watch("database", self._store.trouble)
+        for notice in self._store.notices():
+            self._journal.tell("window", notice, "warning")

@@ -1,0 +1,49 @@
+"""The numerical work of a cycle, in the form that a worker process runs it."""
+
+import functools
+from collections.abc import Sequence
+
+from gateway.cache.native import compiled
+from gateway.control.controller import Controller
+from gateway.control.decision import Decision, Memory
+from gateway.control.goal import Goal
+from gateway.estimation.horizon import MovingHorizonEstimator, Sample
+from gateway.model.arrays import Array
+from gateway.model.plant import Plant
+from gateway.model.plant_file import PlantFile
+from gateway.model.schedule import Situation
+from gateway.model.variables import Limits
+from gateway.solver.solvers import Solvers
+
+
+class Pilot:
+    def __init__(self, file: PlantFile, solvers: Solvers | None = None) -> None:
+        self._plant = Plant(file)
+        self._solvers = solvers or Solvers(self._plant, compiled)
+        self._controller = functools.lru_cache(maxsize=4)(self._new_controller)
+
+    def warm_up(self, *, fallbacks: bool = True) -> None:
+        """Build everything now, so that no deadline is spent on it."""
+        self._controller(()).build_solvers(fallbacks=fallbacks)
+        if self._plant.file.estimation.method == "mhe":
+            _ = self._estimator
+
+    def step(self, situation: Situation, goal: Goal, memory: Memory) -> Decision:
+        return self._controller(situation.limits).step(situation, goal, memory)
+
+    def step_without_solver(
+        self, situation: Situation, goal: Goal, memory: Memory, cause: str
+    ) -> Decision:
+        return self._controller(situation.limits).step_without_solver(
+            situation, goal, memory, cause
+        )
+
+    def estimate(self, samples: Sequence[Sample]) -> tuple[Array, Array] | None:
+        return self._estimator.estimate(samples)
+
+    def _new_controller(self, limits: Limits) -> Controller:
+        return Controller(self._plant.narrowed(limits), self._solvers)
+
+    @functools.cached_property
+    def _estimator(self) -> MovingHorizonEstimator:
+        return MovingHorizonEstimator(self._plant)

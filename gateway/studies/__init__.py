@@ -1,0 +1,1 @@
+"""What-if runs, and the plots and tables that report them."""

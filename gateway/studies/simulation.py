@@ -1,0 +1,130 @@
+"""The closed loop in one process: the gateway's own cycle around the simulated plant."""
+
+import asyncio
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gateway.base.errors import UnsafeError
+from gateway.control.decision import Source
+from gateway.model.plant import LIMIT_TOLERANCE, Plant
+from gateway.model.schedule import Outage
+from gateway.planning.planner import Planner
+from gateway.planning.verdict import Verdict
+from gateway.runtime.designs import DesignDesk
+from gateway.runtime.gateway import Gateway, Parts
+from gateway.runtime.pilot import Pilot
+from gateway.runtime.solving import Solving
+from gateway.runtime.verdicts import VerdictDesk
+from gateway.runtime.worker import InlineWorker
+from gateway.site.site_file import Policy
+from gateway.store.records import Authority, Cycle, Event
+from gateway.studies.memory_store import MemoryStore
+from gateway.studies.strategy import Strategy
+from plant_sim.link import Change, InProcessLink, Period
+from plant_sim.process import Process
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    duration: float
+    outages: Sequence[Outage] = ()
+    strategy: Strategy = Strategy.PROACTIVE
+    failures: Sequence[Outage] = ()
+    """Outages of which there is never any notice."""
+    changes: Sequence[Change] = ()
+    true_parameters: Mapping[str, float] = field(default_factory=dict)
+    """Where the simulated plant differs from the controller's model."""
+    noise_seed: int | None = None
+    force: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    plant: Plant
+    scenario: Scenario
+    periods: list[Period]
+    cycles: list[Cycle]
+    events: list[Event]
+    verdicts: list[Verdict]
+
+    def true_cycles(self) -> list[Cycle]:
+        """The records, with what the plant really did in place of what the gateway saw."""
+        plant = self.plant
+        return [
+            replace(
+                cycle,
+                measurements=cycle.measurements | plant.states.named(period.state),
+                inputs=dict(plant.inputs.named(period.inputs)),
+                profit=period.profit,
+            )
+            for cycle, period in zip(self.cycles, self.periods, strict=True)
+        ]
+
+    def summary(self) -> dict[str, object]:
+        plant, solve_ms = self.plant, [cycle.solve_ms for cycle in self.cycles]
+        paths = np.array([period.motion.path for period in self.periods])
+        excesses = plant.limit_excess(paths).max(axis=1)
+        broken = np.flatnonzero(excesses.max(axis=0) > LIMIT_TOLERANCE)
+        return {
+            "mean_profit": float(np.mean([period.motion.mean_profit for period in self.periods])),
+            "steps": len(self.cycles),
+            "fallbacks": sum(
+                c.result != Source.OPTIMIZER or c.authority == Authority.SHED for c in self.cycles
+            ),
+            "limit_violations": int((excesses.max(axis=1) > LIMIT_TOLERANCE).sum()),
+            "broken_limits": {
+                plant.states.names[i]: {"min": paths[..., i].min(), "max": paths[..., i].max()}
+                for i in broken
+            },
+            "solve_ms": {"median": float(np.median(solve_ms)), "max": max(solve_ms)},
+            "windows": [
+                {"actuator": v.outage.actuator, "start": v.outage.start, "end": v.outage.end}
+                | v.summary()
+                for v in self.verdicts
+            ],
+        }
+
+
+def simulate(
+    plant: Plant, scenario: Scenario, on_cycle: Callable[[Cycle], None] | None = None
+) -> Run:
+    """Raises `UnsafeError` for a proactive run with an unsafe window, unless that is forced."""
+    unaware = scenario.strategy is Strategy.UNAWARE
+    booked = scenario.outages if scenario.strategy is Strategy.PROACTIVE else ()
+    process = Process(plant.with_parameters(scenario.true_parameters), scenario.noise_seed)
+    link = InProcessLink(
+        process, [*scenario.outages, *scenario.failures], scenario.changes, concealed=unaware
+    )
+    if unaware:
+        # Otherwise it would learn of the outage as a mismatch.
+        estimation = plant.file.estimation.model_copy(update={"mismatch": False})
+        plant = Plant(plant.file.model_copy(update={"estimation": estimation}))
+    planner, store = Planner(plant.file), MemoryStore(booked)
+    designs = DesignDesk(plant, InlineWorker(planner), planner.first_design())
+    verdicts, pilot = VerdictDesk(plant, InlineWorker(planner)), Pilot(plant.file, planner.solvers)
+    pilot.warm_up(fallbacks=plant.file.control.solver == "ipopt")
+    solving = Solving(plant, InlineWorker(pilot), deadline=None)
+    parts = Parts(
+        link, store, solving, designs, verdicts, store, Policy(resume_cycles=1), live=False
+    )
+    first_verdicts: list[Verdict] = []
+
+    def after(cycle: Cycle) -> None:
+        if len(store.cycles) == 1:
+            first_verdicts.extend(filter(None, map(verdicts.verdict, booked)))
+            _refuse_unsafe([] if scenario.force else first_verdicts)
+        if on_cycle:
+            on_cycle(cycle)
+
+    asyncio.run(Gateway(plant, parts).run(scenario.duration, after))
+    return Run(plant, scenario, link.periods, store.cycles, store.events, first_verdicts)
+
+
+def _refuse_unsafe(verdicts: Sequence[Verdict]) -> None:
+    for verdict in verdicts:
+        if not verdict.safe:
+            start = verdict.safe_start
+            message = verdict.refusal("" if start is None else f"{start:g} s")
+            raise UnsafeError(message, verdict.summary() | {"safe_start": start})

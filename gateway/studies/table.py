@@ -1,0 +1,74 @@
+"""Cycles as CSV."""
+
+import csv
+from collections.abc import Callable, Iterable
+from datetime import datetime
+from typing import TextIO
+
+from gateway.model.plant import Plant
+from gateway.store.records import Cycle, Event
+
+# A variable's name cannot hold a dot, so these never collide with one.
+_CYCLE_COLUMNS = (
+    "authority",
+    "mode",
+    "configuration",
+    "lyapunov",
+    "level",
+    "solve_ms",
+    "result",
+    "reason",
+)
+
+
+def write_cycles(
+    file: TextIO, plant: Plant, cycles: Iterable[Cycle], spell_time: Callable[[datetime], object]
+) -> int:
+    """Returns the number of rows. A state with no good measurement shows its estimate."""
+    states, inputs, disturbances = plant.states.names, plant.inputs.names, plant.disturbances.names
+    writer, count = csv.writer(file), 0
+    writer.writerow(
+        [
+            "time",
+            *states,
+            *inputs,
+            "profit",
+            *disturbances,
+            *(f"cycle.{key}" for key in (*_CYCLE_COLUMNS, "estimated")),
+            *(f"{name}.move" for name in inputs),
+        ]
+    )
+    for cycle in cycles:
+        estimated = [name for name in states if cycle.measurements.get(name) is None]
+        facts = vars(cycle) | {"configuration": " ".join(cycle.configuration)}
+        writer.writerow(
+            [
+                spell_time(cycle.time),
+                *(
+                    (cycle.estimates if name in estimated else cycle.measurements).get(name)
+                    for name in states
+                ),
+                *map(cycle.inputs.get, inputs),
+                cycle.profit,
+                *map(cycle.measurements.get, disturbances),
+                *(facts[key] for key in _CYCLE_COLUMNS),
+                " ".join(estimated),
+                *map(cycle.moves.get, inputs),
+            ]
+        )
+        count += 1
+    return count
+
+
+def write_events(file: TextIO, events: Iterable[Event]) -> None:
+    writer = csv.writer(file)
+    writer.writerow(["time", "severity", "kind", "message"])
+    writer.writerows(
+        [event.time.isoformat(), event.severity, event.kind, _as_text(event.message)]
+        for event in events
+    )
+
+
+def _as_text(cell: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

@@ -1,0 +1,111 @@
+"""Runs drawn against time."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gateway.model.arrays import Array, vector
+from gateway.model.plant import Plant
+from gateway.model.schedule import Outage
+from gateway.model.variables import Variables
+from gateway.store.records import Cycle
+
+COLOURS = ("#1f5fa8", "#c2410c", "#15803d", "#7e22ce", "#a16207", "#0e7490")
+LIMIT_STYLE: dict[str, Any] = {"color": "#6b7280", "linestyle": "--", "linewidth": 0.9}
+_MOST_STATES = 6
+_MOST_INPUTS = 8
+
+
+def trend_figure(
+    plant: Plant, runs: Mapping[str, Sequence[Cycle]], outages: Sequence[Outage], title: str
+) -> Figure:
+    """A panel for each variable and the profit. Of a large plant, the states that matter most."""
+    first = next(iter(runs.values()))
+    origin = first[0].time.timestamp()
+    names = [*_telling_states(plant, first), *plant.inputs.names[:_MOST_INPUTS], "profit"]
+    columns = 2 if len(names) <= 6 else 3
+    rows = math.ceil(len(names) / columns)
+    figure = Figure(figsize=(4.8 * columns, 1.8 * rows + 0.9), layout="constrained")
+    grid = np.ravel(figure.subplots(rows, columns, sharex=True))
+    for axes, name in zip(grid, names, strict=False):
+        for colour, (label, cycles) in zip(COLOURS, runs.items(), strict=False):
+            times = [cycle.time.timestamp() - origin for cycle in cycles]
+            style = "steps-post" if name in plant.inputs.names else "default"
+            axes.plot(
+                times,
+                _series(cycles, name),
+                color=colour,
+                label=label,
+                linewidth=1.3,
+                drawstyle=style,
+            )
+        _dress(axes, name, plant.inputs if name in plant.inputs.names else plant.states)
+        span = axes.get_xlim()
+        for outage in outages:
+            axes.axvspan(
+                outage.start - origin,
+                outage.end - origin,
+                color="#fbbf24",
+                alpha=0.2,
+                linewidth=0,
+                label=f"{outage.actuator} out",
+            )
+        axes.set_xlim(0, span[1])
+    for axes in grid[len(names) :]:
+        axes.remove()
+    for axes in grid[max(len(names) - columns, 0) : len(names)]:
+        axes.set_xlabel("time, s")
+        axes.tick_params(labelbottom=True)
+    legend = {
+        label: handle
+        for axes in grid[: len(names)]
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(
+        legend.values(), legend.keys(), loc="outside lower center", ncols=6, frameon=False
+    )
+    figure.suptitle(title, parse_math=False)
+    return figure
+
+
+def axis_label(variables: Variables, name: str) -> str:
+    unit = variables.units[variables.names.index(name)] if name in variables.names else ""
+    return f"{name}, {unit}" if unit else name
+
+
+def _dress(axes: Axes, name: str, variables: Variables) -> None:
+    axes.set_title(axis_label(variables, name), loc="left", fontsize=10, parse_math=False)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.2)
+    axes.yaxis.set_major_formatter(lambda value, _: _tick(value))
+    if name in variables.names:
+        index = variables.names.index(name)
+        for limit in filter(math.isfinite, (variables.lower[index], variables.upper[index])):
+            axes.axhline(limit, label="limit", **LIMIT_STYLE)
+
+
+def _tick(value: float) -> str:
+    return f"{value / 1e6:g}e6" if abs(value) >= 1e6 else f"{round(value, 12):g}"
+
+
+def _series(cycles: Sequence[Cycle], name: str) -> Array:
+    if name == "profit":
+        return vector([cycle.profit for cycle in cycles])
+    measured = vector([(cycle.measurements | cycle.inputs).get(name) for cycle in cycles])
+    return np.where(
+        np.isnan(measured), vector([cycle.estimates.get(name) for cycle in cycles]), measured
+    )
+
+
+def _telling_states(plant: Plant, cycles: Sequence[Cycle]) -> list[str]:
+    """Those limited on both sides, and then those that come nearest to a limit."""
+    states = plant.states
+    nearness = plant.limit_excess(np.array([_series(cycles, name) for name in states.names]).T).max(
+        axis=0
+    )
+    order = np.lexsort((-nearness, ~np.isfinite(states.upper - states.lower)))
+    return [states.names[index] for index in sorted(order[:_MOST_STATES])]

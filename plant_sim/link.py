@@ -1,0 +1,108 @@
+"""The simulated process in the gateway's own process, one period at a time."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from gateway.model.arrays import Array
+from gateway.model.integrator import Motion
+from gateway.model.reading import Reading, Standing
+from gateway.model.schedule import Outage
+from gateway.model.variables import Variables
+from plant_sim.process import Process
+
+
+@dataclass(frozen=True)
+class Change:
+    """A disturbance takes a new value at some time."""
+
+    name: str
+    time: float
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """What really happened in one period."""
+
+    state: Array
+    inputs: Array
+    profit: float
+    """At its start."""
+    motion: Motion
+
+
+class InProcessLink:
+    """Time starts at zero and passes only in `next_cycle`, so a run is exactly repeatable."""
+
+    def __init__(
+        self,
+        process: Process,
+        isolations: Sequence[Outage] = (),
+        changes: Sequence[Change] = (),
+        *,
+        concealed: bool = False,
+    ) -> None:
+        """An actuator or sensor is isolated for every period that one of `isolations` touches.
+
+        If that is `concealed`, the permits stay true and the read-backs echo the setpoints.
+        """
+        self._concealed = concealed
+        self._process, self._plant = process, process.plant
+        self._isolations, self._changes = (
+            isolations,
+            sorted(changes, key=lambda change: change.time),
+        )
+        self.periods: list[Period] = []
+
+    @property
+    def elapsed(self) -> float:
+        return len(self.periods) * self._plant.period
+
+    async def next_cycle(self) -> None:
+        process = self._process
+        state, inputs = process.state, process.positions
+        profit = float(self._plant.profit(state, inputs, process.disturbances))
+        self.periods.append(Period(state, inputs, profit, process.advance(self._plant.period)))
+
+    async def read(self) -> Reading:
+        process, plant, isolated = self._process, self._plant, self._isolated()
+        for change in self._changes:
+            if change.time <= self.elapsed:
+                process.disturbances[plant.disturbances.names.index(change.name)] = change.value
+        # A loop that comes back from isolation does so without a bump.
+        if not self._concealed:
+            process.setpoints[~process.permits] = process.positions[~process.permits]
+        process.permits[:] = [name not in isolated for name in plant.inputs.names]
+        process.actuate()
+        states = process.measure()
+        states[[name in isolated for name in plant.states.names]] = float("nan")
+        disturbances = process.disturbances[: len(plant.disturbances)].copy()
+        setpoints = process.setpoints.copy()
+        readbacks = setpoints if self._concealed else process.positions
+        return Reading(await self.standing(), states, disturbances, setpoints, readbacks)
+
+    async def standing(self) -> Standing:
+        denied = frozenset(self._isolated().intersection(self._plant.inputs.names))
+        return Standing(
+            self.elapsed, self.elapsed, denied=frozenset() if self._concealed else denied
+        )
+
+    async def write(
+        self, setpoints: Mapping[str, float], limits: Variables
+    ) -> tuple[dict[str, float], dict[str, str]]:
+        for name, value in setpoints.items():
+            self._process.setpoints[self._plant.actuator_index(name)] = value
+        self._process.actuate()
+        return dict(setpoints), {}
+
+    async def beat(self, last: float | None) -> float | None:
+        return None
+
+    def _isolated(self) -> set[str]:
+        start, period = self.elapsed, self._plant.period
+        rounding = 1e-6 * period
+        return {
+            each.actuator
+            for each in self._isolations
+            if each.start < start + period - rounding and start + rounding < each.end
+        }

@@ -1,0 +1,49 @@
+"""The basic regulatory layer that takes over when the gateway's heartbeat stops."""
+
+from gateway.design.region import Region
+from gateway.design.shape import LinearModel, riccati_region
+from gateway.design.steady import SteadyStateFinder
+from gateway.model.arrays import Array
+from gateway.model.schedule import Configuration
+from plant_sim.process import Process
+
+_MARGIN = 0.1
+_REACH = 0.5
+
+
+class Regulator:
+    """Linear feedback to the nearest steady state that has authority in hand. It earns nothing."""
+
+    def __init__(self, process: Process) -> None:
+        self._process = process
+        self._settings: tuple[bytes, bytes] | None = None
+        self._region: Region | None = None
+
+    def commands(self) -> Array:
+        """Where no such feedback exists, the actuators just stay where they are."""
+        process = self._process
+        if (
+            settings := (process.permits.tobytes(), process.disturbances.tobytes())
+        ) != self._settings:
+            self._settings, self._region = settings, self._tune()
+        return self._region.feedback(process.state) if self._region else process.positions
+
+    def _tune(self) -> Region | None:
+        process, plant = self._process, self._process.plant
+        positions = plant.inputs.named(process.positions)
+        out = Configuration.of(
+            {
+                name: positions[name]
+                for name, permit in zip(positions, process.permits, strict=True)
+                if not permit
+            }
+        )
+        finder = SteadyStateFinder(
+            plant, process.disturbances, near=(process.state, process.positions)
+        )
+        if (target := finder.best(out, _MARGIN)) is None:
+            return None
+        model = LinearModel.at(
+            plant, target.states, target.inputs, process.disturbances, out.offline
+        )
+        return riccati_region(plant, model, target, _REACH)
