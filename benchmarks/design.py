@@ -2,9 +2,10 @@
 
 import os
 import subprocess
-import sys
 import tempfile
 import time
+
+from benchmarks.bench import LEMPC
 
 
 def main() -> None:
@@ -16,7 +17,7 @@ def main() -> None:
 
 def _seconds(plant: str, cache: str) -> float:
     began = time.perf_counter()
-    command = [sys.executable, "-m", "gateway", "design", plant]
+    command = [*LEMPC, "design", plant]
     subprocess.run(
         command, env=os.environ | {"LEMPC_CACHE_DIR": cache}, check=True, capture_output=True
     )

@@ -55,7 +55,9 @@ class TaskSetter:
         if origin and self._explicit_arrives(situation, goal, origin, region, stages):
             return self._inside(situation, origin, memory, stages, floor=0.0)
 
-        span = self._planner.next_span(plan, region) if plan else STAGE_COUNT * plant.period
+        span = (
+            self._planner.next_span(situation, plan, region) if plan else STAGE_COUNT * plant.period
+        )
         problem = self._planner.problem(situation, region, span)
         if not goal.preparing and not situation.out:
             problem = replace(

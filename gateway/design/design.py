@@ -15,7 +15,8 @@ class Haven:
     configuration: Configuration
     region: Region
     best: SteadyState
-    """The best steady state inside the region: where Mode 1 tends to settle."""
+    """The best steady state inside the region: where Mode 1 tends to settle. When tracking,
+    the centre."""
     way_in: Route | None = None
     """From normal operation, with every actuator still in service."""
     way_back: Route | None = None

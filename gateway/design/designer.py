@@ -112,8 +112,10 @@ class Designer:
     def _haven(
         self, configuration: Configuration, region: Region, normal: Haven | None
     ) -> Haven | None:
-        best = self._steady.best_inside(configuration, region, region.inputs, INNER_FILL)
-        if best is None and region.evidence == "given":
+        tracking, best = self._plant.file.tracking, None
+        if not tracking:
+            best = self._steady.best_inside(configuration, region, region.inputs, INNER_FILL)
+        if best is None and (tracking or region.evidence == "given"):
             profit = float(self._plant.profit(region.center, region.inputs, self._disturbances))
             best = SteadyState(region.center, region.inputs, profit, np.zeros_like(region.center))
         if best is None:

@@ -19,6 +19,8 @@ _SPAN_GROWTH = 3
 _FINAL_FILL = 0.7
 _LIMIT_MARGIN = 0.01
 """How far a transition keeps from the limits, since no invariant region backs it up."""
+_MOST_STEEPNESS = 10.0
+_FIRMNESS = 0.03
 _EFFORT = 0.05
 _SMOOTHING = 0.05
 
@@ -44,13 +46,17 @@ class TransitionPlanner:
         """Get near the centre quickly, and be well inside the region after `span` seconds."""
         plant = self._plant
         stages = lay_out(plant, situation, stretched(plant.period, STAGE_COUNT, span))
+        # The distance from a thin region changes steeply. It must never outweigh a limit.
+        steepness = np.sqrt(np.diag(region.matrix) @ plant.state_scale**2 / region.level)
+        weight = min(1.0, _MOST_STEEPNESS / float(steepness))
         objective = Objective(
             state_weights=np.zeros(len(plant.states)),
-            input_weights=_EFFORT / plant.input_scale**2,
+            input_weights=weight * _EFFORT / plant.input_scale**2,
             input_target=region.inputs,
-            move_weights=_SMOOTHING / plant.input_scale**2,
+            move_weights=weight * _SMOOTHING / plant.input_scale**2,
             costate=np.zeros(len(plant.states)),
-            approach=1.0,
+            approach=weight,
+            firmness=weight * _FIRMNESS,
         )
         max_fills = np.append(np.full(STAGE_COUNT - 1, np.inf), _FINAL_FILL)
         # The margin never asks for more room than the present state or the centre has.
@@ -108,13 +114,14 @@ class TransitionPlanner:
         worst = self._plant.added_excess(situation.state, plan.states)
         return worst if worst > LIMIT_TOLERANCE else 0.0
 
-    def next_span(self, plan: Trajectory, region: Region) -> float:
+    def next_span(self, situation: Situation, plan: Trajectory, region: Region) -> float:
         """The span for the next cycle: one that the arrival falls about half-way into."""
-        period, count = self._plant.period, arrival(plan, region)
-        span = 2 * plan.ends[count - 1] if count else 1.5 * plan.ends[-1]
-        return float(
-            np.clip(span, 0.8 * plan.ends[-1], min(1.5 * plan.ends[-1], MAX_SPAN * period))
-        )
+        last, count = float(plan.ends[-1]), arrival(plan, region)
+        if count:
+            return float(np.clip(2 * plan.ends[count - 1], 0.8 * last, 1.5 * last))
+        # A runaway only gets harder to solve for over a longer span.
+        growth = 0.8 if self.harm(situation, plan) else 1.5
+        return min(growth * last, MAX_SPAN * self._plant.period)
 
 
 def arrival(plan: Trajectory, region: Region) -> int:

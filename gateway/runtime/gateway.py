@@ -1,5 +1,6 @@
 """The cycle itself. `lempc run` and `lempc simulate` are both this."""
 
+import asyncio
 import math
 import time
 from collections.abc import Callable, Collection
@@ -26,7 +27,9 @@ from gateway.site.site_file import Policy
 from gateway.solver.stages import lay_out
 from gateway.store.records import Authority, Cycle
 
-_MOST_CYCLES_WAITED = 10
+_DESIGN_PATIENCE = 15.0
+"""The seconds that the first move waits for the designs that it needs."""
+_DESIGN_NAP = 0.25
 _CALENDAR_PATIENCE = 0.05
 """The seconds that a cycle waits for a fresh calendar before it uses the last one."""
 
@@ -64,7 +67,7 @@ class Gateway:
         )
         self._handshake = Handshake(plant.period, parts.policy, journal, parts.tenure)
         self._memory: Memory | None = None
-        self._cycles_waited = 0
+        self._patience = _DESIGN_PATIENCE
         self._last: Standing | None = None
 
     async def run(
@@ -97,14 +100,11 @@ class Gateway:
             self._perception.actuators.forget_writes()
             self._memory = None
             return None
-        if (
-            self._memory is None
-            and parts.designs.is_behind
-            and self._cycles_waited < _MOST_CYCLES_WAITED
-        ):
+        if self._memory is None and parts.designs.is_behind and self._patience > 0:
             # After a restart in mid-window, no move is better than one towards the wrong region.
-            self._cycles_waited += 1
-            return None
+            self._patience -= _DESIGN_NAP
+            await asyncio.sleep(_DESIGN_NAP)
+            return await self._cycle()
 
         began = time.perf_counter()
         decision = await parts.solving.decide(scene.situation, goal, self._recall())

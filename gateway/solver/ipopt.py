@@ -92,10 +92,11 @@ class IpoptSolver:
         )
         cost = stage_costs @ durations / ca.sum1(durations)
         cost -= ca.dot(program.parameter("costate", n), offsets[:, -1])
-        cost += self._soften_limits(points) + self._soften_budgets(inputs)
         overflow = program.variable("overflow", 1, count)
         program.constraint("distances", distances - overflow)
-        program.minimize(cost + REGION_PENALTY * ca.sum2(overflow), _OPTIONS)
+        yielding = REGION_PENALTY * ca.sum2(overflow) + self._soften_budgets(inputs)
+        cost += program.parameter("firmness") * yielding + self._soften_limits(points)
+        program.minimize(cost, _OPTIONS)
 
     def _soften_limits(self, points: ca.MX) -> ca.MX:
         """One slack for each limited state and stage."""

@@ -32,6 +32,8 @@ class Objective:
     profit: float = 0.0
     approach: float = 0.0
     """Of √(1 + V/level), which grows like a distance and so asks for a quick approach."""
+    firmness: float = 1.0
+    """A factor on the penalties of the region and the averages."""
 
 
 @dataclass(frozen=True, eq=False)

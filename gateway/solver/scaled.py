@@ -34,6 +34,7 @@ class Scaled:
     costate: Array
     profit: float
     approach: float
+    firmness: float
     budget_actuators: list[int]
     budget_weights: Array
     budget_amounts: Array
@@ -65,6 +66,7 @@ def scale(plant: Plant, problem: Problem) -> Scaled:
         costate=objective.costate * x,
         profit=objective.profit,
         approach=objective.approach,
+        firmness=objective.firmness,
         budget_actuators=[budget.actuator for budget in budgets],
         budget_weights=np.reshape([budget.weights / span for budget in budgets], (-1, len(stages))),
         budget_amounts=np.array([budget.amount / span / u[budget.actuator] for budget in budgets]),

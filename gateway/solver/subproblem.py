@@ -186,7 +186,12 @@ class Subproblem:
             -max_move - moves,
         ]
         upper = [room, (p.state_upper - closed).ravel(), -at.misses, max_move - moves]
-        penalties = REGION_PENALTY, LIMIT_PENALTY / count, AVERAGE_PENALTY, np.inf
+        penalties = (
+            p.firmness * REGION_PENALTY,
+            LIMIT_PENALTY / count,
+            p.firmness * AVERAGE_PENALTY,
+            np.inf,
+        )
         return Rows(
             np.concatenate(matrix),
             np.concatenate(lower),

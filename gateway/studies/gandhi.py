@@ -22,6 +22,8 @@ NOMINAL = (0.447, 393.0)
 AT_FAILURE = (0.9975, 394.02)
 PAPERS_POINTS = {"S1": (1.05, 396.0), "S2": (0.93, 393.0)}
 _REPAIR_SECONDS = 470.4
+_FOR_EVER = 1e9
+"""A repair time for which the controller parks at a setpoint, whatever the way there costs."""
 _RESUME_SECONDS = 480.0
 _NOMINAL_WITHIN = (0.01, 0.2)
 
@@ -48,7 +50,9 @@ def run_study() -> tuple[Region, list[Case]]:
     held = np.where(np.isin(plant.inputs.names, ["heater"]), 0.0, region.inputs)
     paths = {"do nothing": _explicit(plant, plant.states.initial, _REPAIR_SECONDS, lambda _: held)}
     for name, point in PAPERS_POINTS.items():
-        paths[f"park at {name}"] = _controlled(_plant(AT_FAILURE, point), _REPAIR_SECONDS, failure)
+        paths[f"park at {name}"] = _controlled(
+            _plant(AT_FAILURE, point, _FOR_EVER), _REPAIR_SECONDS, failure
+        )
     paths["park where we choose"] = _controlled(plant, _REPAIR_SECONDS, failure)
     return region, [
         Case(
@@ -94,12 +98,14 @@ def study_figure(region: Region, cases: Sequence[Case]) -> Figure:
     return figure
 
 
-def _plant(start: Sequence[float], setpoint: Sequence[float]) -> Plant:
+def _plant(
+    start: Sequence[float], setpoint: Sequence[float], repair_time: float = _REPAIR_SECONDS
+) -> Plant:
     """The bundled reactor as the paper has it: tracking, with limits too wide to matter."""
     data = read_toml(bundled_folder("config") / "reactor.toml")
     data["states"]["CA"] |= {"initial": start[0], "max": 2}
     data["states"]["T"] |= {"initial": start[1], "min": 300, "max": 600}
-    data["control"] = {"period": 1.2, "horizon": 5, "repair_time": _REPAIR_SECONDS}
+    data["control"] = {"period": 1.2, "horizon": 5, "repair_time": repair_time}
     setpoints = {"CA": setpoint[0], "T": setpoint[1]}
     data["tracking"] = {"setpoints": setpoints, "weights": {"CA": 1, "T": 0.01}}
     data["economics"]["profit"] = f"-(CA - {NOMINAL[0]})^2 - ((T - {NOMINAL[1]}) / 10)^2"
