@@ -82,7 +82,9 @@ class Simulator:
         last = time.monotonic()
         while True:
             await asyncio.sleep(tick)
-            now = time.monotonic()
+            before, now = self.process.positions, time.monotonic()
+            if self.time >= self._pause_at:
+                self._take_commands()
             seconds, last = (
                 min(
                     (now - last) * self._speed,
@@ -91,7 +93,6 @@ class Simulator:
                 ),
                 now,
             )
-            before = self.process.positions
             self._advance(seconds)
             self._take_commands()
             if seconds > 0 or not np.array_equal(before, self.process.positions):

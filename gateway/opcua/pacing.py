@@ -20,7 +20,7 @@ class Pacer:
 
     def __init__(self, period: float) -> None:
         self._period = period
-        self._origin, self._tick = math.nan, 0
+        self._origin, self._tick, self._naps = math.nan, 0, 0
 
     @property
     def elapsed(self) -> float:
@@ -39,7 +39,7 @@ class Pacer:
         """Hear what the plant's clock says."""
 
     async def wait(self, read_clock: Callable[[], Awaitable[None]]) -> None:
-        due = self._next_due()
+        due, self._naps = self._next_due(), 0
         while (remaining := due - self.steady()) > _EARLY * self._period:
             await self._pass(remaining, read_clock)
 
@@ -79,4 +79,7 @@ class TagPacer(Pacer):
         await read_clock()
         left = remaining - (self._steady - before)
         if left > _EARLY * self._period:
-            await asyncio.sleep(min(max(left / self.rate / 2, _SHORTEST_NAP), _LONGEST_NAP))
+            # The first naps are short: a clock that waits for us is faster than its mean rate.
+            longest = min(_SHORTEST_NAP * 2 ** min(self._naps, 10), _LONGEST_NAP)
+            self._naps += 1
+            await asyncio.sleep(min(max(left / self.rate / 2, _SHORTEST_NAP), longest))
