@@ -1,0 +1,17 @@
+"""Draws the README's plot: python docs/images/draw.py"""
+
+from pathlib import Path
+
+from gateway.model.plant import load_plant
+from gateway.model.schedule import Outage
+from gateway.studies.simulation import Scenario, simulate
+from gateway.studies.strategy import Strategy
+from gateway.studies.trends import trend_figure
+
+plant, window = load_plant("reactor"), [Outage("cooler", 300, 600)]
+runs = {
+    label: simulate(plant, Scenario(900, window, strategy)).true_cycles()
+    for label, strategy in (("prepared", Strategy.PROACTIVE), ("unprepared", Strategy.REACTIVE))
+}
+figure = trend_figure(plant, runs, window, "The reactor loses its cooler")
+figure.savefig(Path(__file__).with_name("reactor.png"))
