@@ -1,7 +1,9 @@
 """A table in a CSV file, however a spreadsheet saved it."""
 
 import csv
+import difflib
 import io
+import logging
 import math
 import re
 from collections.abc import Collection
@@ -10,6 +12,8 @@ from pathlib import Path
 
 from gateway.base.errors import BadInputError, suggest
 from gateway.base.textfile import read_text
+
+log = logging.getLogger(__name__)
 
 MAX_ROWS = 100_000
 _DELIMITERS = ",;\t|"
@@ -39,7 +43,7 @@ class Row:
 
 def read_table(path: Path, required: Collection[str], optional: Collection[str]) -> list[Row]:
     """The rows under the first line that has the required columns. Empty rows are passed over."""
-    text, known = read_text(path), [*required, *optional]
+    text, known = read_text(path).replace("\0", ""), [*required, *optional]
     for delimiter in _DELIMITERS:
         lines = _split(text, delimiter, path)
         for index, (_, cells) in enumerate(lines[:_HEADER_SEARCH]):
@@ -70,19 +74,20 @@ def _split(text: str, delimiter: str, path: Path) -> list[tuple[int, list[str]]]
 
 
 def _spelling(cell: str, known: list[str]) -> str:
-    return (
-        cell
-        if cell in known
-        else next((name for name in known if name.casefold() == cell.casefold()), cell)
-    )
+    folded = cell.casefold().replace(" ", "_")
+    return cell if cell in known else next((n for n in known if n.casefold() == folded), cell)
 
 
 def _check_header(header: list[str], known: list[str], path: Path) -> None:
+    """An extra column is passed over, unless it looks like a missing one misspelt."""
+    missing = [name for name in known if name not in header]
     for name in filter(None, header):
-        if name not in known:
-            raise BadInputError(f"{path}: unknown column '{name}'. {suggest(name, known)}")
-        if header.count(name) > 1:
+        if name in known and header.count(name) > 1:
             raise BadInputError(f"{path}: the column '{name}' is there twice. Remove one.")
+        if name not in known:
+            if difflib.get_close_matches(name, missing, cutoff=0.7):
+                raise BadInputError(f"{path}: unknown column '{name}'. {suggest(name, missing)}")
+            log.warning("%s: the column '%s' is not used.", path, name)
 
 
 def _row(place: str, header: list[str], cells: list[str]) -> Row:

@@ -34,6 +34,7 @@ def table(text):
     "text",
     [
         "time,price\nnoon,1.5\n",
+        "time,price,Remarks\nnoon,1.5,cheap\n",
         "Prices for March;\n\n TIME ; Price \n;\nnoon; 1,5\n\n",
         "sep=,\nprice,time,\n1.5,noon,\n",
         'time\tprice\n"noon"\t1.5',

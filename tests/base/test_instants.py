@@ -26,11 +26,25 @@ def test_spellings_of_one_instant(text):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "13/03/2027 14:00",
+        "3/13/2027 2:00 PM",
+        "13.03.2027 14:00",
+        "2027/03/13 14:00",
+        "13 Mar 2027 14:00",
+    ],
+)
+def test_what_a_spreadsheet_makes_of_a_date(text):
+    assert parse_instant(text) == datetime(2027, 3, 13, 14, tzinfo=UTC)
+
+
+@pytest.mark.parametrize(
     ("text", "cause"),
     [
         ("2027-03-28 02:30", "does not exist"),
         ("2027-10-31 02:30", "happens twice"),
-        ("03/04/2027", "not a date"),
+        ("03/04/2027", "Write 2027-03-04 00:00 or 2027-04-03 00:00"),
         ("0001-01-01", "not a date"),
         ("", "not a date"),
     ],
