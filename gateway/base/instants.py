@@ -63,7 +63,7 @@ def _readings(text: str) -> set[datetime]:
     readings = set()
     for day, clock in itertools.product(_DAYS, _CLOCKS):
         with contextlib.suppress(ValueError):
-            readings.add(datetime.strptime(text, day + clock))
+            readings.add(datetime.strptime(text, day + clock))  # noqa: DTZ007
     return readings
 
 

@@ -14,6 +14,8 @@ _EXTRA_STAGES = 5
 _SMOOTHING = 1e-4
 """A trace of move penalty, which keeps inputs that the profit does not care about still."""
 _DEFAULT_INPUT_WEIGHT = 0.01
+_NOISE_MARGIN = 2.0
+_MOST_MARGIN = 0.05
 
 
 def stage_durations(plant: Plant) -> Array:
@@ -63,8 +65,9 @@ def tracking_objective(plant: Plant, haven: Haven) -> Objective:
 
 
 def working_limits(plant: Plant) -> tuple[Array, Array]:
-    """Just inside the state limits, so that the error of the discretization does not cross them."""
-    return backed_off_limits(plant, LIMIT_TOLERANCE)
+    """Just inside the state limits, so that neither discretization nor noise crosses them."""
+    noise = vector([spec.noise or 0.0 for spec in plant.file.states.values()]) / plant.state_scale
+    return backed_off_limits(plant, np.clip(_NOISE_MARGIN * noise, LIMIT_TOLERANCE, _MOST_MARGIN))
 
 
 def _move_penalties(plant: Plant) -> Array:

@@ -106,7 +106,7 @@ class Solution:
     status: str
 
 
-def backed_off_limits(plant: Plant, share: float) -> tuple[Array, Array]:
+def backed_off_limits(plant: Plant, share: float | Array) -> tuple[Array, Array]:
     """The state limits, each moved inward by a share of its state's scale."""
     margin = share * plant.state_scale
     return plant.states.lower + margin, plant.states.upper - margin
