@@ -36,7 +36,7 @@ class Controller:
         """Build now what a step would otherwise have to."""
         for count in (len(self._tasks.durations), STAGE_COUNT):
             self._solvers.quick(count)
-            if fallbacks:
+            if fallbacks and not self._solvers.spare_ipopt:
                 self._solvers.thorough(self._plant, count)
 
     def step(self, situation: Situation, goal: Goal, memory: Memory) -> Decision:

@@ -1,7 +1,7 @@
 """From a task to a checked move: the quick solver first, and Ipopt if that is not good enough."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,11 +12,9 @@ from gateway.control.trial import Trial, try_move
 from gateway.design.transition import straight_to
 from gateway.model.integrator import Integrator
 from gateway.model.plant import LIMIT_TOLERANCE, Plant
-from gateway.solver.problem import Problem, Solution, Trajectory
+from gateway.solver.problem import Problem, Solve, Trajectory
 from gateway.solver.solvers import Solvers
-from gateway.solver.sqp import REAL_TIME
-
-Solve = Callable[[Problem, Trajectory], Solution]
+from gateway.solver.sqp import BRISK, REAL_TIME
 
 _CORRECTIONS = 3
 _HEADWAY = 0.9
@@ -58,8 +56,9 @@ class Optimizer:
         standing_still = Trajectory(end, problem.stages.previous[None], end, problem.state[None])
         if self._plant.file.control.solver == "sqp":
             quick, guess = self._solvers.quick(count), last_plan or standing_still
-            if last_plan and task.mode is not Mode.TRANSITION:
-                real_time = functools.partial(quick.solve, effort=REAL_TIME)
+            moving = task.mode is Mode.TRANSITION
+            if last_plan and (self._solvers.spare_ipopt or not moving):
+                real_time = functools.partial(quick.solve, effort=BRISK if moving else REAL_TIME)
                 yield (first := self._attempt(task, problem, real_time, guess))
                 guess = first.plan or guess
             for attempt in self._corrected(task, quick.solve, guess):

@@ -1,5 +1,6 @@
 """Planned transitions: the way into a region from outside it, within every limit."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,9 @@ from gateway.design.region import INNER_FILL, Region
 from gateway.model.arrays import Array
 from gateway.model.plant import LIMIT_TOLERANCE, Plant
 from gateway.model.schedule import Situation
-from gateway.solver.problem import Objective, Problem, Trajectory, backed_off_limits
+from gateway.solver.problem import Objective, Problem, Solve, Trajectory, backed_off_limits
 from gateway.solver.solvers import Solvers
+from gateway.solver.sqp import BRISK
 from gateway.solver.stages import lay_out, stretched
 
 STAGE_COUNT = 20
@@ -76,13 +78,21 @@ class TransitionPlanner:
 
     def search(self, situation: Situation, region: Region) -> Trajectory | None:
         """The plan over the shortest span that arrives, or else the one that does least harm."""
-        solver = self._solvers.thorough(self._plant, STAGE_COUNT)
+        if self._solvers.spare_ipopt:
+            brisk = functools.partial(self._solvers.quick(STAGE_COUNT).solve, effort=BRISK)
+            plan = self._search_with(brisk, situation, region)
+            if plan and self.as_route(situation, region, plan):
+                return plan
+        thorough = self._solvers.thorough(self._plant, STAGE_COUNT)
+        return self._search_with(thorough.solve, situation, region)
+
+    def _search_with(self, solve: Solve, situation: Situation, region: Region) -> Trajectory | None:
         plans: list[Trajectory] = []
         span = STAGE_COUNT * self._plant.period
         while span <= MAX_SPAN * self._plant.period:
             problem = self.problem(situation, region, span)
             for guess in (*plans[-1:], straight_to(problem, region)):
-                if plan := solver.solve(problem, guess).trajectory:
+                if plan := solve(problem, guess).trajectory:
                     plans.append(plan)
                     break
             # More time cannot undo a broken limit.

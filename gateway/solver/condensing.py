@@ -4,23 +4,27 @@ import numpy as np
 
 from gateway.model.arrays import Array, Mask
 from gateway.solver.collocation import Collocation
+from gateway.solver.factors import factor
 
-_SINGLE_STAGES = 8
-_MOST_BLOCKS = 20
-_MILD_STIFFNESS = 1e3
+_MOST_SINGLE_STAGES = 20
+_BLOCKS = 16
+_MOST_UNKNOWNS = 320
+_FEWEST_BLOCKS = 6
 
 
 def step_basis(movable: Mask) -> Array:
     """(stage, input, unknown): which unknown of the quadratic program moves each input.
 
-    An input that is pinned has none. On a long horizon, far stages share their step in blocks
-    of growing length, so the program stays small and a step's cost grows only linearly.
+    An input that is pinned has none. With many stages or inputs, far stages share their step in
+    blocks of growing length, so the program stays small and a step's cost grows only linearly.
     """
     count, width = movable.shape
     block = np.arange(count)
-    if count > _MOST_BLOCKS:
-        far = np.log(block[_SINGLE_STAGES:] / _SINGLE_STAGES) / np.log(count / _SINGLE_STAGES)
-        block[_SINGLE_STAGES:] = _SINGLE_STAGES + (far * _SINGLE_STAGES).astype(int)
+    affordable = max(_MOST_UNKNOWNS // width, _FEWEST_BLOCKS)
+    if count > min(_MOST_SINGLE_STAGES, affordable):
+        near = min(_BLOCKS, affordable) // 2
+        far = np.log(block[near:] / near) / np.log(count / near)
+        block[near:] = near + (far * near).astype(int)
     stage, actuator = np.nonzero(movable)
     used = np.zeros((count, width), dtype=bool)
     used[block[stage], actuator] = True
@@ -40,8 +44,8 @@ class Dynamics:
     def __init__(self, scheme: Collocation, size: int) -> None:
         slopes, self.quadrature = scheme.coefficients
         self._from_left, self._from_points = slopes[0], slopes[1:].T
-        self._size, self._degree = size, scheme.degree
-        self._identity = np.eye(size)
+        self._size, self._degree, self._elements = size, scheme.degree, scheme.elements
+        self._left_drive = -np.kron(self._from_left[:, None], np.eye(size))
 
     def defects(self, start: Array, points: Array, rates: Array, lengths: Array) -> Array:
         lefts = np.concatenate([start[None], points[:-1, -1]])
@@ -52,40 +56,47 @@ class Dynamics:
         """Factor the equations at the points where the rates have these Jacobians."""
         size, degree, count = self._size, self._degree, len(lengths)
         stretched = lengths[:, None, None, None] * jacobians
-        self._inverses = self._invert(stretched[..., :size])
-        self._by_left = -self._from_left @ self._inverses.reshape(count, -1, degree, size)
-        self._by_input = self._inverses @ stretched[..., size:].reshape(count, degree * size, -1)
-
-    def _invert(self, stretched: Array) -> Array:
-        """Of D ⊗ I less the stretched Jacobians on its diagonal, for each element."""
-        (count, degree, size, _), slopes, identity = (
-            stretched.shape,
-            self._from_points,
-            self._identity,
-        )
-        blocks = np.empty((count, degree, size, degree, size))
-        if degree == 2 and np.abs(stretched.diagonal(0, 2, 3)).max() < _MILD_STIFFNESS:
-            # The off-diagonal blocks are multiples of I, so one inverse of half the size will do.
-            # It squares the condition number, which a very stiff plant cannot afford.
-            first, second = (slopes[j, j] * identity - stretched[:, j] for j in (0, 1))
-            inverse = np.linalg.inv(second @ first - slopes[0, 1] * slopes[1, 0] * identity)
-            blocks[:, 0, :, 0], blocks[:, 0, :, 1] = inverse @ second, -slopes[0, 1] * inverse
-            blocks[:, 1, :, 0] = (identity - first @ blocks[:, 0, :, 0]) / slopes[0, 1]
-            blocks[:, 1, :, 1] = first @ inverse
-            return blocks.reshape(count, degree * size, -1)
-        blocks[:] = slopes[:, None, :, None] * identity[:, None]
-        for j in range(degree):
-            blocks[:, j, :, j] -= stretched[:, j]
-        return np.linalg.inv(blocks.reshape(count, degree * size, -1)).astype(float, copy=False)
+        self._factors = factor(self._from_points, stretched[..., :size])
+        drives = np.empty((count, degree * size, jacobians.shape[-1]))
+        drives[..., :size] = self._left_drive
+        drives[..., size:] = stretched[..., size:].reshape(count, degree * size, -1)
+        solved = self._factors.solve(drives)
+        self._by_left, self._by_input = solved[..., :size], solved[..., size:]
 
     def responses(self, defects: Array, basis: Array) -> Array:
         """How each point moves with each unknown. A last column closes the defects."""
         count = len(defects)
-        closing = -self._inverses @ defects.reshape(count, -1, 1)
+        closing = -self._factors.solve(defects.reshape(count, -1, 1))
         responses = np.concatenate([self._by_input @ basis, closing], axis=2)
         for element in range(1, count):
             responses[element] += self._by_left[element] @ responses[element - 1, -self._size :]
         return responses.reshape(count, self._degree, self._size, -1)
+
+    def by_stage(self) -> tuple[Array, Array]:
+        """How the state at the end of each stage moves with that at its start, and its inputs."""
+        size, every = self._size, self._elements
+        by_left, by_input = self._by_left[:, -size:], self._by_input[:, -size:]
+        a, b = by_left[::every], by_input[::every]
+        for later in range(1, every):
+            a, b = by_left[later::every] @ a, by_left[later::every] @ b + by_input[later::every]
+        return a, b
+
+    def responses_under(self, gains: Array, defects: Array, maps: Array) -> tuple[Array, Array]:
+        """As `responses`, with each stage's inputs also feeding back the state at its start.
+
+        Also returns the inputs' `maps` with that feedback in them.
+        """
+        count, maps = len(defects), maps.copy()
+        responses = np.zeros((count, self._degree * self._size, maps.shape[-1]))
+        responses[..., -1:] = -self._factors.solve(defects.reshape(count, -1, 1))
+        left = np.zeros((self._size, maps.shape[-1]))
+        for element, response in enumerate(responses):
+            stage, place = divmod(element, self._elements)
+            if place == 0:
+                maps[stage] -= gains[stage] @ left
+            response += self._by_left[element] @ left + self._by_input[element] @ maps[stage]
+            left = response[-self._size :]
+        return responses.reshape(count, self._degree, self._size, -1), maps
 
     def lasting_errors(self, defects: Array) -> Array:
         """For each element, the worst error at its end that is still there an element later.
@@ -93,12 +104,14 @@ class Dynamics:
         An error in a much faster mode is large after every step, and gone before it matters.
         """
         size = self._size
-        errors = self._inverses[:, -size:] @ defects.reshape(len(defects), -1, 1)
+        errors = self._factors.solve(defects.reshape(len(defects), -1, 1))[:, -size:]
         return np.abs(self._by_left[:, -size:] @ errors).max(axis=(1, 2))
 
-    def multipliers(self, gradients: Array) -> Array:
+    def multipliers(self, gradients: Array, gains: Array | None = None) -> Array:
         """Those of the defects, for a cost with these gradients in the points."""
-        totals = gradients.reshape(len(gradients), -1).copy()
+        totals, by_left = gradients.reshape(len(gradients), -1).copy(), self._by_left
+        if gains is not None:
+            by_left = by_left - self._by_input @ np.repeat(gains, self._elements, axis=0)
         for element in range(len(totals) - 1, 0, -1):
-            totals[element - 1, -self._size :] += totals[element] @ self._by_left[element]
-        return -(totals[:, None] @ self._inverses).reshape(gradients.shape)
+            totals[element - 1, -self._size :] += totals[element] @ by_left[element]
+        return -self._factors.solve_transposed(totals[..., None]).reshape(gradients.shape)

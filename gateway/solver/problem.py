@@ -1,5 +1,6 @@
 """One optimal control problem, as plain values that any solver can take."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -104,6 +105,10 @@ class Solution:
     trajectory: Trajectory | None
     """None if the solver gave up."""
     status: str
+
+
+Solve = Callable[[Problem, Trajectory], Solution]
+"""From a problem and a first guess."""
 
 
 def backed_off_limits(plant: Plant, share: float | Array) -> tuple[Array, Array]:

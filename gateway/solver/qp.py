@@ -12,6 +12,11 @@ _LEAST_CURVATURE = 1e-7
 _TOLERANCE = 1e-8
 _NEAR = 0.05
 """A row this close to a bound before the step is likely to matter."""
+_ROWS_A_ROUND = 64
+"""Or one for each unknown, if that is more. Neighbours in time are nearly parallel, so the worst
+few settle the others."""
+_ITERATIONS_A_BOUND = 5
+"""DAQP needs fewer than this unless it is cycling, which it would do for seconds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +31,11 @@ class Rows:
     def pick(self, chosen: Mask) -> "Rows":
         return Rows(
             self.matrix[chosen], self.lower[chosen], self.upper[chosen], self.penalties[chosen]
+        )
+
+    def joined(self, more: "Rows") -> "Rows":
+        return Rows(
+            *map(np.concatenate, zip(vars(self).values(), vars(more).values(), strict=True))
         )
 
 
@@ -52,18 +62,26 @@ def solve_qp(
     """
     if not len(gradient):
         return gradient, np.zeros(len(rows.lower))
-    watched = (rows.lower > -_NEAR) | (rows.upper < _NEAR)
+    most = max(_ROWS_A_ROUND, len(gradient))
+    watched = _worst(np.maximum(rows.lower, -rows.upper), -_NEAR, most)
     multipliers = np.zeros(len(watched))
     while solved := _solve_watched(hessian, gradient, lower, upper, rows.pick(watched)):
         step, multipliers[watched] = solved
         values = rows.matrix @ step
-        crossed = ~watched & (
-            (values < rows.lower - _TOLERANCE) | (values > rows.upper + _TOLERANCE)
-        )
+        beyond = np.maximum(rows.lower - values, values - rows.upper)
+        beyond[watched] = 0.0
+        crossed = _worst(beyond, _TOLERANCE, most)
         if not crossed.any():
             return step, multipliers
         watched |= crossed
     return None
+
+
+def _worst(excesses: Array, threshold: float, most: int) -> Mask:
+    chosen = excesses > threshold
+    if np.count_nonzero(chosen) > most:
+        chosen[np.argpartition(excesses, -most)[:-most]] = False
+    return chosen
 
 
 def _solve_watched(
@@ -107,7 +125,8 @@ def _daqp(
 ) -> tuple[Array, Array] | None:
     floors = np.maximum(np.concatenate([lower, low]), -_HUGE)
     caps = np.minimum(np.concatenate([upper, high]), _HUGE)
+    settings = {"primal_tol": _TOLERANCE, "iter_limit": 100 + _ITERATIONS_A_BOUND * len(caps)}
     step, _, status, info = daqp.solve(
-        hessian, gradient, matrix, caps, floors, np.zeros(len(caps), np.intc), primal_tol=_TOLERANCE
+        hessian, gradient, matrix, caps, floors, np.zeros(len(caps), np.intc), **settings
     )
     return (step, info["lam"][len(gradient) :]) if status > 0 and np.isfinite(step).all() else None

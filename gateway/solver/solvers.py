@@ -10,10 +10,17 @@ from gateway.solver.ipopt import IpoptSolver
 from gateway.solver.kernels import Compiler, PointFunctions
 from gateway.solver.sqp import SqpSolver
 
+_MOST_STATES_FOR_IPOPT = 50
+"""Beyond this, the region's dense matrix makes Ipopt take many seconds to build and to solve."""
+
 
 class Solvers:
     def __init__(self, plant: Plant, compiler: Compiler | None = None) -> None:
         self._plant, self._compiler = plant, compiler
+        self.spare_ipopt = (
+            len(plant.states) > _MOST_STATES_FOR_IPOPT and plant.file.control.solver == "sqp"
+        )
+        """Whether Ipopt is a last resort only, and is not built until then."""
         self._quick: dict[int, SqpSolver] = {}
         self._thorough: dict[tuple[int, bytes], IpoptSolver] = {}
 

@@ -31,6 +31,8 @@ class Effort:
 REAL_TIME = Effort(1, 0.05, 2.0)
 """Inside a region, where a move that passes its check is safe whatever the rest of the plan."""
 CAREFUL = Effort(3, 1e-3, 1e-2)
+BRISK = replace(CAREFUL, least_iterations=1)
+"""For a transition of a large plant, where each iteration counts."""
 
 
 class SqpSolver:

@@ -2,20 +2,25 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from gateway.model.arrays import Array
 from gateway.solver.condensing import Dynamics, step_basis
+from gateway.solver.input_steps import InputSteps, flat, stabilizing_gains
 from gateway.solver.kernels import Kernels
 from gateway.solver.problem import AVERAGE_PENALTY, LIMIT_PENALTY, REGION_PENALTY, Prices
 from gateway.solver.qp import Rows, convexified, solve_qp
 from gateway.solver.scaled import Scaled
 
 _AT_BOUND = 1e-6
+_FREE_TO_STEER = 0.01
+"""An input this far inside its bounds can steady the plant."""
+_OPEN_LOOP_RESPONSE = 300.0
+"""An unstable plant over a long span responds more than this. The program would be ill
+conditioned, so its unknowns are then steps on top of a stabilizing feedback."""
 _MOST_RESPONSE = 1e7
-"""An unstable plant over a long span responds more than this, and condensing loses its digits."""
+"""Beyond this, condensing loses its digits."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,16 +57,13 @@ class Subproblem:
             np.repeat(self._shares / elements, elements), dynamics.quadrature
         )
         self._ends = slice(elements - 1, None, elements), -1
-        self._slow = np.isfinite(problem.max_move)
-        self._basis = step_basis(problem.lower < problem.upper)
-        self._element_basis = np.repeat(self._basis, elements, axis=0)
-        self._move_basis = self._basis.copy()
-        self._move_basis[1:] -= self._basis[:-1]
-        unknowns, self._members = np.nonzero(_flat(self._basis).T)
+        basis = step_basis(problem.lower < problem.upper)
+        self._element_basis = np.repeat(basis, elements, axis=0)
+        constants = np.zeros((*basis.shape[:2], 1))
+        self._open_loop = InputSteps(problem, self._shares, np.concatenate([basis, constants], 2))
+        unknowns, self._members = np.nonzero(flat(basis).T)
         self._first_members = np.flatnonzero(np.diff(unknowns, prepend=-1))
-        width, count = kernels.points.shape[1], self._basis.shape[-1]
-        self._maps = np.zeros((*self._earnings.shape, width, count + 1))
-        self._maps[:, :, self._size :, :-1] = self._element_basis[:, None]
+        self._maps = np.zeros((*self._earnings.shape, kernels.points.shape[1], basis.shape[-1] + 1))
         kernels.disturbances[:] = problem.disturbances
 
     def evaluate(self, inputs: Array, points: Array) -> Iterate:
@@ -93,36 +95,65 @@ class Subproblem:
         p, size, dynamics = self._problem, self._size, self._dynamics
         jacobians = self._kernels.jacobians().reshape(*self._earnings.shape, size + 1, -1)
         dynamics.linearize(jacobians[:, :, :size], self._lengths)
-        # Each point's states and inputs as an affine function of the unknowns.
-        maps = self._maps
-        responses = maps[:, :, :size] = dynamics.responses(at.defects, self._element_basis)
+        responses, steps, gains = self._respond(at)
         if not np.abs(responses[-1, -1]).max() < _MOST_RESPONSE:
             return None
-        by_unknown = _flat(maps)[:, :-1]
+        # Each point's states and inputs as an affine function of the unknowns.
+        maps = self._maps
+        maps[:, :, :size] = responses
+        maps.reshape(self._count, -1, *maps.shape[2:])[:, :, size:] = steps.maps[:, None]
+        by_unknown = flat(maps)[:, :-1]
 
         gradients = self._point_gradients(at, jacobians[:, :, size])
         pushes = prices.limits.copy()
         pushes[self._ends] += prices.region[:, None] * at.pulls
-        defect_prices = dynamics.multipliers(gradients[..., :size] + pushes)
-        quadratic = by_unknown.T @ _flat(self._point_hessians(at, prices, defect_prices) @ maps)
-        gradient = gradients.ravel() @ by_unknown + self._input_gradient(at)
+        defect_prices = self._defect_prices(gradients, pushes, gains)
+        quadratic = by_unknown.T @ flat(self._point_hessians(at, prices, defect_prices) @ maps)
+        quadratic += steps.hessian
+        gradient = gradients.ravel() @ by_unknown + steps.gradient(at.inputs, at.moves)
 
-        lower = self._room(p.lower - at.inputs, np.maximum)
-        upper = self._room(p.upper - at.inputs, np.minimum)
-        slope = gradient + pushes.ravel() @ _flat(responses)[:, :-1]
+        below, above = p.lower - at.inputs, p.upper - at.inputs
+        rows = self._rows(at, responses, steps)
+        if gains is not None:
+            # An input under feedback no longer has an unknown of its own to bound.
+            fed = gains.any(axis=2)
+            steered, penalties = steps.maps[fed], np.full(np.count_nonzero(fed), LIMIT_PENALTY)
+            bounds = below[fed] - steered[:, -1], above[fed] - steered[:, -1]
+            rows = rows.joined(Rows(steered[:, :-1], *bounds, penalties))
+            below[fed], above[fed] = -np.inf, np.inf
+        lower, upper = self._room(below, np.maximum), self._room(above, np.minimum)
+        slope = gradient + pushes.ravel() @ flat(responses)[:, :-1]
         held = np.where(slope > 0, lower > -_AT_BOUND, upper < _AT_BOUND)
         solved = solve_qp(
-            convexified(quadratic[:, :-1] + self._input_hessian, held),
+            convexified(quadratic[:, :-1], held),
             gradient + quadratic[:, -1],
             np.maximum(lower, -radius),
             np.minimum(upper, radius),
-            self._rows(at, responses),
+            rows,
         )
         if solved is None:
             return None
-        unknowns, multipliers = solved
-        point_steps = responses @ np.append(unknowns, 1.0)
-        return Step(self._basis @ unknowns, point_steps, self._prices(multipliers))
+        unknowns, multipliers = np.append(solved[0], 1.0), solved[1]
+        return Step(steps.maps @ unknowns, responses @ unknowns, self._prices(multipliers))
+
+    def _respond(self, at: Iterate) -> tuple[Array, InputSteps, Array | None]:
+        """How the points and the inputs move with the unknowns, and any feedback's gains."""
+        p, dynamics = self._problem, self._dynamics
+        responses = dynamics.responses(at.defects, self._element_basis)
+        if np.abs(responses[-1, -1]).max() < _OPEN_LOOP_RESPONSE:
+            return responses, self._open_loop, None
+        free = np.minimum(at.inputs - p.lower, p.upper - at.inputs) > _FREE_TO_STEER
+        gains = stabilizing_gains(*dynamics.by_stage(), free)
+        responses, maps = dynamics.responses_under(gains, at.defects, self._open_loop.maps)
+        return responses, InputSteps(p, self._shares, maps), gains
+
+    def _defect_prices(self, gradients: Array, pushes: Array, gains: Array | None) -> Array:
+        size = self._size
+        in_states = gradients[..., :size] + pushes
+        if gains is not None:
+            in_inputs = gradients[..., size:].reshape(self._count, -1, gains.shape[1]).sum(axis=1)
+            in_states[self._ends][:-1] -= (in_inputs[1:, None] @ gains[1:])[:, 0]
+        return self._dynamics.multipliers(in_states, gains)
 
     def _point_gradients(self, at: Iterate, profit_gradients: Array) -> Array:
         """Of the cost, in each point's states and inputs."""
@@ -155,37 +186,13 @@ class Subproblem:
         hessians[(*self._ends, slice(size), slice(size))] += curved + squared
         return hessians
 
-    def _input_gradient(self, at: Iterate) -> Array:
-        p, shares = self._problem, 2 * self._shares[:, None]
-        efforts = shares * p.input_weights * (at.inputs - p.input_target)
-        moves = shares * p.move_weights * at.moves
-        return efforts.ravel() @ _flat(self._basis) + moves.ravel() @ _flat(self._move_basis)
-
-    @cached_property
-    def _input_hessian(self) -> Array:
-        p, shares = self._problem, 2 * self._shares[:, None]
-        efforts, moves = _flat(self._basis), _flat(self._move_basis)
-        effort_weights, move_weights = (
-            (shares * p.input_weights).ravel(),
-            (shares * p.move_weights).ravel(),
-        )
-        return (efforts.T * effort_weights) @ efforts + (moves.T * move_weights) @ moves
-
-    def _rows(self, at: Iterate, responses: Array) -> Rows:
+    def _rows(self, at: Iterate, responses: Array, steps: InputSteps) -> Rows:
         """The region at each stage, the limits at each point, the budgets, the rate limits."""
         p, count = self._problem, self._count
         distances = (at.pulls[:, None] @ responses[self._ends])[:, 0]
         room = p.max_distances - at.distances - distances[:, -1]
         closed = at.points + responses[..., -1]
-        matrix = [distances[:, :-1], _flat(responses)[:, :-1], self._input_rows]
-        moves, max_move = at.moves[self._slow], p.max_move[self._slow]
-        lower = [
-            np.full(count, -np.inf),
-            (p.state_lower - closed).ravel(),
-            -at.misses,
-            -max_move - moves,
-        ]
-        upper = [room, (p.state_upper - closed).ravel(), -at.misses, max_move - moves]
+        of_inputs, least, most = steps.rows(at.misses, at.moves)
         penalties = (
             p.firmness * REGION_PENALTY,
             LIMIT_PENALTY / count,
@@ -193,23 +200,13 @@ class Subproblem:
             np.inf,
         )
         return Rows(
-            np.concatenate(matrix),
-            np.concatenate(lower),
-            np.concatenate(upper),
-            np.repeat(penalties, [len(part) for part in upper]),
+            np.concatenate([distances[:, :-1], flat(responses)[:, :-1], of_inputs]),
+            np.concatenate([np.full(count, -np.inf), (p.state_lower - closed).ravel(), least]),
+            np.concatenate([room, (p.state_upper - closed).ravel(), most]),
+            np.repeat(penalties, [count, closed.size, len(at.misses), len(most) - len(at.misses)]),
         )
-
-    @cached_property
-    def _input_rows(self) -> Array:
-        p = self._problem
-        budgets = np.einsum("bk,kbv->bv", p.budget_weights, self._basis[:, p.budget_actuators])
-        return np.concatenate([budgets, self._move_basis[self._slow]])
 
     def _prices(self, multipliers: Array) -> Prices:
         shape = *self._earnings.shape, self._size
         limits = multipliers[self._count :][: math.prod(shape)].reshape(shape)
         return Prices(multipliers[: self._count], limits)
-
-
-def _flat(array: Array) -> Array:
-    return array.reshape(math.prod(array.shape[:-1]), array.shape[-1])
