@@ -15,7 +15,7 @@ def main() -> None:
             f"{second.median_ms / first.median_ms:.1f} times; profit {first.profit:.2f} and "
             f"{second.profit:.2f}; {first.fallbacks + second.fallbacks} fallbacks"
         )
-    chain = measure(OURS, reactor_chain(), 40)
+    chain = measure(OURS, reactor_chain(), 90)
     print(
         f"chain, 250 states and 50 inputs: {chain.median_ms:.0f} ms a step, "
         f"{chain.worst_ms:.0f} ms "

@@ -1,22 +1,22 @@
-"""A table in a CSV file, however a spreadsheet saved it."""
+"""A table with a header, in a CSV file or a workbook, however it was saved."""
 
-import csv
 import difflib
-import io
+import itertools
 import logging
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from gateway.base.errors import BadInputError, suggest
-from gateway.base.textfile import read_text
+from gateway.base.grids import MAX_ROWS, Grid, grids
+from gateway.base.textfile import read_bytes
+
+__all__ = ["MAX_ROWS", "Row", "find_tables", "read_table", "rows_under"]
 
 log = logging.getLogger(__name__)
 
-MAX_ROWS = 100_000
-_DELIMITERS = ",;\t|"
 _HEADER_SEARCH = 20
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
@@ -43,34 +43,54 @@ class Row:
 
 def read_table(path: Path, required: Collection[str], optional: Collection[str]) -> list[Row]:
     """The rows under the first line that has the required columns. Empty rows are passed over."""
-    text, known = read_text(path).replace("\0", ""), [*required, *optional]
-    for delimiter in _DELIMITERS:
-        lines = _split(text, delimiter, path)
-        for index, (_, cells) in enumerate(lines[:_HEADER_SEARCH]):
-            header = [_spelling(cell, known) for cell in cells]
-            if set(required) <= set(header):
-                _check_header(header, known, path)
-                return [
-                    _row(f"{path}, line {n}", header, cells)
-                    for n, cells in lines[index + 1 :]
-                    if cells != lines[index][1]
-                ]
-    raise BadInputError(
-        f"{path}: has no header line with the columns {', '.join(required)}. Add one."
-    )
+    known = [*required, *optional]
+
+    def spelt(cells: list[str]) -> list[str]:
+        return [_spelling(cell, known) for cell in cells]
+
+    tables = find_tables(grids(read_bytes(path), path), lambda c: set(required) <= set(spelt(c)))
+    if not tables:
+        raise BadInputError(
+            f"{path}: has no header line with the columns {', '.join(required)}. Add one."
+        )
+    if len(tables) > 1:
+        raise BadInputError(f"{path}: has that table on several sheets. Hide all but one.")
+    grid, titles = tables[0]
+    _check_header(spelt(titles), known, path)
+    return rows_under(grid, titles, spelt(titles))
 
 
-def _split(text: str, delimiter: str, path: Path) -> list[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise BadInputError(f"{path}, line {reader.line_num}: {error}. Save it as CSV.") from None
-    if len(lines) > MAX_ROWS:
-        raise BadInputError(f"{path}: has more than the limit of {MAX_ROWS} rows.")
+def find_tables(
+    choices: Sequence[Grid], is_header: Callable[[list[str]], bool]
+) -> list[tuple[Grid, list[str]]]:
+    """Each sheet that has a header near its top, read up to there, with that header's cells."""
+    tables, troubles = [], []
+    for grid in choices:
+        try:
+            top = (cells for _, cells in itertools.islice(grid.lines, _HEADER_SEARCH))
+            if titles := next(filter(is_header, top), None):
+                tables.append((grid, titles))
+                if grid.sheet is None:
+                    break
+        except BadInputError as error:
+            troubles.append(error)  # It may only be the wrong delimiter.
+    if troubles and not tables:
+        raise troubles[0]
+    return tables
+
+
+def rows_under(grid: Grid, titles: list[str], header: list[str]) -> list[Row]:
+    """`header` has each column's key, or nothing. Comments and repeated titles are passed over."""
     return [
-        (number, cells) for number, cells in lines if any(cells) and not cells[0].startswith("#")
+        _row(f"{grid.place} {number}", header, cells, strict=grid.sheet is None)
+        for number, cells in grid.lines
+        if cells != titles and not _is_comment(cells)
     ]
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """An order's number, such as #12, is not one, and nor is a spreadsheet's #REF!."""
+    return re.match(r"#(?!\d|[A-Z/]{3}|##|$)", cells[0]) is not None
 
 
 def _spelling(cell: str, known: list[str]) -> str:
@@ -90,8 +110,8 @@ def _check_header(header: list[str], known: list[str], path: Path) -> None:
             log.warning("%s: the column '%s' is not used.", path, name)
 
 
-def _row(place: str, header: list[str], cells: list[str]) -> Row:
-    if any(cells[len(header) :]):
+def _row(place: str, header: list[str], cells: list[str], *, strict: bool) -> Row:
+    if strict and any(cells[len(header) :]):
         raise BadInputError(
             f"{place}: has more cells than the header. Put quotes around text with a comma."
         )

@@ -1,36 +1,82 @@
 """Instants as people and databases write them. Inside the program they are aware and in UTC."""
 
 import contextlib
-import itertools
 import re
 from datetime import UTC, datetime, timedelta, tzinfo
+from enum import StrEnum
 
+from gateway.base.dates import DateOrder, Spelled, read_spelling
 from gateway.base.errors import BadInputError
+from gateway.base.zones import zone_or_offset
 
-_SECONDS_PER_UNIT = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
-_DURATION = re.compile(r"([0-9]{1,9}(?:\.[0-9]+)?)\s*(s|min|m|h|d|)")
+SECONDS_PER_UNIT = {
+    name: seconds
+    for seconds, names in (
+        (1, "s sec secs second seconds"),
+        (60, "m min mins minute minutes"),
+        (3600, "h hr hrs hour hours std"),
+        (86400, "d day days"),
+        (7 * 86400, "w week weeks"),
+    )
+    for name in names.split()
+}
+_AMOUNT = re.compile(r"([0-9]{1,9}(?:\.[0-9]+|,[0-9]{1,2})?) ?([a-z]*)\.? ?")
+_ELAPSED = re.compile(r"([0-9]{1,5})[:h]([0-5][0-9])(?::([0-5][0-9]))?")
+_ISO_DURATION = re.compile(r"p((?:[0-9]+[wd])*)(?:t(.+))?")
 _LONGEST_DURATION = 100 * 365 * 86400
-_DAYS = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y", "%d-%b-%Y")
-_CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
+# Python would read the first as a fraction of a second, and the second as a time of day.
+_NOT_ISO = re.compile(r"[T ]\d\d(:\d\d)?[.,]|^[\d-]{10}[-+]")
 _YEARS = range(1970, 3000)
 
 
-def parse_instant(text: str, zone: tzinfo = UTC) -> datetime:
+class ClockChange(StrEnum):
+    """Which instant to take for a local time that a clock change skips or repeats."""
+
+    EARLIER = "earlier"
+    LATER = "later"
+
+
+class DateOrderError(BadInputError):
+    """The day and the month could be either way round."""
+
+
+class ClockChangeError(BadInputError):
+    """A local time happens twice, or not at all."""
+
+
+def parse_instant(
+    text: str,
+    zone: tzinfo = UTC,
+    order: DateOrder | None = None,
+    clock_change: ClockChange | None = None,
+) -> datetime:
     """An instant in ISO 8601, or as a spreadsheet writes it. One without an offset is in `zone`."""
-    spelled = re.sub(r"\s*(Z|UTC)$", "+00:00", text.strip().upper())
-    readings = _readings(spelled)
-    if len(readings) > 1:
-        either = " or ".join(sorted(each.isoformat(" ", "minutes") for each in readings))
-        raise BadInputError(f"'{text}' is not a date that reads only one way. Write {either}.")
-    instant = readings.pop() if readings else None
-    if instant is None or instant.year not in _YEARS:
+    return localize(*parse_local(text, zone, order), clock_change)
+
+
+def parse_local(text: str, zone: tzinfo, order: DateOrder | None) -> tuple[datetime, tzinfo]:
+    """What the clock on the wall shows, and the zone of that clock."""
+    shown, named = _iso(text), ""
+    if shown is None and (spelled := read_spelling(text)):
+        shown, named = _one_reading(text, spelled, order), spelled.zone.strip("[]")
+    if shown is None or shown.year not in _YEARS:
         raise BadInputError(
             f"'{text}' is not a date and time. Write it like 2027-03-01T08:00, "
             "or with an offset, like 2027-03-01T08:00+01:00."
         )
-    if instant.tzinfo is None:
-        instant = _localize(instant, zone)
-    return instant.astimezone(UTC)
+    return shown.replace(tzinfo=None), shown.tzinfo or _named_zone(named, shown, zone)
+
+
+def localize(naive: datetime, zone: tzinfo, clock_change: ClockChange | None = None) -> datetime:
+    first, second = naive.replace(tzinfo=zone, fold=0), naive.replace(tzinfo=zone, fold=1)
+    instants = first.astimezone(UTC), second.astimezone(UTC)
+    if instants[0] == instants[1] or clock_change:
+        return max(instants) if clock_change is ClockChange.LATER else min(instants)
+    trouble = "happens twice" if instants[0] < instants[1] else "does not exist"
+    raise ClockChangeError(
+        f"{naive} {trouble} in {zone}, because the clocks change. "
+        f"Give the offset: {first.isoformat()} or {second.isoformat()}."
+    )
 
 
 def parse_instant_or_delay(text: str, zone: tzinfo, origin: datetime) -> datetime:
@@ -41,11 +87,22 @@ def parse_instant_or_delay(text: str, zone: tzinfo, origin: datetime) -> datetim
     return parse_instant(text, zone)
 
 
-def parse_duration(text: str) -> float:
-    """Seconds, or a number with one of the units s, min, h and d."""
-    parts = _DURATION.fullmatch(text.strip().lower())
-    if parts and (seconds := float(parts[1]) * _SECONDS_PER_UNIT[parts[2]]) <= _LONGEST_DURATION:
-        return seconds
+def parse_duration(text: str, unit: str = "s") -> float:
+    """Like `90min`, `1 h 30 min`, `1:30` or `PT1H30M`. A bare number is in `unit`."""
+    spelled = " ".join(text.lower().split())
+    if elapsed := _ELAPSED.fullmatch(spelled):
+        return 3600.0 * int(elapsed[1]) + 60 * int(elapsed[2]) + int(elapsed[3] or 0)
+    if iso := _ISO_DURATION.fullmatch(spelled):
+        spelled = iso[1] + (iso[2] or "")
+    amounts = _AMOUNT.findall(spelled)
+    units = [name or (unit if len(amounts) == 1 else "") for _, name in amounts]
+    if amounts and not _AMOUNT.sub("", spelled) and set(units) <= SECONDS_PER_UNIT.keys():
+        seconds = sum(
+            float(number.replace(",", ".")) * SECONDS_PER_UNIT[name]
+            for (number, _), name in zip(amounts, units, strict=True)
+        )
+        if seconds <= _LONGEST_DURATION:
+            return seconds
     raise BadInputError(f"'{text}' is not a duration. Write it like 90, 15min or 2h.")
 
 
@@ -57,22 +114,28 @@ def from_seconds(seconds: float) -> datetime:
     return datetime.fromtimestamp(seconds, UTC)
 
 
-def _readings(text: str) -> set[datetime]:
+def _iso(text: str) -> datetime | None:
+    spelled = re.sub(r"\s*(Z|UTC)$", "+00:00", text.strip().upper())
     with contextlib.suppress(ValueError):
-        return {datetime.fromisoformat(text)}
-    readings = set()
-    for day, clock in itertools.product(_DAYS, _CLOCKS):
-        with contextlib.suppress(ValueError):
-            readings.add(datetime.strptime(text, day + clock))  # noqa: DTZ007
-    return readings
+        return None if _NOT_ISO.search(spelled) else datetime.fromisoformat(spelled)
+    return None
 
 
-def _localize(naive: datetime, zone: tzinfo) -> datetime:
-    first, second = naive.replace(tzinfo=zone, fold=0), naive.replace(tzinfo=zone, fold=1)
-    if first.utcoffset() == second.utcoffset():
-        return first
-    trouble = "happens twice" if first.timestamp() < second.timestamp() else "does not exist"
-    raise BadInputError(
-        f"{naive} {trouble} in {zone}, because the clocks change. "
-        f"Give the offset: {first.isoformat()} or {second.isoformat()}."
-    )
+def _one_reading(text: str, spelled: Spelled, order: DateOrder | None) -> datetime | None:
+    if order and None not in spelled.readings:
+        return spelled.readings.get(order)
+    readings = {shown for key, shown in spelled.readings.items() if key is not DateOrder.YMD}
+    if len(readings) > 1:
+        either = " or ".join(sorted(each.isoformat(" ", "minutes") for each in readings))
+        raise DateOrderError(f"'{text}' is not a date that reads only one way. Write {either}.")
+    return readings.pop() if readings else None
+
+
+def _named_zone(name: str, shown: datetime, usual: tzinfo) -> tzinfo:
+    """The usual zone's own abbreviations come first, since CST or IST mean several things."""
+    name = name[1:-1] if re.fullmatch(r"\([^()]*\)", name) else name
+    for fold in (0, 1) if name else ():
+        local = shown.replace(tzinfo=usual, fold=fold)
+        if name == (local.tzname() or "").lower():
+            return zone_or_offset(f"{local:%z}")
+    return zone_or_offset(name) if name else usual

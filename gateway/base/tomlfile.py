@@ -1,5 +1,6 @@
 """A TOML file checked against a schema, with errors that name the file, key, cause and remedy."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -34,12 +35,23 @@ class Table(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, data: Any) -> Any:
-        for key in data if isinstance(data, dict) else ():
-            if key not in cls.model_fields:
-                context = {"key": key, "hint": suggest(key, cls.model_fields)}
+    def _know_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        known = {}
+        for key, value in data.items():
+            name = fold_key(key)
+            if name not in cls.model_fields or name in known:
+                hint = "Give it once." if name in known else suggest(key, cls.model_fields)
+                context = {"key": key, "hint": hint}
                 raise PydanticCustomError("unknown_key", "unknown key. {hint}", context)
-        return data
+            known[name] = value
+        return known
+
+
+def fold_key(key: str) -> str:
+    """The format's own keys may be typed in any case. Users' names never pass through here."""
+    return key.strip().lower().replace("-", "_")
 
 
 TableT = TypeVar("TableT", bound=Table)
@@ -49,15 +61,32 @@ def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
         try:
-            return tomllib.loads(text)
+            data = tomllib.loads(text)
         except tomllib.TOMLDecodeError:
-            # Text pasted from a web page or a mail is often spaced with no-break spaces.
-            return tomllib.loads(text.replace("\u00a0", " "))
+            data = tomllib.loads(_as_meant(text))
     except (ValueError, RecursionError) as error:
         raise BadInputError(
             f"{path}: is not valid TOML: {error}. "
             'Write each entry as key = value, with text in "straight quotes" and a decimal point.'
         ) from None
+    folded = {fold_key(key): value for key, value in data.items()}
+    return folded if len(folded) == len(data) else data
+
+
+def _as_meant(text: str) -> str:
+    """Mends what pasting from a mail or from Windows does to text that was not valid anyway."""
+    text = text.replace("\u00a0", " ").replace("\u200b", "")
+    text = re.sub('(?<==)( *)[\u201c\u201e]([^"\n]*?)[\u201c\u201d]', r'\1"\2"', text)
+    text = re.sub(r'(?<==)( *)"([^"\'\n]*\\[^"\'\n]*)"', _windows_path, text)
+    return re.sub(r"(?<==)( *)(True|False|TRUE|FALSE)\b", lambda m: m[0].lower(), text)
+
+
+def _windows_path(value: re.Match[str]) -> str:
+    try:
+        tomllib.loads(f"key ={value[0]}")
+    except tomllib.TOMLDecodeError:
+        return f"{value[1]}'{value[2]}'"
+    return value[0]
 
 
 def validate(schema: type[TableT], data: dict[str, Any], source: object) -> TableT:

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from gateway.base.errors import BadInputError, suggest
 from gateway.cli.options import SiteArgument
 from gateway.cli.terminal import print_table
 
@@ -21,29 +20,18 @@ def set_limit(
     high: Annotated[float | None, typer.Option("--max", help="The new upper limit.")] = None,
 ) -> None:
     """Narrow a variable's limits. A side that is not given goes back to the plant file's."""
-    from gateway.model.variables import Limit
     from gateway.site.site import load_site
     from gateway.store.database import Database
     from gateway.store.limits import OperatorLimits
 
     loaded = load_site(site)
-    specs = loaded.plant.file.states | loaded.plant.file.inputs
-    if name not in specs:
-        raise BadInputError(
-            f"{loaded.plant.name} has no state or input '{name}'. {suggest(name, specs)}"
-        )
-    least, most = specs[name].min, specs[name].max
-    lower, upper = least if low is None else low, most if high is None else high
-    if not least <= lower < upper <= most:
-        raise BadInputError(
-            f"Limits can only be narrowed, within {least:g} to {most:g}, "
-            "and --min must be below --max."
-        )
+    limit, spec = loaded.plant.narrowing(name, low, high), loaded.plant.file
     with Database(loaded) as database:
-        OperatorLimits(database, loaded.plant.name).set(
-            Limit(name, -math.inf if low is None else low, math.inf if high is None else high)
-        )
-    print(f"{name} is kept from {lower:g} to {upper:g}.")
+        OperatorLimits(database, loaded.plant.name).set(limit)
+    given = (spec.states | spec.inputs)[name]
+    print(
+        f"{name} is kept from {max(limit.lower, given.min):g} to {min(limit.upper, given.max):g}."
+    )
 
 
 @app.command()

@@ -1,7 +1,8 @@
 """Planned transitions: the way into a region from outside it, within every limit."""
 
 import functools
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -80,18 +81,24 @@ class TransitionPlanner:
         """The plan over the shortest span that arrives, or else the one that does least harm."""
         if self._solvers.spare_ipopt:
             brisk = functools.partial(self._solvers.quick(STAGE_COUNT).solve, effort=BRISK)
-            plan = self._search_with(brisk, situation, region)
+            plan = self._search_with(brisk, _at_center, situation, region)
             if plan and self.as_route(situation, region, plan):
                 return plan
         thorough = self._solvers.thorough(self._plant, STAGE_COUNT)
-        return self._search_with(thorough.solve, situation, region)
+        return self._search_with(thorough.solve, straight_to, situation, region)
 
-    def _search_with(self, solve: Solve, situation: Situation, region: Region) -> Trajectory | None:
+    def _search_with(
+        self,
+        solve: Solve,
+        first_guess: Callable[[Problem, Region], Trajectory],
+        situation: Situation,
+        region: Region,
+    ) -> Trajectory | None:
         plans: list[Trajectory] = []
         span = STAGE_COUNT * self._plant.period
         while span <= MAX_SPAN * self._plant.period:
             problem = self.problem(situation, region, span)
-            for guess in (*plans[-1:], straight_to(problem, region)):
+            for guess in (*plans[-1:], first_guess(problem, region)):
                 if plan := solve(problem, guess).trajectory:
                     plans.append(plan)
                     break
@@ -144,3 +151,8 @@ def straight_to(problem: Problem, region: Region) -> Trajectory:
     ends = problem.stages.ends
     states = problem.state + np.outer(ends / ends[-1], region.center - problem.state)
     return Trajectory(ends, np.tile(region.inputs, (len(ends), 1)), ends, states)
+
+
+def _at_center(problem: Problem, region: Region) -> Trajectory:
+    """A first guess for the SQP. Only there does the distance curve in every direction."""
+    return straight_to(replace(problem, state=region.center), region)

@@ -19,7 +19,7 @@ from gateway.model.arrays import Array, vector
 from gateway.model.equations import build_equations
 from gateway.model.plant_file import SECONDS_PER_TIME_UNIT, PlantFile
 from gateway.model.schedule import Outage
-from gateway.model.variables import Limits, Variables
+from gateway.model.variables import Limit, Limits, Variables
 
 LIMIT_TOLERANCE = 2e-4
 """A state breaks a limit when it is beyond it by more than this share of its scale."""
@@ -62,6 +62,26 @@ class Plant:
         plant = copy.copy(self)
         plant.states, plant.inputs = self.states.narrowed(limits), self.inputs.narrowed(limits)
         return plant
+
+    def narrowing(self, name: str, low: float | None, high: float | None) -> Limit:
+        """An operator's limit, checked. A side that is None stays as the file has it."""
+        specs = self.file.states | self.file.inputs
+        if name not in specs:
+            raise BadInputError(
+                f"{self.name} has no state or input '{name}'. {suggest(name, specs)}"
+            )
+        least, most = specs[name].min, specs[name].max
+        if not least <= (least if low is None else low) < (most if high is None else high) <= most:
+            raise BadInputError(
+                f"Limits can only be narrowed, within {least:g} to {most:g}, "
+                "and the lower must be below the upper."
+            )
+        return Limit(name, -math.inf if low is None else low, math.inf if high is None else high)
+
+    @property
+    def profit_unit(self) -> str:
+        money, time = self.file.economics.unit, self.file.time_unit
+        return f"{money}/{time}" if money else f"per {time}"
 
     @cached_property
     def fingerprint(self) -> str:

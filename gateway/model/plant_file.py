@@ -99,6 +99,8 @@ class Disturbance(Table):
 
 class Economics(Table):
     profit: FormulaText
+    unit: str = ""
+    """Of money. The profit is then in this per `time_unit`."""
 
 
 class Control(Table):

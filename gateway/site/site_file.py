@@ -2,12 +2,13 @@
 
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
-from gateway.base.errors import suggest
+from gateway.base.errors import BadInputError
 from gateway.base.tomlfile import AnyCase, NotBoolean, Number, Positive, Table
+from gateway.base.zones import find_zone
 from gateway.site.node_id import NodeAddress
 
 DEFAULT_ENDPOINT = "opc.tcp://127.0.0.1:4840"
@@ -29,14 +30,9 @@ def check_endpoint(url: str) -> str:
 
 def _zone(name: object) -> ZoneInfo:
     try:
-        return ZoneInfo(str(name).strip())
-    except (KeyError, ValueError, OSError):
-        zones = {zone.casefold(): zone for zone in sorted(available_timezones())}
-        if known := zones.get(str(name).strip().casefold()):
-            return ZoneInfo(known)
-        raise ValueError(
-            f"unknown time zone '{name}'. {suggest(str(name), zones.values())}"
-        ) from None
+        return find_zone(str(name))
+    except BadInputError as error:
+        raise ValueError(str(error)) from None
 
 
 Node = Annotated[NodeAddress, PlainValidator(lambda text: NodeAddress.parse(str(text)))]
@@ -82,7 +78,7 @@ class OpcUa(Table):
     @model_validator(mode="before")
     @classmethod
     def _refuse_password(cls, data: Any) -> Any:
-        if isinstance(data, dict) and "password" in data:
+        if isinstance(data, dict) and "password" in map(str.lower, data):
             raise ValueError("a password does not belong here. Use password_env or password_file.")
         return data
 
@@ -107,6 +103,30 @@ class Policy(Table):
     lease: Annotated[Positive, Field(ge=1)] = 10.0
 
 
+class Console(Table):
+    enabled: bool = True
+    host: str = "127.0.0.1"
+    port: Annotated[Count, Field(le=65535)] | None = None
+    users: str | None = None
+    certificate: str | None = None
+    key: str | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if bool(self.certificate) != bool(self.key):
+            raise ValueError("certificate and key go together. Give both.")
+        return self
+
+
+class StatusServer(Table):
+    endpoint: Annotated[str, AfterValidator(check_endpoint)]
+    pki: str | None = None
+
+
+class Retention(Table):
+    keep_days: Annotated[Positive, Field(le=36500)] | None = None
+
+
 class SiteFile(Table):
     plant: str
     database: str | None = None
@@ -115,4 +135,7 @@ class SiteFile(Table):
     forecast: str | None = None
     opcua: OpcUa = OpcUa()
     policy: Policy = Policy()
+    console: Console = Console()
+    status_server: StatusServer | None = None
+    history: Retention = Retention()
     tags: dict[str, Tag] | None = None

@@ -15,15 +15,17 @@ from gateway.store.calendar import Calendar
 from gateway.store.chore import Chore
 from gateway.store.database import Database, DatabaseError
 from gateway.store.history import History, Stamped
+from gateway.store.housekeeping import Housekeeper
 from gateway.store.lease import Lease
 from gateway.store.limits import OperatorLimits
-from gateway.store.records import Cycle, Event, Status, Window
+from gateway.store.records import Change, Cycle, Event, Status, Window
 from gateway.store.spool import Spool
 
 log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 1.0
 _DELIVERY_SECONDS = 0.5
+_HOUSEKEEPING_SECONDS = 30.0
 _RENEWALS_PER_TERM = 8
 _PARTING_SECONDS = 5.0
 
@@ -41,17 +43,16 @@ class BackgroundStore:
         self._notices: deque[str] = deque()
         self._reports: dict[int, tuple[Window, Status, str | None]] = {}
         self._poller, self._courier = Chore(self._poll), Chore(self._deliver, _DELIVERY_SECONDS)
-        self._chores = [self._poller, self._courier]
+        self._housekeeper = Housekeeper(database, name, site.file.history.keep_days)
+        tidier = Chore(self._housekeeper.tidy)
+        self._chores = [self._poller, self._courier, tidier]
         if lease:
             self._chores.append(Chore(lease.renew, lease.term / _RENEWALS_PER_TERM))
         self._scheduler = BackgroundScheduler(timezone=UTC)
-        self._scheduler.add_job(
-            self._poller.prompt,
-            "interval",
-            seconds=_POLL_SECONDS,
-            coalesce=True,
-            misfire_grace_time=None,
-        )
+        for chore, seconds in ((self._poller, _POLL_SECONDS), (tidier, _HOUSEKEEPING_SECONDS)):
+            self._scheduler.add_job(
+                chore.prompt, "interval", seconds=seconds, coalesce=True, misfire_grace_time=None
+            )
 
     def __enter__(self) -> "BackgroundStore":
         # The checkpoint may still be in the spool. A database that is only locked can be read.
@@ -76,6 +77,13 @@ class BackgroundStore:
         if parting.is_busy or parting.trouble:
             log.warning("The database did not take the last history, which waits in the spool.")
 
+    def keep(self, lease: Lease) -> None:
+        """Begin to claim and renew a lease, for a gateway that was started in shadow."""
+        self._lease, renewer = lease, Chore(lease.renew, lease.term / _RENEWALS_PER_TERM)
+        self._chores.append(renewer)
+        renewer.start()
+        renewer.prompt()
+
     @property
     def trouble(self) -> str:
         troubles = (*(chore.trouble for chore in self._chores), self._spool.trouble)
@@ -95,7 +103,7 @@ class BackgroundStore:
         self._reports[window.id] = window, status, reason
         self._courier.prompt()
 
-    def record(self, record: Cycle | Event) -> None:
+    def record(self, record: Cycle | Event | Change) -> None:
         self._spool.append(Stamped(record, datetime.now(UTC)))
 
     def _poll(self) -> None:
@@ -114,6 +122,7 @@ class BackgroundStore:
         self._notices += self._calendar.mark_invalid()
 
     def _part(self) -> None:
+        self._housekeeper.stop()
         for chore in self._chores:
             chore.stop()
         for chore in self._chores:

@@ -1,79 +1,48 @@
 """The maintenance calendar of one plant."""
 
 import math
-from dataclasses import dataclass, replace
-from datetime import datetime
-from typing import Any
+import time
+from collections.abc import Sequence
+from dataclasses import replace
 
 import sqlalchemy as sa
 
 from gateway.base.errors import BadInputError
-from gateway.base.instants import format_instant, from_seconds, parse_instant
 from gateway.model.plant import Plant
 from gateway.model.schedule import Outage
+from gateway.store.audit import local_user
 from gateway.store.database import Database
+from gateway.store.edits import Edit, apply_edits
+from gateway.store.entry import IS_OPEN, Entry
 from gateway.store.records import Status, Window
-from gateway.store.schema import windows
+from gateway.store.schema import calendar_changes, window_sources, windows
 
-_CLOSED = (Status.DONE, Status.CANCELLED, "canceled")
-_STATUS = sa.func.lower(sa.func.trim(windows.c.status))
+__all__ = ["Calendar", "Entry"]
+
 _LARGEST_ID = 2**31 - 1
-
-
-@dataclass(frozen=True)
-class Entry:
-    """A row as it stands, whether or not it makes sense."""
-
-    id: int
-    plant: str
-    actuator: Any
-    starts_at: Any
-    ends_at: Any
-    note: Any
-    status: Any
-    reason: Any
-
-    @property
-    def start(self) -> datetime:
-        return parse_instant(str(self.starts_at))
-
-    @property
-    def end(self) -> datetime:
-        return parse_instant(str(self.ends_at))
-
-    @property
-    def is_closed(self) -> bool:
-        return str(self.status).strip().lower() in _CLOSED
-
-    def window(self, plant: Plant) -> Window:
-        """Raises `BadInputError` with the reason if the row makes no sense."""
-        spelled = str(self.status).strip().lower().replace("canceled", "cancelled")
-        if spelled not in tuple(Status):
-            raise BadInputError(
-                f"'{self.status}' is not a status. Leave it out, or write 'planned'."
-            )
-        outage = plant.outage(str(self.actuator), self.start.timestamp(), self.end.timestamp())
-        return Window(self.id, outage, Status(spelled), self.reason, (self.starts_at, self.ends_at))
-
-    def summary(self) -> dict[str, Any]:
-        """For a listing: instants in UTC, or as they were typed if they cannot be read."""
-        row = vars(self) | {"note": self.note or ""}
-        for key in ("starts_at", "ends_at"):
-            try:
-                row[key] = format_instant(parse_instant(str(row[key])))
-            except BadInputError:
-                row[key] = str(row[key])
-        return row
+_TRIGGERED = ("sqlite", "postgresql")
+_TRUSTED_SECONDS = 60.0
+"""A calendar whose trigger has seen no change is read again after this long all the same."""
 
 
 class Calendar:
-    def __init__(self, database: Database, plant: Plant) -> None:
-        self._database, self._plant = database, plant
+    def __init__(self, database: Database, plant: Plant, who: str | None = None) -> None:
+        """`who` goes into the audit trail. By default it is the user of this machine."""
+        self._database, self._plant, self._who = database, plant, who
         # A window booked for 'Reactor ' must not be passed over in silence.
         self._ours = sa.func.lower(sa.func.trim(windows.c.plant)) == sa.func.lower(plant.name)
-        self._last_entries: list[Entry] | None = None
+        self._last_stamp: object = None
+        self._last_rows: dict[tuple[object, ...], Window | None] = {}
         self._last_windows: tuple[Window, ...] = ()
-        self._nonsense: list[tuple[Entry, str]] = []
+        self._nonsense: dict[Entry, str] = {}
+
+    def stamp(self) -> object:
+        """A value that differs from the last one if a window may have changed."""
+        with self._database.transaction() as connection:
+            if connection.dialect.name not in _TRIGGERED:
+                return object()
+            seen = sa.select(sa.func.count(), sa.func.max(calendar_changes.c.id))
+            return *connection.execute(seen).one(), time.monotonic() // _TRUSTED_SECONDS
 
     def entries(self, *conditions: sa.ColumnElement[bool]) -> list[Entry]:
         query = sa.select(windows).where(self._ours, *conditions).order_by(windows.c.id)
@@ -94,27 +63,35 @@ class Calendar:
 
     def open_windows(self) -> tuple[Window, ...]:
         """In order of booking. The same tuple comes back for as long as nothing has changed."""
-        entries = self.entries(_STATUS.not_in(_CLOSED))
-        if entries != self._last_entries:
-            sound, nonsense = [], []
-            for entry in entries:
-                try:
-                    sound.append(entry.window(self._plant))
-                except BadInputError as error:
-                    if entry.status != Status.INVALID:
-                        nonsense.append((entry, str(error)))
-            self._last_entries, self._last_windows, self._nonsense = entries, tuple(sound), nonsense
+        if (stamp := self.stamp()) != self._last_stamp:
+            query = sa.select(windows).where(self._ours, IS_OPEN).order_by(windows.c.id)
+            with self._database.transaction() as connection:
+                rows = list(map(tuple, connection.execute(query)))
+            if rows != list(self._last_rows):
+                known = self._last_rows
+                self._last_rows = {
+                    row: known[row] if row in known else self._make_sense(Entry(*row))
+                    for row in rows
+                }
+                self._last_windows = tuple(filter(None, self._last_rows.values()))
+            self._last_stamp = stamp
         return self._last_windows
 
     def mark_invalid(self) -> list[str]:
         """Mark the rows that `open_windows` could make no sense of. Returns what to tell."""
-        return [
-            f"Window {entry.id} is invalid: {reason}"
-            for entry, reason in self._nonsense
-            if self._update(
-                entry.id, windows.c.status == entry.status, status=Status.INVALID, reason=reason
-            )
-        ]
+        notices = []
+        for entry, reason in self._nonsense.copy().items():
+            as_read = windows.c.status == entry.status
+            if self._update(entry.id, as_read, status=Status.INVALID, reason=reason):
+                notices.append(f"Window {entry.id} is invalid: {reason}")
+            del self._nonsense[entry]
+        return notices
+
+    def sources(self) -> dict[str, tuple[int, str]]:
+        """By the key of a file's row: its window's id, and what it said when last imported."""
+        query = sa.select(window_sources).where(window_sources.c.plant == self._plant.name)
+        with self._database.transaction() as connection:
+            return {row.source: (row.window_id, row.content) for row in connection.execute(query)}
 
     def add(
         self,
@@ -123,40 +100,40 @@ class Calendar:
         status: Status = Status.PLANNED,
         reason: str | None = None,
     ) -> int:
-        values = {
-            "plant": self._plant.name,
-            "actuator": outage.actuator,
-            "note": note,
-            **_times(outage),
-        }
-        with self._database.transaction() as connection:
-            key = connection.execute(
-                windows.insert().values(**values, status=status, reason=reason)
-            ).inserted_primary_key
-        assert key is not None
-        return int(key[0])
+        return self.edit("book", [Edit(None, outage, note, status, reason)])[0]
 
     def move(self, window_id: int, outage: Outage, status: Status, reason: str | None) -> None:
-        self._update(window_id, **_times(outage), status=status, reason=reason)
+        self.edit("move", [Edit(self.entry(window_id), outage, None, status, reason)])
 
     def cancel(self, window_id: int) -> None:
-        self._update(self.open_entry(window_id).id, status=Status.CANCELLED, reason=None)
+        self.edit("cancel", [Edit(self.open_entry(window_id), status=Status.CANCELLED)])
 
     def complete(self, window_id: int, now: float) -> None:
         """The row keeps the time that the work really took."""
-        outage = self.open_entry(window_id).window(self._plant).outage
+        entry = self.open_entry(window_id)
+        outage = entry.window(self._plant).outage
         ended = replace(outage, end=math.ceil(now)) if outage.start < now else outage
-        self.move(window_id, ended, Status.DONE, None)
+        self.edit("complete", [Edit(entry, ended, status=Status.DONE)])
+
+    def edit(self, action: str, edits: Sequence[Edit]) -> list[int]:
+        """All or nothing, with a line of the audit trail for each. Returns the windows' ids."""
+        with self._database.transaction() as connection:
+            who = self._who or local_user()
+            return apply_edits(connection, self._plant.name, who, action, edits)
 
     def report(self, window: Window, status: Status, reason: str | None) -> None:
         """Set a status, unless someone has closed or moved the window since it was read."""
         starts_at, ends_at = window.stored
-        unchanged = (
-            _STATUS.not_in(_CLOSED),
-            windows.c.starts_at == starts_at,
-            windows.c.ends_at == ends_at,
-        )
+        unchanged = IS_OPEN, windows.c.starts_at == starts_at, windows.c.ends_at == ends_at
         self._update(window.id, *unchanged, status=status, reason=reason)
+
+    def _make_sense(self, entry: Entry) -> Window | None:
+        try:
+            return entry.window(self._plant)
+        except BadInputError as error:
+            if entry.status != Status.INVALID:
+                self._nonsense[entry] = str(error)
+            return None
 
     def _update(
         self, window_id: int, *conditions: sa.ColumnElement[bool], **values: object
@@ -164,9 +141,3 @@ class Calendar:
         with self._database.transaction() as connection:
             change = windows.update().where(windows.c.id == window_id, *conditions).values(**values)
             return bool(connection.execute(change).rowcount)
-
-
-def _times(outage: Outage) -> dict[str, str]:
-    """In the form of a plain SQL INSERT, so that the text sorts by time."""
-    instants = {"starts_at": from_seconds(outage.start), "ends_at": from_seconds(outage.end)}
-    return {key: instant.replace(tzinfo=None).isoformat(" ") for key, instant in instants.items()}

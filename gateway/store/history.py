@@ -1,4 +1,4 @@
-"""The recorded cycles and events of one plant."""
+"""The recorded cycles, events and audit trail of one plant."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
@@ -8,18 +8,18 @@ from typing import Any, TypeVar
 import sqlalchemy as sa
 
 from gateway.store.database import Database
-from gateway.store.records import Authority, Cycle, Event
-from gateway.store.schema import cycles, events
+from gateway.store.records import Authority, Change, Cycle, Event
+from gateway.store.schema import audit, cycles, events
 
-Record = TypeVar("Record", Cycle, Event)
+Record = TypeVar("Record", Cycle, Event, Change)
 
-_TABLES = {Cycle: cycles, Event: events}
+_TABLES = {Cycle: cycles, Event: events, Change: audit}
 _PAGE = 500
 
 
 @dataclass(frozen=True)
 class Stamped:
-    record: Cycle | Event
+    record: Cycle | Event | Change
     recorded_at: datetime
     """On the gateway's wall clock, which the plant's clock need not follow."""
 
@@ -57,6 +57,12 @@ class History:
         with self._database.transaction() as connection:
             for row in connection.execute(query.execution_options(yield_per=_PAGE)):
                 yield kind(*row)
+
+    def newest(self, kind: type[Record], count: int) -> list[Record]:
+        """Those recorded last, the newest first."""
+        query = self._select(kind).order_by(_TABLES[kind].c.id.desc()).limit(count)
+        with self._database.transaction() as connection:
+            return [kind(*row) for row in connection.execute(query)]
 
     def latest(self, *, in_charge: bool = False) -> Stamped | None:
         """The cycle that was recorded last; with `in_charge`, not one of a gateway in shadow."""

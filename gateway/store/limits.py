@@ -5,13 +5,15 @@ import math
 import sqlalchemy as sa
 
 from gateway.model.variables import Limit, Limits
+from gateway.store.audit import local_user, note_changes
 from gateway.store.database import Database
+from gateway.store.records import Change
 from gateway.store.schema import limits
 
 
 class OperatorLimits:
-    def __init__(self, database: Database, plant_name: str) -> None:
-        self._database, self._plant = database, plant_name
+    def __init__(self, database: Database, plant_name: str, who: str | None = None) -> None:
+        self._database, self._plant, self._who = database, plant_name, who
 
     def read(self) -> Limits:
         """A side that is not a finite number is taken as not set."""
@@ -27,16 +29,28 @@ class OperatorLimits:
         """A limit with neither side removes the row."""
         sides = {"low": limit.lower, "high": limit.upper}
         given = {key: value for key, value in sides.items() if math.isfinite(value)}
+        row = limits.c.plant == self._plant, limits.c.variable == limit.name
         with self._database.transaction() as connection:
-            connection.execute(
-                limits.delete().where(
-                    limits.c.plant == self._plant, limits.c.variable == limit.name
-                )
+            old = connection.execute(sa.select(limits.c.low, limits.c.high).where(*row)).first()
+            before = (
+                {k: v for k, v in old._asdict().items() if math.isfinite(_side(v, math.inf))}
+                if old
+                else {}
             )
+            connection.execute(limits.delete().where(*row))
             if given:
                 connection.execute(
                     limits.insert().values(plant=self._plant, variable=limit.name, **given)
                 )
+            change = Change(
+                self._plant,
+                self._who or local_user(),
+                "limit",
+                limit.name,
+                before or None,
+                given or None,
+            )
+            note_changes(connection, [change])
 
 
 def _side(value: object, unset: float) -> float:

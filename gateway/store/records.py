@@ -2,7 +2,7 @@
 
 import uuid
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime
 from enum import StrEnum
 from typing import Any, Literal
 
@@ -84,4 +84,20 @@ class Event:
     severity: Severity
     kind: str
     message: str
+    uid: str = field(default_factory=_new_uid)
+    details: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Change:
+    """A line of the audit trail."""
+
+    plant: str
+    who: str
+    action: str
+    subject: str
+    before: dict[str, Any] | None
+    after: dict[str, Any] | None
+    time: datetime = field(default_factory=lambda: datetime.now(UTC))
+    """On the wall clock."""
     uid: str = field(default_factory=_new_uid)

@@ -1,10 +1,11 @@
 """The tables as the code sees them. The migrations create them."""
 
 from datetime import UTC, datetime
+from typing import Any
 
 import sqlalchemy as sa
 
-REVISION = "0001"
+REVISION = "0002"
 """The newest migration."""
 
 metadata = sa.MetaData()
@@ -40,14 +41,40 @@ windows = sa.Table(
     sqlite_autoincrement=True,
 )
 
-cycles = sa.Table(
-    "cycle",
+calendar_changes = sa.Table(
+    "calendar_change",
     metadata,
     sa.Column("id", _RowId, primary_key=True),
-    sa.Column("uid", sa.String(32), nullable=False, unique=True),
-    sa.Column("plant", sa.Text, nullable=False),
-    sa.Column("time", Instant, nullable=False),
-    sa.Column("recorded_at", Instant, nullable=False),
+)
+"""A trigger changes this whenever anyone changes a window, so that a poll need not read them."""
+
+window_sources = sa.Table(
+    "window_source",
+    metadata,
+    sa.Column("plant", sa.String(200), primary_key=True),
+    sa.Column("source", sa.String(64), primary_key=True),
+    sa.Column("window_id", sa.Integer, nullable=False),
+    sa.Column("content", sa.String(64), nullable=False),
+)
+"""Which row of which file a window came from, and what that said when it was last imported."""
+
+
+def _record_table(name: str, *columns: sa.Column[Any]) -> sa.Table:
+    return sa.Table(
+        name,
+        metadata,
+        sa.Column("id", _RowId, primary_key=True),
+        sa.Column("uid", sa.String(32), nullable=False, unique=True),
+        sa.Column("plant", sa.Text, nullable=False),
+        sa.Column("time", Instant, nullable=False),
+        sa.Column("recorded_at", Instant, nullable=False),
+        *columns,
+        sa.Index(f"{name}_by_time", "plant", "time"),
+    )
+
+
+cycles = _record_table(
+    "cycle",
     sa.Column("authority", sa.Text, nullable=False),
     sa.Column("measurements", sa.JSON, nullable=False),
     sa.Column("estimates", sa.JSON, nullable=False),
@@ -62,22 +89,42 @@ cycles = sa.Table(
     sa.Column("result", sa.Text, nullable=False),
     sa.Column("reason", sa.Text, nullable=False),
     sa.Column("checkpoint", sa.JSON, nullable=False),
-    sa.Index("cycle_by_time", "plant", "time"),
 )
 
-events = sa.Table(
+events = _record_table(
     "event",
-    metadata,
-    sa.Column("id", _RowId, primary_key=True),
-    sa.Column("uid", sa.String(32), nullable=False, unique=True),
-    sa.Column("plant", sa.Text, nullable=False),
-    sa.Column("time", Instant, nullable=False),
-    sa.Column("recorded_at", Instant, nullable=False),
     sa.Column("severity", sa.Text, nullable=False),
     sa.Column("kind", sa.Text, nullable=False),
     sa.Column("message", sa.Text, nullable=False),
-    sa.Index("event_by_time", "plant", "time"),
+    sa.Column("details", sa.JSON(none_as_null=True)),
 )
+
+audit = _record_table(
+    "audit",
+    sa.Column("who", sa.Text, nullable=False),
+    sa.Column("action", sa.Text, nullable=False),
+    sa.Column("subject", sa.Text, nullable=False),
+    sa.Column("before", sa.JSON(none_as_null=True)),
+    sa.Column("after", sa.JSON(none_as_null=True)),
+)
+
+summaries = sa.Table(
+    "cycle_summary",
+    metadata,
+    sa.Column("plant", sa.String(200), primary_key=True),
+    sa.Column("width", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("start", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("extremes", sa.JSON, nullable=False),
+)
+"""By name, the least and the most in `width` seconds from `start`, in seconds since 1970."""
+
+summary_marks = sa.Table(
+    "cycle_summary_mark",
+    metadata,
+    sa.Column("plant", sa.String(200), primary_key=True),
+    sa.Column("last_id", sa.BigInteger, nullable=False),
+)
+"""The summaries hold every cycle up to this one."""
 
 limits = sa.Table(
     "operator_limit",

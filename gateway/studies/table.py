@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import TextIO
 
+from gateway.base.grids import as_text
 from gateway.model.plant import Plant
 from gateway.store.records import Cycle, Event
 
@@ -64,11 +65,6 @@ def write_events(file: TextIO, events: Iterable[Event]) -> None:
     writer = csv.writer(file)
     writer.writerow(["time", "severity", "kind", "message"])
     writer.writerows(
-        [event.time.isoformat(), event.severity, event.kind, _as_text(event.message)]
+        [event.time.isoformat(), event.severity, event.kind, as_text(event.message)]
         for event in events
     )
-
-
-def _as_text(cell: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

@@ -1,0 +1,125 @@
+"""The cells of a CSV file or a workbook, before anything is known about its columns."""
+
+import csv
+import io
+import itertools
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+
+from gateway.base.errors import BadInputError
+from gateway.base.textfile import decode
+
+MAX_ROWS = 100_000
+MAX_COLUMNS = 200
+MAX_UNPACKED_BYTES = 128 * 2**20
+_DELIMITERS = ",;\t|"
+_SENTINEL = "\uffff"
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_SHEET_ROWS = 2**20
+
+Line = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One way to read a file: one of its sheets, or its text split at one delimiter."""
+
+    place: str
+    """What goes before a line's number in a message."""
+    lines: Iterator[Line]
+    """Those that are not empty, each with its number. They can be read once."""
+    sheet: str | None = None
+
+
+def grids(data: bytes, name: object, encoding: str | None = None) -> list[Grid]:
+    if data.startswith(_OLD_OFFICE):
+        raise BadInputError(f"{name}: is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+    if data.startswith(b"PK\x03\x04"):
+        return _sheets(data, name)
+    text = decode(data, name, encoding).replace("\0", "")
+    return [
+        Grid(f"{name}, line", _filled(_split(text, delimiter, name), name))
+        for delimiter in _DELIMITERS
+    ]
+
+
+def as_text(cell: str) -> str:
+    """For a CSV cell, which a spreadsheet would run if it started like a formula."""
+    return f"'{cell}" if _looks_live(cell) else cell
+
+
+def from_text(cell: str) -> str:
+    """The inverse of `as_text`."""
+    return cell[1:] if cell.startswith("'") and _looks_live(cell) else cell
+
+
+def _looks_live(cell: str) -> bool:
+    return cell.lstrip("' ").startswith(("=", "+", "-", "@", "\t", "\r"))
+
+
+def _filled(lines: Iterable[Line], name: object) -> Iterator[Line]:
+    stripped = ((number, [cell.strip() for cell in cells]) for number, cells in lines)
+    for count, line in enumerate(each for each in stripped if any(each[1])):
+        if count > MAX_ROWS:
+            raise BadInputError(f"{name}: has more than the limit of {MAX_ROWS} rows.")
+        yield line
+
+
+def _split(text: str, delimiter: str, name: object) -> Iterator[Line]:
+    # A quote that is never closed would swallow the rest of the file, and with it the sentinel.
+    source = io.StringIO(f"{text}\n{_SENTINEL}")
+    reader, number = csv.reader(source, delimiter=delimiter, skipinitialspace=True), 1
+    try:
+        for cells in reader:
+            if cells == [_SENTINEL]:
+                return
+            if cells and cells[-1].endswith(_SENTINEL):
+                raise csv.Error("a quote is never closed")
+            yield number, cells
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise BadInputError(f"{name}, line {number}: {error}. Save it as CSV again.") from None
+
+
+def _sheets(data: bytes, name: object) -> list[Grid]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
+                raise BadInputError(
+                    f"{name}: unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MiB."
+                )
+            book, found = openpyxl.load_workbook(io.BytesIO(data), True, data_only=True), []
+            for sheet in (each for each in book.worksheets if each.sheet_state == "visible"):
+                # Some programs state a sheet's size wrongly.
+                sheet.reset_dimensions()
+                rows = enumerate(itertools.islice(sheet.values, _SHEET_ROWS), 1)
+                lines = ((n, [_spell(cell) for cell in row[:MAX_COLUMNS]]) for n, row in rows)
+                kept = iter(list(_filled(lines, name)))
+                found.append(Grid(f"{name}, sheet {sheet.title}, row", kept, sheet.title))
+            return found
+    except BadInputError:
+        raise
+    except Exception:  # A damaged file fails anywhere in the zip, XML or workbook code.
+        raise BadInputError(f"{name}: is not an Excel workbook. Save it as .xlsx or CSV.") from None
+
+
+def _spell(value: object) -> str:
+    """A workbook keeps times as fractions of a day, so they are rounded to the second."""
+    if isinstance(value, datetime):
+        return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
+    if isinstance(value, time):
+        value = timedelta(
+            0, 3600 * value.hour + 60 * value.minute + value.second, value.microsecond
+        )
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    from openpyxl.utils.escape import unescape
+
+    return "" if value is None else unescape(str(value)).replace("\r\n", "\n")

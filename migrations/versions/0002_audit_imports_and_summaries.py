@@ -1,0 +1,67 @@
+"""The audit trail, the sources of imported windows, summaries, and the calendar's trigger."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0002"
+down_revision = "0001"
+
+# Rows are only ever added on PostgreSQL, so that a planner's open transaction blocks no one. The
+# function runs as its owner, so that a planner's role needs no new grant.
+_POSTGRESQL = (
+    """CREATE FUNCTION note_calendar_change() RETURNS trigger
+    LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT
+    AS $$ BEGIN INSERT INTO calendar_change DEFAULT VALUES; RETURN NULL; END $$""",
+    """CREATE TRIGGER calendar_changed AFTER INSERT OR UPDATE OR DELETE OR TRUNCATE
+    ON maintenance_window FOR EACH STATEMENT EXECUTE FUNCTION note_calendar_change()""",
+)
+_SQLITE = (
+    "INSERT INTO calendar_change (id) VALUES (1)",
+    *(
+        f"""CREATE TRIGGER calendar_{verb.lower()} AFTER {verb} ON maintenance_window
+        BEGIN UPDATE calendar_change SET id = id + 1; END"""
+        for verb in ("INSERT", "UPDATE", "DELETE")
+    ),
+)
+
+
+def upgrade() -> None:
+    row_id = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
+    op.add_column("event", sa.Column("details", sa.JSON))
+    op.create_table(
+        "audit",
+        sa.Column("id", row_id, primary_key=True),
+        sa.Column("uid", sa.String(32), nullable=False, unique=True),
+        sa.Column("plant", sa.Text, nullable=False),
+        sa.Column("time", sa.DateTime, nullable=False),
+        sa.Column("recorded_at", sa.DateTime, nullable=False),
+        sa.Column("who", sa.Text, nullable=False),
+        sa.Column("action", sa.Text, nullable=False),
+        sa.Column("subject", sa.Text, nullable=False),
+        sa.Column("before", sa.JSON),
+        sa.Column("after", sa.JSON),
+        sa.Index("audit_by_time", "plant", "time"),
+    )
+    op.create_table(
+        "window_source",
+        sa.Column("plant", sa.String(200), primary_key=True),
+        sa.Column("source", sa.String(64), primary_key=True),
+        sa.Column("window_id", sa.Integer, nullable=False),
+        sa.Column("content", sa.String(64), nullable=False),
+    )
+    op.create_table(
+        "cycle_summary",
+        sa.Column("plant", sa.String(200), primary_key=True),
+        sa.Column("width", sa.Integer, primary_key=True, autoincrement=False),
+        sa.Column("start", sa.BigInteger, primary_key=True, autoincrement=False),
+        sa.Column("extremes", sa.JSON, nullable=False),
+    )
+    op.create_table(
+        "cycle_summary_mark",
+        sa.Column("plant", sa.String(200), primary_key=True),
+        sa.Column("last_id", sa.BigInteger, nullable=False),
+    )
+    op.create_table("calendar_change", sa.Column("id", row_id, primary_key=True))
+    triggers = {"postgresql": _POSTGRESQL, "sqlite": _SQLITE}
+    for statement in triggers.get(op.get_bind().dialect.name, ()):
+        op.execute(statement)
