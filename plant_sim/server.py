@@ -1,7 +1,6 @@
 """The simulated plant behind an OPC UA server, standing in for a DCS."""
 
 import asyncio
-import errno
 import logging
 import math
 import time
@@ -9,11 +8,11 @@ import time
 import numpy as np
 from asyncua import Server
 
-from gateway.base.errors import GatewayError
 from gateway.base.instants import from_seconds
 from gateway.model.arrays import Array, vector
+from gateway.opcua.access import Access
+from gateway.opcua.serving import listen
 from gateway.site.simulator_names import CLOCK, HEARTBEAT
-from plant_sim.access import Access
 from plant_sim.address_space import SHED, AddressSpace
 from plant_sim.process import Process
 from plant_sim.regulator import Regulator
@@ -58,18 +57,7 @@ class Simulator:
         await self.nodes.build(self._plant)
         self.time, self._pause_at = (now := round(time.time(), 3)), self._pause_at - self.time + now
         await self._publish()
-        try:
-            await server.start()
-        except OSError as error:
-            cause = "the port is in use" if error.errno == errno.EADDRINUSE else error.strerror
-            raise GatewayError(
-                f"Cannot listen on {self.endpoint}: {cause}. Choose another with --endpoint."
-            ) from None
-        assert server.bserver is not None
-        url = server.endpoint
-        self.endpoint = url._replace(
-            netloc=f"{url.netloc.rpartition(':')[0]}:{server.bserver.port}"
-        ).geturl()
+        self.endpoint = await listen(server, "Choose another with --endpoint.")
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -83,7 +71,7 @@ class Simulator:
         while True:
             await asyncio.sleep(tick)
             before, now = self.process.positions, time.monotonic()
-            if self.time >= self._pause_at:
+            if self.is_waiting:
                 self._take_commands()
             seconds, last = (
                 min(
@@ -97,6 +85,10 @@ class Simulator:
             self._take_commands()
             if seconds > 0 or not np.array_equal(before, self.process.positions):
                 await self._publish()
+
+    @property
+    def is_waiting(self) -> bool:
+        return self.time >= self._pause_at
 
     def step(self) -> None:
         """In lockstep, let the clock run for one more period."""

@@ -8,7 +8,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import settings
 
-pytest_plugins = ["tests.support.processes", "tests.support.postgres", "tests.support.dcs"]
+pytest_plugins = [f"tests.support.{name}" for name in ("processes", "postgres", "dcs", "browser")]
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")

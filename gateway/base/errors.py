@@ -39,7 +39,7 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except BadInputError as error:
-        raise BadInputError(f"{place}: {error}") from None
+        raise type(error)(f"{place}: {error}") from None
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -2,12 +2,13 @@
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cached_property
 
-from gateway.base.errors import BadInputError, UnsafeError
-from gateway.base.instants import format_instant, from_seconds
+from gateway.base.errors import BadInputError, UnsafeError, located
+from gateway.base.instants import format_instant, from_seconds, parse_instant_or_delay
 from gateway.design.conditions import Conditions, outdated
 from gateway.model.arrays import vector
 from gateway.model.schedule import Outage, Situation
@@ -16,6 +17,7 @@ from gateway.planning.verdict import Verdict
 from gateway.site.site import Site
 from gateway.store.calendar import Calendar
 from gateway.store.database import Database
+from gateway.store.edits import storable_note
 from gateway.store.history import History
 from gateway.store.limits import OperatorLimits
 from gateway.store.records import Cycle, Status
@@ -27,9 +29,13 @@ _TIME_TO_TYPE = 60.0
 
 
 class Office:
-    def __init__(self, site: Site, database: Database) -> None:
+    def __init__(
+        self, site: Site, database: Database, who: str | None = None, planner: Planner | None = None
+    ) -> None:
+        """`who` goes into the audit trail. A `planner` that is kept remembers its rehearsals."""
+        self._planner = planner
         self.site, self._plant, self._database = site, site.plant, database
-        self.calendar = Calendar(database, site.plant)
+        self.calendar = Calendar(database, site.plant, who)
         self._cycle, self._clock_offset = self._recent_cycle()
 
     @property
@@ -39,7 +45,7 @@ class Office:
 
     @cached_property
     def planner(self) -> Planner:
-        return Planner(self._plant.file)
+        return self._planner or Planner(self._plant.file)
 
     @cached_property
     def conditions(self) -> Conditions:
@@ -74,28 +80,44 @@ class Office:
             out=frozenset(cycle.configuration),
         )
 
+    def outage(self, actuator: str, start: str, end: str) -> Outage:
+        """From times as a user types them: instants, or delays from now and from the start."""
+        begins = self._instant("start", start, from_seconds(round(self.now)))
+        ends = self._instant("end", end, begins)
+        return self._plant.outage(actuator, begins.timestamp(), ends.timestamp())
+
+    def moved(self, window_id: int, start: str | None, end: str | None) -> Outage:
+        """A window with new times. A start alone keeps the length."""
+        entry = self.calendar.open_entry(window_id)
+        end = end or f"+{(entry.end - entry.start).total_seconds():f}"
+        return self.outage(str(entry.actuator), start or format_instant(entry.start), end)
+
     def booked(self, apart_from: int | None = None) -> list[Outage]:
         return [window.outage for window in self.calendar.open_windows() if window.id != apart_from]
 
     def judge(self, outage: Outage, replacing: int | None = None) -> Verdict:
+        return self.judge_among(outage, self.booked(replacing))
+
+    def judge_among(self, outage: Outage, booked: Sequence[Outage]) -> Verdict:
         if outage.end <= self.now:
             return Verdict(outage, True, "It has ended already, so the gateway will not act on it.")
-        return self.planner.verdict(outage, self.booked(replacing), self.present(), self.conditions)
+        return self.planner.verdict(outage, booked, self.present(), self.conditions)
 
     def add(self, outage: Outage, note: str = "", *, force: bool = False) -> tuple[int, Verdict]:
         if twins := [
             window.id for window in self.calendar.open_windows() if window.outage == outage
         ]:
             raise BadInputError(f"That is booked already, as window {twins[0]}.")
-        verdict = self.judge(outage)
-        return self.calendar.add(outage, note, *self._admit(verdict, force)), verdict
+        note, verdict = storable_note(note), self.judge(outage)
+        return self.calendar.add(outage, note, *self.admit(verdict, force)), verdict
 
     def move(self, window_id: int, outage: Outage, *, force: bool = False) -> Verdict:
         verdict = self.judge(outage, replacing=window_id)
-        self.calendar.move(window_id, outage, *self._admit(verdict, force))
+        self.calendar.move(window_id, outage, *self.admit(verdict, force))
         return verdict
 
-    def _admit(self, verdict: Verdict, force: bool) -> tuple[Status, str | None]:
+    def admit(self, verdict: Verdict, force: bool) -> tuple[Status, str | None]:
+        """The status and reason to book with. Raises `UnsafeError` for an unsafe one not forced."""
         if verdict.safe:
             return Status.PLANNED, None
         if force:
@@ -108,6 +130,10 @@ class Office:
         raise UnsafeError(
             verdict.refusal(proposal), verdict.summary() | {"safe_start": proposal or None}
         )
+
+    def _instant(self, field: str, text: str, origin: datetime) -> datetime:
+        with located(field):
+            return parse_instant_or_delay(text, self.site.file.timezone, origin)
 
     def _recent_cycle(self) -> tuple[Cycle | None, float]:
         plant, last = self._plant, History(self._database, self._plant.name).latest()

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.options import positive
+from gateway.cli.options import ConsoleOption, NoConsoleOption, positive
 from gateway.cli.stopping import stoppable
 
 
@@ -19,9 +19,15 @@ def demo(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Where the site file, the database and the plot go.")
     ] = Path("lempc-demo"),
+    speed: Annotated[
+        float | None,
+        typer.Option(callback=positive, help="Plant seconds in a real one. Slow it to watch it."),
+    ] = None,
+    console: ConsoleOption = None,
+    no_console: NoConsoleOption = False,
 ) -> None:
     """Take a simulated plant through a maintenance window over OPC UA, faster than real time."""
     with stoppable():
         from gateway.cli.demo_run import run_demo
 
-        run_demo(plant, duration, out)
+        run_demo(plant, duration, out, speed, console, served=not no_console)

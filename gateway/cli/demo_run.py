@@ -14,12 +14,15 @@ from gateway.base.textfile import read_text
 from gateway.cli.stopping import run_until_stopped
 from gateway.cli.terminal import describe_verdict, print_table, progress
 from gateway.cli.wiring import live_gateway
+from gateway.console.settings import Settings, console_settings
 from gateway.control.decision import Source
 from gateway.model.arrays import vector
-from gateway.model.plant import LIMIT_TOLERANCE, Plant, load_plant
+from gateway.model.plant import LIMIT_TOLERANCE, load_plant
 from gateway.model.schedule import Outage
 from gateway.planning.planner import Planner
+from gateway.runtime.gateway import Gateway
 from gateway.site.site import Site, load_site
+from gateway.site.site_file import DEFAULT_ENDPOINT
 from gateway.store.calendar import Calendar
 from gateway.store.database import Database
 from gateway.store.history import History
@@ -33,6 +36,7 @@ log = logging.getLogger(__name__)
 
 _WALL_SECONDS = 10.0
 _LEAST_SPEED = 5.0
+_NUDGE_SECONDS = 0.03
 _SITE = """plant = "plant.toml"
 
 [opcua]
@@ -45,10 +49,20 @@ resume_cycles = 1
 """
 
 
-def run_demo(reference: str, duration: float | None, out: Path) -> None:
+def run_demo(
+    reference: str,
+    duration: float | None,
+    out: Path,
+    speed: float | None = None,
+    console: str | None = None,
+    *,
+    served: bool = True,
+) -> None:
     plant = load_plant(reference)
     folder = _new_folder(out)
     (folder / "plant.toml").write_text(read_text(locate(reference, PLANT_SUFFIX)), encoding="utf-8")
+    site = _write_site(folder, DEFAULT_ENDPOINT)
+    settings = console_settings(site, console) if served else None
     log.info("Designing %s, and rehearsing a window.", plant.name)
     planner = Planner(plant.file)
     planner.first_design()
@@ -64,9 +78,15 @@ def run_demo(reference: str, duration: float | None, out: Path) -> None:
         )
     else:
         log.warning("No actuator can safely be taken out in this run, so none is.")
+    simulator = Simulator(
+        Process(plant),
+        "opc.tcp://127.0.0.1:0",
+        speed or max(length / _WALL_SECONDS, _LEAST_SPEED),
+        lockstep=True,
+    )
     with progress(length, "Starting") as show:
         run_until_stopped(
-            _perform(plant, folder, length, verdict.outage if verdict else None, show)
+            _perform(simulator, site, settings, length, verdict.outage if verdict else None, show)
         )
     _report(load_site(folder / "site.toml"))
 
@@ -82,35 +102,34 @@ def _new_folder(out: Path) -> Path:
     return folder
 
 
+def _write_site(folder: Path, endpoint: str) -> Site:
+    (folder / "site.toml").write_text(_SITE.format(endpoint=endpoint), encoding="utf-8")
+    return load_site(folder / "site.toml")
+
+
 async def _perform(
-    plant: Plant,
-    folder: Path,
+    simulator: Simulator,
+    site: Site,
+    console: Settings | None,
     length: float,
     window: Outage | None,
     show: Callable[[float, str], None],
 ) -> None:
-    speed = max(length / _WALL_SECONDS, _LEAST_SPEED)
-    async with Simulator(
-        Process(plant), "opc.tcp://127.0.0.1:0", speed, lockstep=True
-    ) as simulator:
+    async with simulator:
         log.info("The simulated plant is on %s.", simulator.endpoint)
-        (folder / "site.toml").write_text(
-            _SITE.format(endpoint=simulator.endpoint), encoding="utf-8"
-        )
-        site, origin = load_site(folder / "site.toml"), simulator.time
+        site, origin = _write_site(site.folder, simulator.endpoint), simulator.time
         if window:
             window = replace(window, start=origin + window.start, end=origin + window.end)
             with Database(site) as database:
-                Calendar(database, plant).add(window, "Booked by the demo")
+                Calendar(database, site.plant).add(window, "Booked by the demo")
 
         def after(cycle: Cycle) -> None:
-            if cycle.authority is not Authority.CONTROL:
-                simulator.step()  # There was no heartbeat to move it on.
             elapsed = cycle.time.timestamp() - origin
             show(elapsed, f"{elapsed:.0f} s, profit {cycle.profit or 0:.4g}. {cycle.reason}")
 
-        async with live_gateway(site, control=True) as gateway:
+        async with live_gateway(site, control=True, console=console) as gateway:
             tasks = [
+                asyncio.create_task(_keep_time_going(simulator, gateway)),
                 asyncio.create_task(simulator.run()),
                 asyncio.create_task(gateway.run(length, after)),
             ]
@@ -119,6 +138,21 @@ async def _perform(
             finally:
                 for task in tasks:
                     task.cancel()
+
+
+async def _keep_time_going(simulator: Simulator, gateway: Gateway) -> None:
+    """Out of control there is no heartbeat to move the simulator on."""
+    while True:
+        await asyncio.sleep(_NUDGE_SECONDS)
+        seen = gateway.snapshot()
+        was_read = abs(seen.time - simulator.time) < 1e-3
+        if (
+            was_read
+            and simulator.is_waiting
+            and seen.authority is not Authority.CONTROL
+            and seen.cycles
+        ):
+            simulator.step()
 
 
 def _report(site: Site) -> None:
@@ -152,6 +186,7 @@ def _report(site: Site) -> None:
         ("median solve", f"{statistics.median(cycle.solve_ms for cycle in cycles):.0f} ms"),
         *((f"window of {window.outage.actuator}", window.status) for window in windows),
         ("plot", picture),
+        ("report", f"lempc report {site.path}"),
         ("history", f"lempc history export {site.path} --csv history.csv"),
     ]
     print_table((), rows)

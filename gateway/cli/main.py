@@ -14,15 +14,18 @@ from gateway.cli import (
     db,
     demo,
     design,
+    exchange,
     history,
     limits,
     maintenance,
     plan,
+    report,
     run,
     sim,
     simulate,
     study,
     trust,
+    user,
 )
 from gateway.cli.terminal import set_up_logging
 
@@ -35,12 +38,15 @@ for command in (
     study.study,
     sim.sim,
     run.run,
+    report.report,
     browse.browse,
     trust.trust,
 ):
     app.command()(command)
+maintenance.app.command("import")(exchange.import_file)
+maintenance.app.command()(exchange.export)
 maintenance.app.command()(plan.plan)
-for group in (maintenance, limits, history, db):
+for group in (maintenance, limits, history, user, db):
     app.add_typer(group.app, name=group.__name__.rpartition(".")[2], no_args_is_help=True)
 
 

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
-from datetime import datetime
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gateway.base.errors import BadInputError, located
+from gateway.base.errors import BadInputError
 from gateway.base.instants import (
     format_instant,
     from_seconds,
     parse_instant,
-    parse_instant_or_delay,
 )
 from gateway.cli.options import ForceOption, JsonOption, SiteArgument
 from gateway.cli.terminal import describe_verdict, print_json, print_table, refusals_as_json
@@ -59,9 +57,7 @@ def add(
 ) -> None:
     """Book a window, if it is safe."""
     with open_office(site) as office, refusals_as_json(as_json):
-        begins = _instant(office, "--start", start, from_seconds(round(office.now)))
-        ends = _instant(office, "--end", end, begins)
-        outage = office.site.plant.outage(actuator, begins.timestamp(), ends.timestamp())
+        outage = office.outage(actuator, start, end)
         _tell(office, "Booked", *office.add(outage, note, force=force), as_json)
 
 
@@ -101,14 +97,7 @@ def move(
     if not (start or end):
         raise BadInputError("Give --start, --end or both.")
     with open_office(site) as office, refusals_as_json(as_json):
-        entry = office.calendar.open_entry(window_id)
-        begins = (
-            _instant(office, "--start", start, from_seconds(round(office.now)))
-            if start
-            else entry.start
-        )
-        ends = _instant(office, "--end", end, begins) if end else begins + (entry.end - entry.start)
-        outage = office.site.plant.outage(str(entry.actuator), begins.timestamp(), ends.timestamp())
+        outage = office.moved(window_id, start, end)
         _tell(office, "Moved", window_id, office.move(window_id, outage, force=force), as_json)
 
 
@@ -126,11 +115,6 @@ def complete(site: SiteArgument, window_id: IdArgument) -> None:
     with open_office(site) as office:
         office.calendar.complete(window_id, office.now)
     print(f"Window {window_id} is done.")
-
-
-def _instant(office: Office, option: str, text: str, origin: datetime) -> datetime:
-    with located(option):
-        return parse_instant_or_delay(text, office.site.file.timezone, origin)
 
 
 def _tell(office: Office, done: str, window_id: int, verdict: Verdict, as_json: bool) -> None:

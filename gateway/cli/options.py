@@ -16,6 +16,10 @@ SiteArgument = Annotated[
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 JsonLogsOption = Annotated[bool, typer.Option("--json-logs", help="Log one JSON object a line.")]
+ConsoleOption = Annotated[
+    str | None, typer.Option(metavar="[HOST:]PORT", help="Where to serve the operator's console.")
+]
+NoConsoleOption = Annotated[bool, typer.Option("--no-console", help="Serve no console.")]
 ForceOption = Annotated[
     bool, typer.Option("--force", help="Go ahead with an unsafe window, at risk.")
 ]

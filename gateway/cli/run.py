@@ -6,7 +6,13 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.options import JsonLogsOption, SiteArgument, positive
+from gateway.cli.options import (
+    ConsoleOption,
+    JsonLogsOption,
+    NoConsoleOption,
+    SiteArgument,
+    positive,
+)
 from gateway.cli.stopping import run_until_stopped, stoppable
 from gateway.cli.terminal import set_up_logging
 
@@ -27,15 +33,22 @@ def run(
         typer.Option(callback=positive, help="Stop after this many seconds on the plant's clock."),
     ] = None,
     json_logs: JsonLogsOption = False,
+    console: ConsoleOption = None,
+    no_console: NoConsoleOption = False,
 ) -> None:
     """Run the gateway against an OPC UA server."""
     set_up_logging(as_json=json_logs)
     with stoppable():
         from gateway.cli.wiring import live_gateway
+        from gateway.console.settings import console_settings
         from gateway.site.site import load_site
 
+        loaded, control = load_site(site), mode is RunMode.CONTROL
+        served = (console or loaded.file.console.enabled) and not no_console
+        settings = console_settings(loaded, console) if served else None
+
         async def work() -> None:
-            async with live_gateway(load_site(site), control=mode is RunMode.CONTROL) as gateway:
+            async with live_gateway(loaded, control=control, console=settings) as gateway:
                 await gateway.run(duration or math.inf)
 
         run_until_stopped(work())

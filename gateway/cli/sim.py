@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 import typer
 
 from gateway.base.errors import BadInputError, located
+from gateway.base.network import is_loopback
 from gateway.cli.options import (
     JsonLogsOption,
     NoiseOption,
@@ -65,9 +66,9 @@ def sim(
     set_up_logging(as_json=json_logs)
     with stoppable():
         from gateway.model.plant import load_plant
+        from gateway.opcua.access import Access
         from gateway.opcua.pki import Pki, load_certificate
         from gateway.site.site_file import check_endpoint
-        from plant_sim.access import Access, is_loopback
         from plant_sim.process import Process
         from plant_sim.server import Simulator
 

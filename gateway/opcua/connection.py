@@ -27,13 +27,16 @@ class Connection:
         await session.open()
         try:
             points = await look_up(session, self._site)
-            complaints = [point.complaint(self._site, writing=self._writing) for point in points]
-            if any(complaints):
-                raise BadInputError("\n".join(filter(None, complaints)))
+            self._check(points, writing=self._writing)
         except BaseException:
             await session.close()
             raise
         self._session, self.points = session, points
+
+    def allow_writing(self) -> None:
+        """For one that was opened only to read. Raises `BadInputError` if a tag is read-only."""
+        self._check(self.points, writing=True)
+        self._writing = True
 
     async def close(self) -> None:
         session, self._session = self._session, None
@@ -63,6 +66,10 @@ class Connection:
             return await self._require_session().write(values)
         except LinkError as error:
             raise await self._lost(error) from None
+
+    def _check(self, points: Sequence[Point], *, writing: bool) -> None:
+        if any(complaints := [point.complaint(self._site, writing=writing) for point in points]):
+            raise BadInputError("\n".join(filter(None, complaints)))
 
     def _require_session(self) -> Session:
         if self._session is None:

@@ -40,6 +40,9 @@ class OpcUaLink:
     async def __aexit__(self, *_: object) -> None:
         await self._connection.close()
 
+    def allow_writing(self) -> None:
+        self._connection.allow_writing()
+
     @property
     def elapsed(self) -> float:
         return self._pacer.elapsed + self._blind_seconds

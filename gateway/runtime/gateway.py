@@ -3,15 +3,18 @@
 import asyncio
 import math
 import time
+from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
 from gateway.base.errors import LinkError
 from gateway.control.decision import Decision, Memory, Source
 from gateway.control.goal import choose_goal
+from gateway.design.design import Haven
 from gateway.model.arrays import Array, vector
 from gateway.model.plant import Plant
 from gateway.model.reading import Standing
+from gateway.model.variables import Limits
 from gateway.runtime import checkpoint
 from gateway.runtime.designs import DesignDesk
 from gateway.runtime.guard import safe_setpoints
@@ -20,6 +23,7 @@ from gateway.runtime.journal import Journal
 from gateway.runtime.perception import Perception, Scene
 from gateway.runtime.ports import PlantLink, Store, Tenure
 from gateway.runtime.recording import cycle_record
+from gateway.runtime.snapshot import Pulse, Snapshot
 from gateway.runtime.solving import Solving
 from gateway.runtime.statuses import StatusKeeper
 from gateway.runtime.verdicts import VerdictDesk
@@ -65,10 +69,13 @@ class Gateway:
         self._statuses = StatusKeeper(
             plant, parts.store, journal, self._perception.windows, parts.verdicts
         )
-        self._handshake = Handshake(plant.period, parts.policy, journal, parts.tenure)
+        self.handshake = Handshake(plant.period, parts.policy, journal, parts.tenure)
         self._memory: Memory | None = None
         self._patience = _DESIGN_PATIENCE
         self._last: Standing | None = None
+        self._pulse, self._results = Pulse(), Counter[Source]()
+        self._record: Cycle | None = None
+        self._limits: Limits = ()
 
     async def run(
         self, duration: float = math.inf, on_cycle: Callable[[Cycle], None] | None = None
@@ -76,7 +83,7 @@ class Gateway:
         """Cycle for `duration` seconds of the plant's time, or until cancelled."""
         while self._link.elapsed < duration - 1e-6 * self._plant.period:
             try:
-                record = await self._cycle()
+                record = self._record = await self._cycle()
             except LinkError as error:
                 record = None
                 self._lose_link(error)
@@ -84,18 +91,42 @@ class Gateway:
                 on_cycle(record)
             await self._link.next_cycle()
 
+    def snapshot(self) -> Snapshot:
+        handshake, memory = self.handshake, self._memory
+        windows = map(self._statuses.as_shown, self._perception.windows.relevant)
+        return Snapshot(
+            time=self.journal.now,
+            age=self._pulse.age,
+            rate=self._pulse.rate,
+            writing=handshake.writing,
+            authority=handshake.authority,
+            may_resume=handshake.may_resume,
+            announcement=handshake.announcement,
+            cycle=self._record,
+            cycles=self._results.total(),
+            fallbacks=self._results.total() - self._results[Source.OPTIMIZER],
+            alarms=tuple(self.journal.alarms.values()),
+            limits=self._limits,
+            plan=memory.plan.after(-memory.planned_at) if memory and memory.plan else None,
+            windows=tuple((each, self._parts.verdicts.verdict(each.outage)) for each in windows),
+        )
+
+    @property
+    def _haven(self) -> Haven:
+        return (self._memory and self._memory.haven) or self._parts.designs.normal
+
     async def _cycle(self) -> Cycle | None:
-        plant, parts, handshake = self._plant, self._parts, self._handshake
+        plant, parts, handshake = self._plant, self._parts, self.handshake
         await parts.store.refresh(min(_CALENDAR_PATIENCE, plant.period / 10))
         reading = await self._link.read()
         self._keep_time(reading.standing)
         self.journal.watch("link", "")
         scene = self._plan_ahead(await self._perception.take_in(reading))
-        haven = self._memory.haven if self._memory and self._memory.haven else parts.designs.normal
-        goal = choose_goal(plant, scene.situation, parts.designs.design, haven)
+        self._limits = scene.situation.limits
+        goal = choose_goal(plant, scene.situation, parts.designs.design, self._haven)
         if parts.live:
             parts.designs.stock_up()
-        if parts.tenure and not handshake.has_right(reading.standing):
+        if not handshake.has_right(reading.standing) and handshake.writing:
             handshake.stand_by()
             self._perception.actuators.forget_writes()
             self._memory = None
@@ -110,16 +141,22 @@ class Gateway:
         decision = await parts.solving.decide(scene.situation, goal, self._recall())
         solve_ms = 1000 * (time.perf_counter() - began)
         self._memory = decision.memory
+        self._results[decision.source] += 1
         self.journal.watch(
             "fallback", "" if decision.source is Source.OPTIMIZER else decision.reason, "warning"
         )
         applied = await self._act(scene, decision)
 
-        if parts.tenure:
+        if handshake.tenure and handshake.tenure.held:
             self._statuses.finish(scene.ended)
             in_control = handshake.authority is Authority.CONTROL
             self._statuses.update(
-                scene.situation, goal, decision, scene.actual, in_control=in_control
+                scene.situation,
+                goal,
+                decision,
+                scene.actual,
+                in_control=in_control,
+                normal_profit=parts.designs.normal.best.profit,
             )
         record = cycle_record(plant, scene, decision, applied, handshake.authority, solve_ms)
         parts.store.record(record)
@@ -127,9 +164,10 @@ class Gateway:
 
     def _plan_ahead(self, scene: Scene) -> Scene:
         designs, situation = self._parts.designs, scene.situation
-        haven = self._memory.haven if self._memory and self._memory.haven else designs.normal
         if not scene.hindrance:
-            designs.keep_current(situation, haven, lambda text: self.journal.tell("design", text))
+            designs.keep_current(
+                situation, self._haven, lambda text: self.journal.tell("design", text)
+            )
             self._parts.verdicts.keep_current(
                 self._perception.windows.booked, situation, designs.conditions
             )
@@ -138,7 +176,7 @@ class Gateway:
 
     async def _act(self, scene: Scene, decision: Decision) -> Array:
         """Write the move if this gateway is in control. Returns the inputs that now apply."""
-        handshake, situation, inputs = self._handshake, scene.situation, decision.inputs
+        handshake, situation, inputs = self.handshake, scene.situation, decision.inputs
         starting = self._parts.live and handshake.authority is not Authority.CONTROL
         if scene.hindrance or decision.source is Source.SHED:
             handshake.shed(scene.hindrance or "no move can be trusted")
@@ -155,7 +193,7 @@ class Gateway:
         try:
             # The solve took time, in which a window may have begun or a permit dropped.
             standing = await self._link.standing()
-            if not handshake.has_right(standing):
+            if not (handshake.has_right(standing) and handshake.authority is Authority.CONTROL):
                 handshake.stand_by()
                 return scene.actual
             windows = self._perception.windows
@@ -187,6 +225,7 @@ class Gateway:
     def _keep_time(self, standing: Standing) -> None:
         """When the plant's clock is stepped, what is remembered by it is stepped too."""
         last, self._last, self.journal.now = self._last, standing, standing.time
+        self._pulse.note(standing.steady)
         jump = (standing.time - last.time) - (standing.steady - last.steady) if last else 0.0
         if abs(jump) > max(self._plant.period / 4, 0.5):
             self.journal.tell(
@@ -197,8 +236,8 @@ class Gateway:
     def _lose_link(self, error: LinkError) -> None:
         self.journal.watch("link", str(error))
         self._perception.actuators.forget_writes()
-        if self._handshake.authority is not Authority.STANDBY:
-            self._handshake.shed("the link to the plant is lost")
+        if self.handshake.authority is not Authority.STANDBY:
+            self.handshake.shed("the link to the plant is lost")
 
 
 def _overlay(plant: Plant, positions: Array, written: dict[str, float]) -> Array:

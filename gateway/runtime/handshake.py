@@ -16,15 +16,22 @@ class Handshake:
     def __init__(
         self, period: float, policy: Policy, journal: Journal, tenure: Tenure | None
     ) -> None:
-        """Without a tenure the gateway is in shadow, and stays there."""
+        """Without a tenure the gateway is in shadow."""
         self._quiet, self._policy = _QUIET_PERIODS * period, policy
-        self._journal, self._tenure = journal, tenure
+        self._journal, self.tenure = journal, tenure
+        self.writing = tenure is not None
+        """Whether the gateway has been asked to control."""
         self.authority = Authority.STANDBY if tenure else Authority.SHADOW
-        self._announced = False
+        self.announcement = ""
         self._heartbeat: float | None = None
         self._first_look, self._foreign_beat = math.inf, -math.inf
         self._good_cycles: int | None = None
         """Since shedding; None if there has been no need to."""
+
+    @property
+    def may_resume(self) -> bool:
+        """Whether the trouble that it shed for is over, and only the policy holds it back."""
+        return self._policy.resume == "manual" and bool(self._good_cycles) and self.writing
 
     def has_right(self, standing: Standing) -> bool:
         """Whether no other gateway may be in control.
@@ -37,7 +44,7 @@ class Handshake:
             if standing.heartbeat and self._heartbeat not in (None, standing.heartbeat):
                 self._foreign_beat = standing.steady
             self._heartbeat = standing.heartbeat
-        tenure = self._tenure
+        tenure = self.tenure
         if tenure is None or not tenure.held:
             return False
         if tenure.confirmed and self.authority is Authority.CONTROL:
@@ -48,18 +55,34 @@ class Handshake:
     def note_beat(self, value: float | None) -> None:
         self._heartbeat = value
 
+    def take_control(self, tenure: Tenure) -> None:
+        """From the next cycle on. This also resumes after shedding, whatever the policy."""
+        self.tenure, self.writing, self._good_cycles = tenure, True, None
+        if self.authority is Authority.SHADOW:
+            self._become(Authority.STANDBY, "Taking control with the next cycle.")
+
+    def go_to_shadow(self) -> None:
+        """The tenure is kept, so that no standby takes over what an operator has turned off."""
+        self.writing = False
+        self.engage()
+
     def stand_by(self) -> None:
-        self._become(Authority.STANDBY, "Standing by: another gateway has the plant.")
+        if self.writing:
+            self._become(Authority.STANDBY, "Standing by: another gateway has the plant.")
 
     def shed(self, cause: str) -> None:
-        if self._tenure:
+        if self.writing:
             self._good_cycles = 0
-            manual = " Restart the gateway to resume." if self._policy.resume == "manual" else ""
+            manual = (
+                " Switch to control, or restart, to resume."
+                if self._policy.resume == "manual"
+                else ""
+            )
             self._become(Authority.SHED, f"Shed to the DCS, because {cause}.{manual}")
 
     def engage(self) -> None:
         """Take control in a cycle with no trouble, or after shedding once the policy allows."""
-        if self._tenure is None:
+        if not self.writing:
             self._become(Authority.SHADOW, "In shadow: nothing is written to the plant.")
             return
         if self._good_cycles is not None:
@@ -71,8 +94,8 @@ class Handshake:
         self._become(Authority.CONTROL, "In control.")
 
     def _become(self, authority: Authority, message: str) -> None:
-        if authority is not self.authority or not self._announced:
+        if authority is not self.authority or not self.announcement:
             self._journal.tell(
                 "authority", message, "alarm" if authority is Authority.SHED else "info"
             )
-        self.authority, self._announced = authority, True
+        self.authority, self.announcement = authority, message

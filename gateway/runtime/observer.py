@@ -94,9 +94,9 @@ class Observer:
         )
 
     def _holds(self, applied: list[tuple[float, Array]]) -> list[Hold]:
-        start, holds = self._last_time, []
-        for end, inputs in applied if start is not None else ():
-            if start is not None and end > start:
+        start, holds = np.inf if self._last_time is None else self._last_time, []
+        for end, inputs in applied:
+            if end > start:
                 holds.append(Hold(inputs, self._disturbances, end - start))
                 start = end
         return holds

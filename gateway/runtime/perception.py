@@ -20,6 +20,8 @@ from gateway.runtime.windows import WindowTracker
 from gateway.site.site_file import Policy
 from gateway.store.records import Window
 
+_ALARM_EXCESS = 0.005
+
 
 @dataclass(frozen=True, eq=False)
 class Scene:
@@ -156,6 +158,11 @@ class Perception:
                 f"{name} is bad ({fault}), and is not used." if fault else "",
                 "warning",
             )
+        excesses = plant.states.named(plant.limit_excess(situation.state))
+        for name, excess in excesses.items():
+            # It clears only back inside, so that a state which rides its limit does not chatter.
+            if excess > _ALARM_EXCESS or excess <= 0:
+                watch(f"limit of {name}", f"{name} is beyond its limit." if excess > 0 else "")
         watch("database", self._store.trouble)
         for notice in self._store.notices():
             self._journal.tell("window", notice, "warning")

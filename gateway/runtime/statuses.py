@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 from gateway.control.decision import Decision
 from gateway.control.goal import AT_REST, Goal
@@ -43,6 +44,7 @@ class StatusKeeper:
         actual: Array,
         *,
         in_control: bool,
+        normal_profit: float | None = None,
     ) -> None:
         """`actual` is where the actuators are. Only a gateway in control calls a window ready."""
         preparing = {outage.booking for outage in (*goal.preparing, *situation.under_way)}
@@ -79,7 +81,13 @@ class StatusKeeper:
                     verdict is None or verdict.safe,
                     in_control and verdict is not None,
                 )
-            self._show(window, *status_of(window, evidence))
+            expected = verdict.summary() | {"normal_profit": normal_profit} if verdict else None
+            self._show(window, *status_of(window, evidence), expected)
+
+    def as_shown(self, window: Window) -> Window:
+        """With the status that was last reported, which its row may not have yet."""
+        status, reason = self._told.get((window.id, window.outage), (window.status, window.reason))
+        return replace(window, status=status, reason=reason)
 
     def _some_far_windows(self) -> list[Window]:
         """They take turns, so that a long calendar does not slow a cycle."""
@@ -90,7 +98,13 @@ class StatusKeeper:
             }
         return [window for window in some if self._tracker.is_open(window.id, window.outage)]
 
-    def _show(self, window: Window, status: Status, reason: str | None) -> None:
+    def _show(
+        self,
+        window: Window,
+        status: Status,
+        reason: str | None,
+        expected: dict[str, object] | None = None,
+    ) -> None:
         """The row lags behind what was reported, so it is reported again but told only once."""
         key, in_row = (window.id, window.outage), (window.status, window.reason)
         told = self._told.get(key, in_row)
@@ -107,4 +121,6 @@ class StatusKeeper:
             "window",
             message,
             "alarm" if status is Status.AT_RISK else "warning" if reason else "info",
+            (expected or {})
+            | {"window": window.id, "start": window.outage.start, "status": status},
         )

@@ -1,9 +1,9 @@
 """The recorded cycles, events and audit trail of one plant."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import sqlalchemy as sa
 
@@ -22,6 +22,15 @@ class Stamped:
     record: Cycle | Event | Change
     recorded_at: datetime
     """On the gateway's wall clock, which the plant's clock need not follow."""
+
+
+class Outline(NamedTuple):
+    time: datetime
+    authority: str
+    profit: float | None
+    mode: str
+    result: str
+    configuration: list[str]
 
 
 class History:
@@ -57,6 +66,27 @@ class History:
         with self._database.transaction() as connection:
             for row in connection.execute(query.execution_options(yield_per=_PAGE)):
                 yield kind(*row)
+
+    def outline(self, start: datetime, end: datetime) -> Generator[Outline]:
+        """As `read` for cycles, without their variables, and so several times as fast."""
+        columns = (cycles.c[name] for name in Outline._fields)
+        query = sa.select(*columns).where(
+            cycles.c.plant == self._plant, cycles.c.time >= start, cycles.c.time < end
+        )
+        query = query.order_by(cycles.c.time, cycles.c.id).execution_options(yield_per=_PAGE)
+        with self._database.transaction() as connection:
+            yield from map(Outline._make, connection.execute(query))
+
+    def span(self) -> tuple[datetime, datetime] | None:
+        """The times of the first and the last cycle."""
+        with self._database.transaction() as connection:
+            first, last = (
+                connection.scalar(
+                    sa.select(end(cycles.c.time)).where(cycles.c.plant == self._plant)
+                )
+                for end in (sa.func.min, sa.func.max)
+            )
+        return (first, last) if first and last else None
 
     def newest(self, kind: type[Record], count: int) -> list[Record]:
         """Those recorded last, the newest first."""

@@ -1,6 +1,7 @@
 """Trends over any span, read from summaries of the cycles where those are fine enough."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,9 +15,13 @@ from gateway.store.schema import cycles, summaries, summary_marks
 WIDTHS = (60, 900, 14400)
 """Seconds. Each is a multiple of the one before."""
 _FEWEST_POINTS = 200
+_GAP = 2.5
+_NOTHING = None, None
 _BATCH = 500
 _MOST_SCANNED = 50_000
 """Up to this many cycles beyond the summaries are found by id, and more than that by time."""
+
+Values = list[float | None]
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,18 @@ class Trend:
     width: float
     """The seconds that each point stands for; zero where each is one cycle."""
     points: list[tuple[float, Extremes]]
+
+    def series(self, name: str, period: float) -> tuple[list[float], Values, Values]:
+        """Times, and the least and the most at each. None marks a gap in the record."""
+        longest, times = _GAP * max(self.width, period), list[float]()
+        spans: list[Sequence[float | None]] = []
+        for time, extremes in self.points:
+            if times and time - times[-1] > longest:
+                times.append((times[-1] + time) / 2)
+                spans.append(_NOTHING)
+            times.append(time)
+            spans.append(extremes.get(name, _NOTHING))
+        return times, [span[0] for span in spans], [span[1] for span in spans]
 
 
 class Summaries:

@@ -1,7 +1,7 @@
 """Cycles as CSV."""
 
 import csv
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from typing import TextIO
 
@@ -25,40 +25,44 @@ _CYCLE_COLUMNS = (
 def write_cycles(
     file: TextIO, plant: Plant, cycles: Iterable[Cycle], spell_time: Callable[[datetime], object]
 ) -> int:
-    """Returns the number of rows. A state with no good measurement shows its estimate."""
+    """Returns the number of rows."""
+    writer, count = csv.writer(file), -1
+    for row in cycle_rows(plant, cycles, spell_time):
+        writer.writerow(row)
+        count += 1
+    return count
+
+
+def cycle_rows(
+    plant: Plant, cycles: Iterable[Cycle], spell_time: Callable[[datetime], object]
+) -> Iterator[list[object]]:
+    """The header, and then a row a cycle. A state with no good measurement shows its estimate."""
     states, inputs, disturbances = plant.states.names, plant.inputs.names, plant.disturbances.names
-    writer, count = csv.writer(file), 0
-    writer.writerow(
-        [
-            "time",
-            *states,
-            *inputs,
-            "profit",
-            *disturbances,
-            *(f"cycle.{key}" for key in (*_CYCLE_COLUMNS, "estimated")),
-            *(f"{name}.move" for name in inputs),
-        ]
-    )
+    yield [
+        "time",
+        *states,
+        *inputs,
+        "profit",
+        *disturbances,
+        *(f"cycle.{key}" for key in (*_CYCLE_COLUMNS, "estimated")),
+        *(f"{name}.move" for name in inputs),
+    ]
     for cycle in cycles:
         estimated = [name for name in states if cycle.measurements.get(name) is None]
         facts = vars(cycle) | {"configuration": " ".join(cycle.configuration)}
-        writer.writerow(
-            [
-                spell_time(cycle.time),
-                *(
-                    (cycle.estimates if name in estimated else cycle.measurements).get(name)
-                    for name in states
-                ),
-                *map(cycle.inputs.get, inputs),
-                cycle.profit,
-                *map(cycle.measurements.get, disturbances),
-                *(facts[key] for key in _CYCLE_COLUMNS),
-                " ".join(estimated),
-                *map(cycle.moves.get, inputs),
-            ]
-        )
-        count += 1
-    return count
+        yield [
+            spell_time(cycle.time),
+            *(
+                (cycle.estimates if name in estimated else cycle.measurements).get(name)
+                for name in states
+            ),
+            *map(cycle.inputs.get, inputs),
+            cycle.profit,
+            *map(cycle.measurements.get, disturbances),
+            *(facts[key] for key in _CYCLE_COLUMNS),
+            " ".join(estimated),
+            *map(cycle.moves.get, inputs),
+        ]
 
 
 def write_events(file: TextIO, events: Iterable[Event]) -> None:

@@ -43,7 +43,7 @@ def trend_figure(
                 linewidth=1.3,
                 drawstyle=style,
             )
-        _dress(axes, name, plant.inputs if name in plant.inputs.names else plant.states)
+        dress(axes, name, plant.inputs if name in plant.inputs.names else plant.states)
         span = axes.get_xlim()
         for outage in outages:
             axes.axvspan(
@@ -77,7 +77,7 @@ def axis_label(variables: Variables, name: str) -> str:
     return f"{name}, {unit}" if unit else name
 
 
-def _dress(axes: Axes, name: str, variables: Variables) -> None:
+def dress(axes: Axes, name: str, variables: Variables) -> None:
     axes.set_title(axis_label(variables, name), loc="left", fontsize=10, parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.2)

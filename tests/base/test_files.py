@@ -56,3 +56,14 @@ def test_a_table_reads_the_same_however_it_was_saved(text):
 def test_a_doubtful_table_is_refused(text, cause):
     with pytest.raises(BadInputError, match=cause):
         table(text)
+
+
+def test_toml_pasted_from_a_mail_or_from_windows_is_read_as_meant():
+    text = 'Name = \u201ctank\u201d\npki = "C:\\plant\\pki"\nnote = "a\\tb"\non = True\n'
+    Path("f.toml").write_text(text, encoding="utf-8")
+    assert read_toml(Path("f.toml")) == {
+        "name": "tank",
+        "pki": "C:\\plant\\pki",
+        "note": "a\tb",
+        "on": True,
+    }

@@ -5,16 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.problems import reactor_chain
 from gateway.control.lempc import economic_objective, working_limits
 from gateway.model.integrator import Integrator
+from gateway.model.plant import plant_from
 from gateway.model.schedule import Situation
 from gateway.planning.library import Library
 from gateway.solver.collocation import Collocation, choose_collocation
 from gateway.solver.condensing import Dynamics
 from gateway.solver.problem import Budget, Problem, Trajectory
+from gateway.solver.solvers import Solvers
 from gateway.solver.sqp import Effort
 from gateway.solver.stages import lay_out
 from tests.support.plants import make
+from tests.support.runs import assert_clean, run_of, true_values
 
 CONVERGED = Effort(25, 1e-5, 1e-4)
 
@@ -111,20 +115,44 @@ def test_a_plant_that_swings_within_a_period_gets_a_finer_scheme():
     assert len(choose_collocation(swinging).fractions) >= 6
 
 
-@pytest.mark.parametrize(("degree", "stiffness"), [(2, 1), (2, 1e6), (3, 1)])
-def test_condensing_solves_the_linearized_equations(degree, stiffness):
+@pytest.mark.parametrize(
+    ("degree", "stiffness", "size"), [(2, 1, 3), (2, 1e6, 3), (3, 1, 3), (3, 1, 70)]
+)
+def test_condensing_solves_the_linearized_equations(degree, stiffness, size):
     random, dynamics, lengths = (
         np.random.default_rng(1),
-        Dynamics(Collocation(degree, 1), 3),
+        Dynamics(Collocation(degree, 1), size),
         np.ones(4),
     )
-    jacobians = random.normal(size=(4, degree, 3, 5))
+    jacobians = random.normal(size=(4, degree, size, size + 2))
+    jacobians[..., :size] *= np.abs(np.subtract.outer(range(size), range(size))) < 3
     jacobians[..., 0, 0] = -stiffness
-    defects, basis = random.normal(size=(4, degree, 3)), random.normal(size=(4, 2, 1))
+    defects, basis = random.normal(size=(4, degree, size)), random.normal(size=(4, 2, 1))
     dynamics.linearize(jacobians, lengths)
     points = dynamics.responses(defects, basis).sum(axis=-1)
     moved = np.concatenate([points, np.broadcast_to(basis[:, None, :, 0], (4, degree, 2))], axis=2)
     rates = np.einsum("ejab,ejb->eja", jacobians, moved)
-    assert dynamics.defects(np.zeros(3), points, rates, lengths) == pytest.approx(
+    assert dynamics.defects(np.zeros(size), points, rates, lengths) == pytest.approx(
         -defects, abs=1e-6
     )
+
+
+def test_a_long_horizon_on_an_unstable_plant_needs_no_ipopt(monkeypatch):
+    built, thorough = [], Solvers.thorough
+    monkeypatch.setattr(
+        Solvers, "thorough", lambda *given: built.append(given[-1]) or thorough(*given)
+    )
+    run = run_of(make("reactor", {"control.horizon": 100}), 80)
+    assert_clean(run)
+    assert 100 not in built
+    assert true_values(run, "profit", 60).mean() > 0.95 * 69.26
+
+
+def test_a_large_plant_is_brought_into_its_region_without_ipopt(monkeypatch):
+    monkeypatch.delattr(Solvers, "thorough")
+    run = run_of(plant_from(reactor_chain(12)), 400)
+    assert_clean(run)
+    assert [run.cycles[0].mode, run.cycles[-1].lyapunov <= run.cycles[-1].level] == [
+        "transition",
+        True,
+    ]

@@ -81,6 +81,8 @@ class Dcs:
     def site(self, settings="", policy="", folder="."):
         opcua = f'endpoint = "opc.tcp://127.0.0.1:{self.port}"\nsecurity = "none"\ntimeout = 2'
         extra = f'{settings}\n[opcua]\n{opcua}\nheartbeat = "nsu={URI};s=Heartbeat"\n'
+        if "[console]" not in settings:
+            extra += "[console]\nenabled = false\n"
         if "solve_deadline" not in policy:
             policy += "\nsolve_deadline = 20"
         return write_site("tank", f"{extra}[policy]\n{policy}\n{TAGS}", folder)

@@ -1,0 +1,1 @@
+"""The calendar to and from planners' files: CSV, xlsx and iCalendar."""

@@ -1,0 +1,68 @@
+"""What our own OPC UA servers share: listening, and nodes that are known by their string ids."""
+
+import errno
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Any
+
+from asyncua import Node, Server, ua
+
+from gateway.base.errors import GatewayError
+
+
+async def listen(server: Server, remedy: str) -> str:
+    """Start the server. Returns its endpoint, with the port that it got."""
+    url = server.endpoint
+    try:
+        await server.start()
+    except OSError as error:
+        cause = "the port is in use" if error.errno == errno.EADDRINUSE else error.strerror
+        raise GatewayError(f"Cannot listen on {url.geturl()}: {cause}. {remedy}") from None
+    assert server.bserver is not None
+    return url._replace(netloc=f"{url.netloc.rpartition(':')[0]}:{server.bserver.port}").geturl()
+
+
+class Nodes:
+    def __init__(self, server: Server) -> None:
+        self._server = server
+        self._nodes: dict[str, tuple[ua.NodeId, ua.VariantType]] = {}
+
+    async def register(self, namespace: str) -> None:
+        self._namespace = await self._server.register_namespace(namespace)
+
+    async def folder(self, parent: Node | None, name: str) -> Node:
+        return await (parent or self._server.nodes.objects).add_folder(*self._names(name))
+
+    async def variable(
+        self,
+        parent: Node,
+        name: str,
+        value: object,
+        kind: ua.VariantType,
+        *,
+        writable: bool = False,
+    ) -> Node:
+        node = await parent.add_variable(*self._names(name), value, kind)
+        await node.set_writable(writable)
+        self._nodes[name] = node.nodeid, kind
+        return node
+
+    def get(self, name: str) -> Any:
+        """The value, or None if a client wrote one with a bad status."""
+        variant = self._server.read_attribute_value(self._nodes[name][0]).Value
+        return variant.Value if variant else None
+
+    async def publish(self, values: Mapping[str, Any], status: int = ua.StatusCodes.Good) -> None:
+        now = datetime.now(UTC)
+        for name, value in values.items():
+            node, kind = self._nodes[name]
+            data = ua.DataValue(
+                ua.Variant(value, kind),
+                ua.StatusCode(status),
+                SourceTimestamp=now,
+                ServerTimestamp=now,
+            )
+            await self._server.write_attribute_value(node, data)
+
+    def _names(self, name: str) -> tuple[ua.NodeId, ua.QualifiedName]:
+        return ua.NodeId(name, self._namespace), ua.QualifiedName(name, self._namespace)

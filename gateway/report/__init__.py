@@ -1,0 +1,1 @@
+"""One HTML page about a period or a window, from the recorded history."""

@@ -1,0 +1,79 @@
+"""Headless Chromium, and an HTTP client for the console."""
+
+import base64
+import http.client
+import json
+import os
+import shutil
+from dataclasses import dataclass
+from urllib.parse import urlsplit
+
+import pytest
+
+NAMES = ("chromium", "chromium-browser", "google-chrome")
+
+
+@pytest.fixture
+def page():
+    """`page.errors` has what the browser's console showed, and any request for another host."""
+    from playwright.sync_api import expect, sync_playwright
+
+    program = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, NAMES)), None)
+    assert program, "Install Chromium, or put the path of its program in CHROMIUM."
+    expect.set_options(timeout=90_000)
+    with sync_playwright() as playwright:
+        # No name resolves, so the browser can reach nothing but our own servers.
+        offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
+        browser = playwright.chromium.launch(executable_path=program, args=offline)
+        opened = browser.new_page(viewport={"width": 1440, "height": 900})
+        opened.set_default_timeout(90_000)
+        errors = opened.errors = []
+        opened.on("console", lambda line: line.type == "error" and errors.append(line.text))
+        opened.on("pageerror", lambda error: errors.append(str(error)))
+        opened.on(
+            "request",
+            lambda r: urlsplit(r.url).hostname not in ("127.0.0.1", None) and errors.append(r.url),
+        )
+        yield opened
+        browser.close()
+
+
+@dataclass
+class Answer:
+    status: int
+    headers: http.client.HTTPMessage
+    body: bytes
+
+    @property
+    def json(self):
+        return json.loads(self.body)
+
+
+class Api:
+    def __init__(self, url, login=None, tls=None):
+        self.url, self._tls = url, tls
+        self._headers = (
+            {"authorization": f"Basic {base64.b64encode(login.encode()).decode()}"} if login else {}
+        )
+
+    def __call__(self, method, path, body=None, status=200, **headers):
+        headers = self._headers | {key.replace("_", "-"): value for key, value in headers.items()}
+        if isinstance(body, dict):
+            body, headers["content-type"] = json.dumps(body), "application/json"
+        address = "127.0.0.1", urlsplit(self.url).port
+        connection = (
+            http.client.HTTPSConnection(*address, context=self._tls)
+            if self._tls
+            else http.client.HTTPConnection(*address)
+        )
+        try:
+            connection.request(method, path, body, headers)
+            response = connection.getresponse()
+            answer = Answer(response.status, response.headers, response.read())
+        finally:
+            connection.close()
+        assert status in (None, answer.status), answer
+        return answer
+
+    def get(self, path):
+        return self("GET", path).json
