@@ -3,13 +3,15 @@ import importlib
 import os
 import platform
 
-NAMES = ("solvers", "scaling", "design", "cycle", "soak")
+NAMES = ("solvers", "scaling", "design", "cycle", "windows", "history", "soak")
 
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
-    parser.add_argument("names", nargs="*", help=f"of {', '.join(NAMES)}; by default all but soak")
-    names = parser.parse_args().names or NAMES[:-1]
+    parser.add_argument(
+        "names", nargs="*", help=f"of {', '.join(NAMES)}; by default all but the last two"
+    )
+    names = parser.parse_args().names or NAMES[:-2]
     if unknown := set(names) - set(NAMES):
         parser.error(f"no such benchmark: {', '.join(unknown)}")
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")

@@ -23,7 +23,8 @@ def main() -> None:
         times = asyncio.run(_time_parts(site, record))
     medians = {part: 1000 * statistics.median(values) for part, values in times.items()}
     print(", ".join(f"{part} {ms:.2f} ms" for part, ms in medians.items()))
-    print(f"in all: {sum(medians.values()):.1f} ms")
+    total = sum(medians.values())
+    print(f"in all: {total - medians['calendar']:.1f} ms, and {total:.1f} ms with the calendar")
 
 
 async def _time_parts(site: Site, record: Cycle) -> dict[str, list[float]]:

@@ -17,7 +17,7 @@ MAX_COLUMNS = 200
 MAX_UNPACKED_BYTES = 128 * 2**20
 _DELIMITERS = ",;\t|"
 _SENTINEL = "\uffff"
-_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+WORKBOOK_MARKS = _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _SHEET_ROWS = 2**20
 
 Line = tuple[int, list[str]]
@@ -37,7 +37,7 @@ class Grid:
 def grids(data: bytes, name: object, encoding: str | None = None) -> list[Grid]:
     if data.startswith(_OLD_OFFICE):
         raise BadInputError(f"{name}: is an old or encrypted Excel file. Save it as .xlsx or CSV.")
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(_ZIP):
         return _sheets(data, name)
     text = decode(data, name, encoding).replace("\0", "")
     return [

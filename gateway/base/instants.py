@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import unicodedata
 from datetime import UTC, datetime, timedelta, tzinfo
 from enum import StrEnum
 
@@ -20,7 +21,7 @@ SECONDS_PER_UNIT = {
     )
     for name in names.split()
 }
-_AMOUNT = re.compile(r"([0-9]{1,9}(?:\.[0-9]+|,[0-9]{1,2})?) ?([a-z]*)\.? ?")
+_AMOUNT = re.compile(r"([0-9]{1,9}(?:\.[0-9]+|,[0-9]{1,2})?(?:e[-+]?[0-9]{1,2})?) ?([a-z]*)\.? ?")
 _ELAPSED = re.compile(r"([0-9]{1,5})[:h]([0-5][0-9])(?::([0-5][0-9]))?")
 _ISO_DURATION = re.compile(r"p((?:[0-9]+[wd])*)(?:t(.+))?")
 _LONGEST_DURATION = 100 * 365 * 86400
@@ -89,7 +90,7 @@ def parse_instant_or_delay(text: str, zone: tzinfo, origin: datetime) -> datetim
 
 def parse_duration(text: str, unit: str = "s") -> float:
     """Like `90min`, `1 h 30 min`, `1:30` or `PT1H30M`. A bare number is in `unit`."""
-    spelled = " ".join(text.lower().split())
+    spelled = " ".join(unicodedata.normalize("NFKC", text).lower().split())
     if elapsed := _ELAPSED.fullmatch(spelled):
         return 3600.0 * int(elapsed[1]) + 60 * int(elapsed[2]) + int(elapsed[3] or 0)
     if iso := _ISO_DURATION.fullmatch(spelled):

@@ -56,7 +56,7 @@ class Users:
         if len(password) < LEAST_PASSWORD:
             raise BadInputError(f"A password needs at least {LEAST_PASSWORD} characters.")
         salt = secrets.token_hex(16)
-        self._save(self.accounts() | {name: Account(role, salt, _hashed(password, salt))})
+        self._save(self.accounts() | {name: Account(Role(role), salt, _hashed(password, salt))})
 
     def remove(self, name: str) -> None:
         accounts = self.accounts()

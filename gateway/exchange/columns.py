@@ -67,7 +67,7 @@ def read_header(titles: list[str]) -> tuple[list[str], dict[str, str]]:
         raise BadInputError("has no column end or duration. Add one.")
     for title, column in zip(titles, columns, strict=True):
         lacking = {"note", "status", "repeat", "timezone"} - chosen.keys()
-        if not column and (meant := difflib.get_close_matches(title.lower(), lacking, 1, 0.8)):
+        if not column and (meant := difflib.get_close_matches(title.lower(), lacking, 1, 0.75)):
             raise BadInputError(f"unknown column '{title}'. Did you mean '{meant[0]}'?")
     roles = [each.role if each and chosen[each.role] is each else "" for each in columns]
     return roles, {role: column.remark for role, column in chosen.items()}

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gateway.base.errors import BadInputError, UnsafeError
+from gateway.base.grids import WORKBOOK_MARKS
 from gateway.base.instants import format_instant, from_seconds
+from gateway.base.textfile import guess_encoding
 from gateway.booking.office import Office
 from gateway.exchange.icalendar_reader import is_icalendar, read_icalendar_windows
 from gateway.exchange.request import (
@@ -81,6 +83,10 @@ def import_windows(
 ) -> Outcome:
     """The format is told from the content, since a file's ending is so often wrong."""
     requests = Requests(office.site.plant)
+    if not (choices.encoding or data.startswith(WORKBOOK_MARKS)):
+        encoding, doubt = guess_encoding(data, name)
+        choices = replace(choices, encoding=encoding)
+        requests.notices += [f"{doubt} Or pass --encoding."] if doubt else []
     read = read_icalendar_windows if is_icalendar(data) else read_table_windows
     read(data, name, choices, requests)
     requests.check()

@@ -36,6 +36,8 @@ def read_table_windows(data: bytes, name: object, choices: Choices, requests: Re
     if unused := [title for title, role in zip(titles, roles, strict=True) if title and not role]:
         requests.notices.append(f"These columns are not used: {', '.join(unused)}.")
     rows = rows_under(grid, titles, roles)
+    for row in rows if grid.sheet is None and "note" in roles else ():
+        row.cells["note"] = from_text(row.cells["note"])
     order = choices.date_order or _evident_order(rows, remarks, requests)
     reader = _RowReader(replace(choices, date_order=order), remarks, requests)
     for row in rows:
@@ -112,7 +114,7 @@ class _RowReader:
     def _reason_to_skip(self, cells: dict[str, str], status: Status) -> str:
         if status is Status.INVALID:
             return "its status is invalid."
-        dated = any(cells.get(role) for role in (*_DATED, "duration"))
+        dated = any(re.search(r"\d", cells.get(role, "")) for role in _DATED)
         try:
             self._plant.outage(self._name_and_note(cells)[0], 0, 1)
         except BadInputError as error:
@@ -127,8 +129,7 @@ class _RowReader:
             name, said = cells["actuator"], cells.get("subject")
         else:
             name, said = named_in(self._plant, cells["subject"])
-        text = note or said or note
-        return name, text and from_text(text)
+        return name, note or said or note
 
     def _local(self, cells: dict[str, str], which: str, day: str = "") -> tuple[datetime, tzinfo]:
         """From one cell, or from a day in one and a time of day in another."""

@@ -40,6 +40,7 @@ class WindowAccount:
     note: str
     span: tuple[float, float]
     """From the start of preparation until the plant was back in its region."""
+    is_over: bool = False
     predicted: float | None = None
     actual: float | None = None
 
@@ -75,8 +76,9 @@ def window_accounts(
         if expected.get("normal_profit") is None or account.outage.actuator in plant.states.names:
             continue
         first = account.outage.start - (expected["lead_time"] or 0.0)
-        span = first, _back_to_normal(history, account.outage)
-        account = replace(account, span=span, predicted=expected["expected_cost"])
+        back = _back_to_normal(history, account.outage) if account.status is Status.DONE else None
+        span, cost = (first, back or account.outage.end), expected["expected_cost"]
+        account = replace(account, span=span, is_over=back is not None, predicted=cost)
         if not groups or first >= max(each.span[1] for each, _ in groups[-1]):
             groups.append([])
         groups[-1].append((account, expected["normal_profit"]))
@@ -94,13 +96,11 @@ def _costed(
     period = totals(plant, history, first, last)
     recorded = sum(period.seconds.values())
     cost = normal * recorded / plant.time_unit - period.earned
-    known = recorded >= _LEAST_COVERAGE * (last - first)
+    known = recorded >= _LEAST_COVERAGE * (last - first) and all(a.is_over for a in accounts)
     whole = sum(account.outage.end - account.outage.start for account in accounts)
     for account in accounts:
         share = (account.outage.end - account.outage.start) / whole
-        yield replace(
-            account, actual=cost * share if known and account.status is Status.DONE else None
-        )
+        yield replace(account, actual=cost * share if known else None)
 
 
 def _expectations(history: History, start: float, end: float) -> dict[object, dict[str, Any]]:
@@ -114,13 +114,13 @@ def _expectations(history: History, start: float, end: float) -> dict[object, di
     return found
 
 
-def _back_to_normal(history: History, outage: Outage) -> float:
+def _back_to_normal(history: History, outage: Outage) -> float | None:
     after = from_seconds(outage.end), from_seconds(outage.end + _LONGEST_AFTERMATH)
     with contextlib.closing(history.outline(*after)) as cycles:
         for cycle in cycles:
             if cycle.mode != Mode.TRANSITION and outage.actuator not in cycle.configuration:
                 return cycle.time.timestamp()
-    return outage.end
+    return None
 
 
 def _held(

@@ -15,7 +15,7 @@ from gateway.runtime.verdicts import VerdictDesk
 from gateway.runtime.windows import Evidence, WindowTracker, status_of
 from gateway.store.records import Status, Window
 
-_FAR_WINDOWS_A_CYCLE = 20
+_FAR_WINDOWS_A_CYCLE = 5
 
 
 class StatusKeeper:
@@ -92,11 +92,12 @@ class StatusKeeper:
     def _some_far_windows(self) -> list[Window]:
         """They take turns, so that a long calendar does not slow a cycle."""
         if not (some := list(itertools.islice(self._far, _FAR_WINDOWS_A_CYCLE))):
-            self._far = itertools.islice(self._tracker.all_open, len(self._tracker.relevant), None)
+            self._far = iter(self._tracker.all_open)
             self._told = {
                 key: told for key, told in self._told.items() if self._tracker.is_open(*key)
             }
-        return [window for window in some if self._tracker.is_open(window.id, window.outage)]
+        near = {window.id for window in self._tracker.relevant}
+        return [w for w in some if w.id not in near and self._tracker.is_open(w.id, w.outage)]
 
     def _show(
         self,

@@ -1,6 +1,7 @@
 """Which windows have their actuator or sensor out, and the status that each should show."""
 
 import bisect
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -8,8 +9,8 @@ from gateway.model.schedule import Outage
 from gateway.planning.verdict import Verdict
 from gateway.store.records import Status, Window
 
-_LOOKED_AHEAD = 32
-"""How many windows that have not begun the controller is told about."""
+_LOOKED_AHEAD = 3
+"""How many of an actuator's windows that have not begun the controller is told about."""
 
 
 class WindowTracker:
@@ -21,6 +22,7 @@ class WindowTracker:
         self._keys: set[tuple[int, Outage]] = set()
         self._begun: set[tuple[int, Outage]] = set()
         self._over: set[tuple[int, Outage]] = set()
+        self._relevant: list[Window] | None = None
         self.booked: list[Outage] = []
         """The open windows in order of booking."""
 
@@ -36,7 +38,8 @@ class WindowTracker:
         `absent` are the actuators and sensors that show no sign of being back.
         """
         started = self._open[: bisect.bisect_right(self._open, now, key=_start)]
-        self._begun |= {_key(window) for window in started}
+        if newly := {_key(window) for window in started} - self._begun:
+            self._begun, self._relevant = self._begun | newly, None
         ended = [w for w in started if w.outage.end <= now and w.outage.actuator not in absent]
         if ended:
             self._over |= {_key(window) for window in ended}
@@ -47,7 +50,14 @@ class WindowTracker:
     @property
     def relevant(self) -> list[Window]:
         """Those that have begun and the next few, in order of start."""
-        return self._open[: len(self._begun) + _LOOKED_AHEAD]
+        if self._relevant is None:
+            begun, seen = len(self._begun), Counter[str]()
+            self._relevant = self._open[:begun]
+            for window in self._open[begun:]:
+                seen[window.outage.actuator] += 1
+                if seen[window.outage.actuator] <= _LOOKED_AHEAD:
+                    self._relevant.append(window)
+        return self._relevant
 
     @property
     def all_open(self) -> list[Window]:
@@ -67,7 +77,7 @@ class WindowTracker:
 
     def _list_open(self) -> None:
         still_open = [window for window in self._snapshot if _key(window) not in self._over]
-        self._open = sorted(still_open, key=_start)
+        self._open, self._relevant = sorted(still_open, key=_start), None
         self.booked = list(dict.fromkeys(window.outage for window in still_open))
 
 

@@ -35,7 +35,7 @@ class Edit:
     def values(self) -> dict[str, Any]:
         values: dict[str, Any] = {} if self.note is None else {"note": storable_note(self.note)}
         if self.status:
-            values |= {"status": self.status.value, "reason": self.reason}
+            values |= {"status": str(self.status), "reason": self.reason}
         if outage := self.outage:
             start, end = _sql_time(outage.start), _sql_time(outage.end)
             values |= {"actuator": outage.actuator, "starts_at": start, "ends_at": end}

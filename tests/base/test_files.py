@@ -67,3 +67,8 @@ def test_toml_pasted_from_a_mail_or_from_windows_is_read_as_meant():
         "note": "a\tb",
         "on": True,
     }
+
+
+def test_a_stray_byte_does_not_spoil_the_rest_of_a_utf8_file():
+    Path("f.toml").write_bytes('a = "größer, kühler"\n'.encode() + 'b = "°C"'.encode("cp1252"))
+    assert read_toml(Path("f.toml")) == {"a": "größer, kühler", "b": "°C"}

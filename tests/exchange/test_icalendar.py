@@ -21,7 +21,10 @@ END:DAYLIGHT
 END:VTIMEZONE
 """
 BERLIN = "TZID=W. Europe Standard Time"
-SERIES = f"UID:a\nSUMMARY:pump\nDTSTART;{BERLIN}:20670314T080000\nDURATION:PT1H\nRRULE:FREQ=WEEKLY;COUNT=4"
+SERIES = (
+    f"UID:a\nSUMMARY:pump\nDTSTART;{BERLIN}:20670314T080000\n"
+    "DURATION:PT1H\nRRULE:FREQ=WEEKLY;COUNT=4"
+)
 
 
 def ics(*events, head=""):
@@ -51,7 +54,10 @@ def test_zones_as_calendar_programs_write_them(planner, start, head, encoding):
 
 def test_a_series_with_an_exception_a_move_and_an_extra_date(planner):
     master = f"{SERIES}\nEXDATE:20670321T070000Z\nRDATE;{BERLIN}:20670501T120000"
-    moved = f"UID:a\nSUMMARY:pump\nRECURRENCE-ID;{BERLIN}:20670404T080000\nDTSTART:20670405T100000Z\nDTEND:20670405T103000Z"
+    moved = (
+        f"UID:a\nSUMMARY:pump\nRECURRENCE-ID;{BERLIN}:20670404T080000\n"
+        "DTSTART:20670405T100000Z\nDTEND:20670405T103000Z"
+    )
     planner.imports(ics(moved, master))
     assert planner.rows("starts_at", "ends_at") == [
         ("2067-03-14 07:00", "2067-03-14 08:00"),

@@ -43,6 +43,8 @@ def workbook(**sheets):
         "Subject,Start Date,Start Time,End Date,End Time,Description\nService the "
         "PUMP,3/13/2067,9:00:00 AM,3/13/2067,10:30:00 AM,Dichtung prüfen",
         CLEAN + CLEAN,
+        "actuator,start,duration,note\n,(local),s,\npump,2067-03-13 09:00,5.4E+03,Dichtung "
+        "prüfen\nTotal,,5400,",
         workbook(
             Notes=[["Nothing here"]],
             Plan=[
@@ -64,10 +66,10 @@ def workbook(**sheets):
                 HEADER.strip().split(","),
                 [
                     "pump",
-                    datetime(2067, 3, 13, 8, 59, 59, 999_000),
+                    datetime.fromisoformat("2067-03-13 08:59:59.999"),
                     "2067-03-13 10:30",
                     "Dichtung prüfen",
-                ],  # noqa: DTZ001
+                ],
             ]
         ),
     ],

@@ -92,7 +92,8 @@ def test_what_revision_0001_stored_opens_whole(site, lempc):
         command.upgrade(settings, "0001")
     old.__exit__()
     book(site, "pump", "2067-01-01 08:00", "2067-01-01 09:00")
-    common = "1, 'a', 'tank', '2026-01-01 08:00:00.000000', '2026-01-01 08:00:00.000000'"
+    key = "NULL" if "sqlite" in site.file.database else "DEFAULT"
+    common = f"{key}, 'a', 'tank', '2026-01-01 08:00:00.000000', '2026-01-01 08:00:00.000000'"
     execute(site, f"INSERT INTO event VALUES ({common}, 'info', 'test', 'stored')")
     execute(
         site,

@@ -37,10 +37,10 @@ def test_a_window_is_booked_in_the_demo_and_goes_from_planned_to_done(start, pag
     page.get_by_role("button", name="Book a window").click()
     page.get_by_label("Actuator").select_option("pump")
     page.get_by_label("Note").fill(NOTE)
-    page.get_by_label("End").fill("+5")
+    page.locator("[name=end]").fill("+5")
     # The first verdict waits for a design, so the time is chosen only once that is there.
     for delay in ("+300", "+22"):
-        page.get_by_label("Start").fill(delay)
+        page.locator("[name=start]").fill(delay)
         page.get_by_role("button", name="Check").click()
         expect(page.locator("#dialog-answer")).to_contain_text(
             re.compile("Safe.*Expected cost: \\d")
@@ -65,8 +65,12 @@ def test_a_window_is_booked_in_the_demo_and_goes_from_planned_to_done(start, pag
     )
     assert page.errors == []
 
-    report = Api(page.url)("GET", "/api/report?window=2").body.decode()
-    predicted, actual = map(float, re.findall(r'<td class="number">([\d.]+)<', report))
+    def costs():
+        report = Api(page.url)("GET", "/api/report?window=2").body.decode()
+        found = re.findall(r'<td class="number">([\d.]+)<', report)
+        return len(found) == 2 and found
+
+    predicted, actual = map(float, eventually(costs, "the plant to be back"))
     assert actual == pytest.approx(predicted, rel=0.15)
     demo.stop()
     expect(page.locator("#stale")).to_contain_text("STALE DATA")
