@@ -8,6 +8,7 @@ from gateway.model.integrator import Motion
 from gateway.model.reading import Reading, Standing
 from gateway.model.schedule import Outage
 from gateway.model.variables import Variables
+from plant_sim.faults import ActuatorFault
 from plant_sim.process import Process
 
 
@@ -41,12 +42,13 @@ class InProcessLink:
         changes: Sequence[Change] = (),
         *,
         concealed: bool = False,
+        faults: Sequence[ActuatorFault] = (),
     ) -> None:
         """An actuator or sensor is isolated for every period that one of `isolations` touches.
 
         If that is `concealed`, the permits stay true and the read-backs echo the setpoints.
         """
-        self._concealed = concealed
+        self._concealed, self._faults = concealed, faults
         self._process, self._plant = process, process.plant
         self._isolations, self._changes = (
             isolations,
@@ -60,6 +62,8 @@ class InProcessLink:
 
     async def next_cycle(self) -> None:
         process = self._process
+        process.suffer(self._faults, self.elapsed)
+        process.actuate()
         state, inputs = process.state, process.positions
         profit = float(self._plant.profit(state, inputs, process.disturbances))
         self.periods.append(Period(state, inputs, profit, process.advance(self._plant.period)))
@@ -78,7 +82,7 @@ class InProcessLink:
         states[[name in isolated for name in plant.states.names]] = float("nan")
         disturbances = process.disturbances[: len(plant.disturbances)].copy()
         setpoints = process.setpoints.copy()
-        readbacks = setpoints if self._concealed else process.positions
+        readbacks = setpoints if self._concealed else process.readbacks
         return Reading(await self.standing(), states, disturbances, setpoints, readbacks)
 
     async def standing(self) -> Standing:

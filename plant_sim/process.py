@@ -1,10 +1,13 @@
 """The simulated process itself: its true state, actuators and sensors."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from gateway.model.arrays import Array, vector
 from gateway.model.integrator import Integrator, Motion
 from gateway.model.plant import Plant
+from plant_sim.faults import ActuatorFault
 
 
 class Process:
@@ -23,6 +26,23 @@ class Process:
         self._noise = vector([spec.noise or 0.0 for spec in plant.file.states.values()])
         self._unmeasured = [not spec.measured for spec in plant.file.states.values()]
         self._integrator = Integrator(plant)
+        self._faults: dict[ActuatorFault, tuple[float, float]] = {}
+        """Each with the position and the setpoint at its start."""
+
+    @property
+    def readbacks(self) -> Array:
+        hidden = [fault.name for fault in self._faults if fault.hidden]
+        return np.where(np.isin(self.plant.inputs.names, hidden), self.setpoints, self.positions)
+
+    def suffer(self, faults: Iterable[ActuatorFault], time: float) -> None:
+        """Begin and end those faults as their times say."""
+        for fault in faults:
+            index = self.plant.actuator_index(fault.name)
+            if not fault.start <= time < fault.end:
+                self._faults.pop(fault, None)
+            elif fault not in self._faults:
+                position = self.positions[index] if fault.position is None else fault.position
+                self._faults[fault] = position, self.setpoints[index]
 
     def actuate(self, commands: Array | None = None) -> None:
         """Move each actuator to its setpoint, or to a command that overrides it.
@@ -33,6 +53,9 @@ class Process:
         followed = np.where(
             self.permits, np.clip(wanted, inputs.lower, inputs.upper), self._offline
         )
+        for fault, (position, setpoint) in self._faults.items():
+            if self.permits[index := self.plant.actuator_index(fault.name)]:
+                followed[index] = position + fault.strength * (followed[index] - setpoint)
         self.positions = np.where(np.isnan(followed), self.positions, followed)
 
     def advance(self, seconds: float) -> Motion:

@@ -4,6 +4,8 @@ import asyncio
 import logging
 import math
 import time
+from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 from asyncua import Server
@@ -14,6 +16,8 @@ from gateway.opcua.access import Access
 from gateway.opcua.serving import listen
 from gateway.site.simulator_names import CLOCK, HEARTBEAT
 from plant_sim.address_space import SHED, AddressSpace
+from plant_sim.faults import ActuatorFault
+from plant_sim.link import Change
 from plant_sim.process import Process
 from plant_sim.regulator import Regulator
 
@@ -37,6 +41,8 @@ class Simulator:
         *,
         lockstep: bool = False,
         regulate: bool = False,
+        changes: Sequence[Change] = (),
+        faults: Sequence[ActuatorFault] = (),
     ) -> None:
         """In lockstep, the clock runs for one period after each heartbeat and then waits."""
         self.process, self._plant = process, process.plant
@@ -46,6 +52,8 @@ class Simulator:
         self.time = time.time()
         self._pause_at = self.time if lockstep else math.inf
         self._regulator = Regulator(process) if regulate else None
+        self._changes, self._faults = deque(sorted(changes, key=lambda each: each.time)), faults
+        self.elapsed = 0.0
         self._heartbeat, self._last_beat = 0, (math.inf, math.inf)
 
     async def __aenter__(self) -> "Simulator":
@@ -82,6 +90,7 @@ class Simulator:
                 now,
             )
             self._advance(seconds)
+            await self._keep_to_script()
             self._take_commands()
             if seconds > 0 or not np.array_equal(before, self.process.positions):
                 await self._publish()
@@ -94,13 +103,20 @@ class Simulator:
         """In lockstep, let the clock run for one more period."""
         self._pause_at += self._plant.period
 
+    async def _keep_to_script(self) -> None:
+        now = self.elapsed + 1e-3 * self._plant.period
+        self.process.suffer(self._faults, now)
+        while self._changes and self._changes[0].time <= now:
+            change = self._changes.popleft()
+            await self.nodes.publish({f"{change.name}.SP": float(change.value)})
+
     def _advance(self, seconds: float) -> None:
         pieces = math.ceil(seconds / self._plant.period)
         for _ in range(pieces):
             if self._regulator:
                 self.process.actuate(self._regulator.commands())
             self.process.advance(seconds / pieces)
-        self.time += seconds
+        self.time, self.elapsed = self.time + seconds, self.elapsed + seconds
 
     def _take_commands(self) -> None:
         process, plant, get = self.process, self._plant, self.nodes.get
@@ -141,7 +157,7 @@ class Simulator:
         measured = process.measure()
         # A state without a sensor is still shown, so that an estimate can be compared with it.
         values = plant.states.named(np.where(np.isnan(measured), process.state, measured))
-        values |= plant.inputs.named(process.positions)
+        values |= plant.inputs.named(process.readbacks)
         values |= plant.disturbances.named(process.disturbances[: len(plant.disturbances)])
         await self.nodes.publish(
             {f"{name}.PV": value for name, value in values.items()}

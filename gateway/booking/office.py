@@ -51,9 +51,8 @@ class Office:
     def conditions(self) -> Conditions:
         """The nominal ones, whose designs are cached, unless the plant has moved away from them."""
         plant = self._plant
-        nominal = replace(
-            Conditions.nominal(plant), limits=OperatorLimits(self._database, plant.name).read()
-        )
+        limits = (*plant.idle_backups, *OperatorLimits(self._database, plant.name).read())
+        nominal = replace(Conditions.nominal(plant), limits=limits)
         if self._cycle is None:
             return nominal
         measured = plant.disturbances.named(plant.disturbances.initial)

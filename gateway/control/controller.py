@@ -8,8 +8,11 @@ import numpy as np
 from gateway.control.decision import Decision, Memory, Mode, Source
 from gateway.control.explain import explain
 from gateway.control.goal import Goal
-from gateway.control.optimizer import Optimizer
+from gateway.control.lower_layer import next_leg
+from gateway.control.optimizer import Attempt, Optimizer
 from gateway.control.parking import rank_candidates
+from gateway.control.sensitivity import SensitivityControl
+from gateway.control.sequential import Agents, Sequence
 from gateway.control.task import Task, TaskSetter
 from gateway.control.trial import Trial, try_move
 from gateway.design.design import Haven
@@ -25,11 +28,14 @@ from gateway.solver.solvers import Solvers
 class Controller:
     """It keeps no state of its own: the same arguments give the same decision."""
 
-    def __init__(self, plant: Plant, solvers: Solvers) -> None:
+    def __init__(self, plant: Plant, solvers: Solvers, agents: Agents | None = None) -> None:
+        """`agents` solve for the groups of the sequential method, if that is not done here."""
         self._plant, self._solvers = plant, solvers
         self._integrator = Integrator(plant, tolerance=1e-6, profit=False)
         self._planner = TransitionPlanner(plant, solvers)
         self._optimizer = Optimizer(plant, solvers, self._integrator)
+        self._sequence = Sequence(plant, self._integrator, self._optimizer, agents)
+        self._sensitivity = SensitivityControl(plant, self._integrator)
         self._tasks = TaskSetter(plant, self._integrator, self._planner)
 
     def build_solvers(self, *, fallbacks: bool) -> None:
@@ -41,21 +47,25 @@ class Controller:
 
     def step(self, situation: Situation, goal: Goal, memory: Memory) -> Decision:
         memory = replace(memory, ledger=memory.ledger.updated(self._plant, situation))
-        haven = self._choose_haven(situation, goal, memory)
+        leg = goal.course and next_leg(goal.course, situation, self._tasks.durations)
+        haven = leg.haven if leg else self._choose_haven(situation, goal, memory)
         plan = _rest_of_plan(memory, situation)
         under_way = memory.mode is Mode.TRANSITION and memory.haven == haven
         task = self._tasks.task(situation, goal, haven, memory, plan if under_way else None)
         if task.mode is Mode.TRANSITION and not under_way:
             plan = self._planner.search(situation, haven.region)
             task = self._tasks.task(situation, goal, haven, memory, plan)
+        if leg and task.mode is Mode.TRACKING and task.region is haven.region:
+            task = leg.aimed(task)
 
-        attempt = self._optimizer.optimize(task, plan)
+        attempt = self._optimize(situation, task, plan, memory.turn)
+        memory = replace(memory, turn=memory.turn + 1)
         if attempt.plan is None or attempt.trial is None:
             return self._fall_back(situation, goal, haven, task, memory, attempt.trouble)
         memory = replace(memory, plan=attempt.plan, planned_at=situation.time)
-        return self._decide(
-            situation, goal, haven, task, memory, attempt.trial.inputs, Source.OPTIMIZER
-        )
+        inputs = attempt.trial.inputs
+        decision = self._decide(situation, goal, haven, task, memory, inputs, Source.OPTIMIZER)
+        return replace(decision, absent=attempt.absent) if attempt.absent else decision
 
     def step_without_solver(
         self, situation: Situation, goal: Goal, memory: Memory, cause: str
@@ -66,6 +76,17 @@ class Controller:
         assert haven is not None
         task = self._tasks.task(situation, goal, haven, memory, None)
         return self._fall_back(situation, goal, haven, task, memory, cause)
+
+    def _optimize(
+        self, situation: Situation, task: Task, plan: Trajectory | None, turn: int
+    ) -> Attempt:
+        """The distributed methods work inside a region. The way into one is planned centrally."""
+        method = "central" if task.mode is Mode.TRANSITION else self._plant.file.control.method
+        if method == "sequential":
+            return self._sequence.optimize(task, plan, turn)
+        if method == "sensitivity" and (attempt := self._sensitivity.optimize(situation, task)):
+            return attempt
+        return self._optimizer.optimize(task, plan)
 
     def _choose_haven(self, situation: Situation, goal: Goal, memory: Memory) -> Haven:
         if memory.haven is not None and memory.haven in goal.havens:

@@ -42,6 +42,8 @@ class Memory:
     """The one that the plant is in or heading for."""
     origin: Haven | None = None
     """The last one that the plant was inside."""
+    turn: int = 0
+    """How many steps have been taken, which says whose turn it is among agents."""
 
     def shifted(self, seconds: float) -> "Memory":
         """The same memory on a clock that has been stepped."""
@@ -66,6 +68,8 @@ class Decision:
     shelter: Haven | None
     """A haven that the plant is inside now: the one it is heading for, or the one it is leaving."""
     memory: Memory
+    absent: tuple[str, ...] = ()
+    """The agents for which h stood in."""
 
     def shelters(self, actuators: Collection[str]) -> bool:
         """Whether the plant is in a region that it can keep to without these actuators."""

@@ -8,7 +8,7 @@ from gateway.model.schedule import Situation
 _DOING = {
     Mode.ECONOMIC: "Earning inside the region for",
     Mode.CONTRACTING: "Drawing into the region for",
-    Mode.TRACKING: "Holding the centre of the region for",
+    Mode.TRACKING: "Tracking its target inside the region for",
     Mode.TRANSITION: "Moving to the region for",
 }
 _FALLBACK = {

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from gateway.design.course import Course
 from gateway.design.design import Design, Haven
 from gateway.model.plant import Plant
 from gateway.model.schedule import Configuration, Outage, Situation
@@ -21,6 +22,8 @@ class Goal:
     havens: tuple[Haven, ...]
     """Where to be. Several are candidates for parking, the best earner first."""
     preparing: tuple[Outage, ...] = ()
+    course: Course | None = None
+    """What the upper of two layers has planned for that configuration."""
 
 
 def choose_goal(plant: Plant, situation: Situation, designs: Designs, default: Haven) -> Goal:

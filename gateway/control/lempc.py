@@ -23,7 +23,10 @@ def stage_durations(plant: Plant) -> Array:
 
     A shorter view would let that actuator wander further than it can come back from in time.
     """
-    horizon = np.full(plant.file.control.horizon, plant.period)
+    file, horizon = plant.file, np.full(plant.file.control.horizon, plant.period)
+    if file.control.method == "sequential" and file.sequential.strategy == 2:
+        # A plan serves until its agent's next turn, and its last move still needs a horizon.
+        horizon = np.append(horizon, np.full(len(plant.groups) - 1, plant.period))
     lacking = float((plant.input_scale / plant.max_rates).max() - horizon.sum())
     count = min(math.ceil(lacking / plant.period), _EXTRA_STAGES)
     return np.append(horizon, stretched(plant.period, count, lacking)) if count > 0 else horizon

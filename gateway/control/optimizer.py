@@ -27,6 +27,8 @@ class Attempt:
     trial: Trial | None = None
     trouble: str = ""
     """Why there is no plan."""
+    absent: tuple[str, ...] = ()
+    """The agents that were late or lost."""
 
 
 class Optimizer:

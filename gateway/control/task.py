@@ -20,6 +20,8 @@ from gateway.solver.stages import Stages, lay_out
 FILL_TOLERANCE = 2e-3
 _TRACKING_CORE = 1e-3
 """This near the centre, the tracking LMPC no longer asks V to fall."""
+_OWN_TARGET = ("sensitivity", "two_layer")
+"""These methods track targets of their own, anywhere in the region."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +52,17 @@ class TaskSetter:
         fill = region.fill(situation.state)
         arriving = memory.mode is Mode.TRANSITION and fill > INNER_FILL
         if fill <= 1 and not arriving:
-            floor = _TRACKING_CORE if plant.file.tracking else INNER_FILL
-            return self._inside(situation, haven, memory, stages, floor)
+            switch, since = plant.file.control.mode_2_after, memory.ledger.origin or 0.0
+            mode_2 = switch is not None and situation.time - since >= switch - 1e-3 * plant.period
+            own_target = plant.file.control.method in _OWN_TARGET
+            drawing_in = mode_2 or (plant.file.tracking and not own_target)
+            floor = _TRACKING_CORE if drawing_in else INNER_FILL
+            task = self._inside(situation, haven, memory, stages, floor)
+            return (
+                replace(task, mode=Mode.CONTRACTING)
+                if mode_2 and task.mode is Mode.ECONOMIC
+                else task
+            )
         if origin and self._explicit_arrives(situation, goal, origin, region, stages):
             return self._inside(situation, origin, memory, stages, floor=0.0)
 
@@ -81,7 +92,13 @@ class TaskSetter:
             )
             bound = max(floor, min(region.fill(reached), 1.0)) if reached is not None else 1.0
             mode, max_fill = Mode.CONTRACTING, min(bound + (1 - INNER_FILL) / 3, 1.0)
-        if plant.file.tracking:
+        if plant.file.control.method in _OWN_TARGET:
+            objective = lempc.tracking_objective(plant, haven)
+            mode, objective = (
+                Mode.TRACKING,
+                replace(objective, state_target=haven.best.states, input_target=haven.best.inputs),
+            )
+        elif plant.file.tracking:
             mode, objective = Mode.TRACKING, lempc.tracking_objective(plant, haven)
         else:
             objective = lempc.economic_objective(plant, haven, stages.ends[-1])
@@ -94,6 +111,7 @@ class TaskSetter:
             np.full(len(stages), bound),
             *lempc.working_limits(plant),
             memory.ledger.budgets(plant, situation, stages),
+            situation.outlook(stages.durations),
         )
         return Task(mode, problem, region, max_fill)
 

@@ -24,7 +24,7 @@ class Conditions:
 
     @classmethod
     def nominal(cls, plant: Plant) -> "Conditions":
-        return cls(tuple(plant.nominal.tolist()))
+        return cls(tuple(plant.nominal.tolist()), plant.idle_backups)
 
     @classmethod
     def of(cls, situation: Situation) -> "Conditions":

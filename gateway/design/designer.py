@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -67,6 +68,24 @@ class Designer:
         center = optimum and self._steady.best(fixed, self._margins(optimum)[0], holding)
         values = inputs.named(center.inputs if center else inputs.initial)
         return {name: values[name] for name in holding}
+
+    def steady_near(
+        self, configuration: Configuration, states: Array, inputs: Array
+    ) -> SteadyState | None:
+        return self._near_finder.nearest(configuration, states, inputs)
+
+    def haven_near(
+        self, configuration: Configuration, states: Array, inputs: Array
+    ) -> Haven | None:
+        """One around the steady state that is nearest to a point, with no ways in or out."""
+        center = self.steady_near(configuration, states, inputs)
+        region = center and self._searched_region(configuration, center)
+        return Haven(configuration, region, center) if center and region else None
+
+    @cached_property
+    def _near_finder(self) -> SteadyStateFinder:
+        start = self._plant.states.initial, self._plant.inputs.initial
+        return SteadyStateFinder(self._plant, self._disturbances, start)
 
     def _regions(
         self, configuration: Configuration, optimum: SteadyState | None

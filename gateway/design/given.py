@@ -60,9 +60,11 @@ def _steadying_inputs(
     for name, rest in configuration.rests:
         inputs[plant.actuator_index(name)] = rest
     weights = np.sqrt(np.diag(ellipsoid.matrix) / ellipsoid.level)
-    for _ in range(_NEWTON_STEPS if len(configuration.rests) < len(inputs) else 0):
+    for _ in range(_NEWTON_STEPS):
         model = LinearModel.at(plant, ellipsoid.center, inputs, disturbances, configuration.offline)
         free, scale = model.movable, plant.input_scale[model.movable]
+        if not free:
+            break
         drift = _drift(integrator, plant, ellipsoid.center, inputs, disturbances)
         room = ((lower - inputs)[free] / scale, (upper - inputs)[free] / scale)
         step = lsq_linear(weights[:, None] * model.b * scale, -weights * drift, room, tol=1e-14)

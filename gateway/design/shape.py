@@ -36,7 +36,8 @@ class LinearModel:
         offline: tuple[str, ...],
     ) -> "LinearModel":
         a, b = plant.linearize(state, inputs, disturbances)
-        movable = [i for i, name in enumerate(plant.inputs.names) if name not in offline]
+        free = (plant.inputs.lower < plant.inputs.upper) & ~np.isin(plant.inputs.names, offline)
+        movable = np.flatnonzero(free).tolist()
         return cls(a, b[:, movable], movable)
 
 

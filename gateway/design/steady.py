@@ -73,9 +73,17 @@ class SteadyStateFinder:
         """
         margins = np.full(len(self._scale), margin)
         still = [self._position(name) for name in (*configuration.offline, *resting)]
-        margins[[*still, *self._averages]] = 0.0
+        margins[[*still, *self._averages]] = margins[self._lower == self._upper] = 0.0
         outcomes = [self._solve(configuration, margins, start) for start in self._starts]
         return self._pick(configuration, outcomes)
+
+    def nearest(
+        self, configuration: Configuration, states: Array, inputs: Array
+    ) -> SteadyState | None:
+        """Of a finder made with `near`: the steady state that is nearest to another point."""
+        point = np.concatenate([states, inputs]) / self._scale
+        outcome = self._solve(configuration, np.zeros(len(point)), point, near=point)
+        return self._pick(configuration, [outcome])
 
     def best_inside(
         self, configuration: Configuration, region: Ellipsoid, inputs: Array, max_fill: float
@@ -114,11 +122,12 @@ class SteadyStateFinder:
         if plant.file.tracking:
             loss *= _PROFIT_UNDER_TRACKING
             loss += _SETPOINT_WEIGHT * setpoint_error(plant, plant.file.tracking, x)
+        near = program.parameter("near", len(self._scale))
         cost = (
-            (ca.sumsqr(point[:size] - self._initial[:size]) if self._nearest else loss)
+            (ca.sumsqr((point - near)[:size]) if self._nearest else loss)
             + _MARGIN_WEIGHT * ca.sumsqr(yielded)
             + AVERAGE_PENALTY * ca.sum1(ca.vec(misses))
-            + _TIE_BREAK * ca.sumsqr(point - self._initial)
+            + _TIE_BREAK * ca.sumsqr(point - near)
         )
         program.minimize(cost, {"ipopt.tol": 1e-9, "ipopt.max_iter": 200})
 
@@ -129,6 +138,7 @@ class SteadyStateFinder:
         start: Array,
         region: Ellipsoid | None = None,
         max_fill: float = np.inf,
+        near: Array | None = None,
     ) -> Outcome:
         lower, upper = self._lower.copy(), self._upper.copy()
         for name, rest in configuration.rests:
@@ -148,6 +158,7 @@ class SteadyStateFinder:
         scale = self._plant.state_scale
         parameters = {
             "margins": margins,
+            "near": self._initial if near is None else near,
             "center": region.center / scale if region else 0.0,
             "matrix": region.matrix * np.outer(scale, scale) / region.level if region else 0.0,
         }

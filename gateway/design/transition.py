@@ -75,6 +75,7 @@ class TransitionPlanner:
             max_fills,
             lower,
             upper,
+            outlook=situation.outlook(stages.durations),
         )
 
     def search(self, situation: Situation, region: Region) -> Trajectory | None:

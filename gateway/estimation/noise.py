@@ -11,6 +11,7 @@ _CLEAN_SENSOR = 1e-4
 """The noise of a measurement for which the plant file gives none."""
 _PROCESS = 1e-4
 _MISMATCH_DRIFT = 1e-4
+_OWN_BLAME = 3.0
 _INITIAL_STATE = 0.05
 _INITIAL_MISMATCH = 2e-3
 
@@ -32,9 +33,27 @@ class Noise:
         specs, size = plant.file.states.values(), len(plant.states)
         given = vector([spec.noise or 0.0 for spec in specs]) / plant.state_scale
         learnt = vector([spec.measured and plant.file.estimation.mismatch for spec in specs])
+        learnt = learnt * _own_blame(plant)
         return cls(
             measurement=np.where(given > 0, given, _CLEAN_SENSOR),
             process=np.full(size, _PROCESS),
             drift=_MISMATCH_DRIFT * learnt,
-            initial=np.concatenate([np.full(size, _INITIAL_STATE), _INITIAL_MISMATCH * learnt]),
+            initial=np.concatenate(
+                [
+                    np.full(size, _INITIAL_STATE),
+                    np.minimum(_INITIAL_MISMATCH * learnt, _INITIAL_STATE),
+                ]
+            ),
         )
+
+
+def _own_blame(plant: Plant) -> Array:
+    """A factor on each state's mismatch, above one where other states move it by many scales.
+
+    A state with narrow limits has a small scale. Its errors would otherwise be put down to
+    mismatches in those others, which hardly show at first and wreck a long prediction.
+    """
+    a, _ = plant.linearize(plant.states.initial, plant.inputs.initial, plant.nominal)
+    coupling = np.nan_to_num(a * plant.state_scale / plant.state_scale[:, None], posinf=0, neginf=0)
+    np.fill_diagonal(coupling, 0)
+    return np.maximum(_OWN_BLAME * (np.linalg.norm(coupling, axis=1) - 1), 1)

@@ -1,5 +1,6 @@
 """Expected values of the measured disturbances, such as prices or demand."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ class Forecast:
 
     times: Array
     values: Array
-    """One row a time, as whole disturbance vectors."""
+    """One row a time, as whole disturbance vectors. NaN is a value that is not forecast."""
 
     @classmethod
     def constant(cls, disturbances: Array) -> "Forecast":
@@ -24,3 +25,30 @@ class Forecast:
 
     def changes_within(self, start: float, end: float) -> list[float]:
         return [float(time) for time in self.times[(self.times > start) & (self.times < end)]]
+
+    def between(self, start: float, end: float) -> "Forecast":
+        rows = slice(self.row_at(start), self.row_at(end) + 1)
+        return Forecast(self.times[rows], self.values[rows])
+
+    def filled(self, present: Array) -> "Forecast":
+        return Forecast(self.times, np.where(np.isnan(self.values), present, self.values))
+
+    def expected(self, now: float, present: Array, times: Array) -> Array:
+        """One row a time. What is measured `now` holds until the forecast of it next changes."""
+        first = int(np.searchsorted(self.times, now, side="right"))
+        before = self.values[first - 1 : first] if first else np.full((1, len(present)), np.nan)
+        ahead = np.vstack([before, self.values[first:]])
+        changed = np.logical_or.accumulate(np.isfinite(ahead) & (ahead != before))
+        rows = np.searchsorted(self.times[first:], times, side="right")
+        return np.where(changed & np.isfinite(ahead), ahead, present)[rows]
+
+    @classmethod
+    def of(cls, series: Mapping[int, Mapping[float, float]], width: int) -> "Forecast":
+        """From values by column and time. Each is NaN until its first time."""
+        times = np.array(sorted({time for column in series.values() for time in column}))
+        values = np.full((len(times), width), np.nan)
+        for index, column in series.items():
+            own = sorted(column)
+            known = np.array([np.nan, *(column[time] for time in own)])
+            values[:, index] = known[np.searchsorted(own, times, side="right")]
+        return cls(times, values)

@@ -3,7 +3,7 @@
 import copy
 import hashlib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,11 @@ from scipy.linalg import expm
 
 from gateway.base.bundled import PLANT_SUFFIX, locate
 from gateway.base.errors import BadInputError, located, suggest
-from gateway.base.tomlfile import read_toml, validate
+from gateway.base.tomlfile import validate
 from gateway.model.arrays import Array, vector
 from gateway.model.equations import build_equations
+from gateway.model.inheritance import read_plant_data
+from gateway.model.plant_checks import check_names
 from gateway.model.plant_file import SECONDS_PER_TIME_UNIT, PlantFile
 from gateway.model.schedule import Outage
 from gateway.model.variables import Limit, Limits, Variables
@@ -45,7 +47,7 @@ class Plant:
         self._jacobian = _jacobian(self.rates)
         self.state_scale = self._state_scale()
         self.profit_scale = self._profit_scale()
-        _check_names(file)
+        check_names(file)
 
     def with_parameters(self, values: Mapping[str, float]) -> "Plant":
         for name in values:
@@ -77,6 +79,18 @@ class Plant:
                 "and the lower must be below the upper."
             )
         return Limit(name, -math.inf if low is None else low, math.inf if high is None else high)
+
+    @cached_property
+    def groups(self) -> dict[str, list[int]]:
+        """The inputs of each agent of a distributed method. By default each has one."""
+        named = self.file.groups or {name: [name] for name in self.inputs.names}
+        return {group: list(map(self.actuator_index, names)) for group, names in named.items()}
+
+    @property
+    def idle_backups(self) -> Limits:
+        """The limits that hold each backup actuator where it is not in use."""
+        specs = self.file.inputs.items()
+        return tuple(Limit(name, spec.initial, spec.initial) for name, spec in specs if spec.backup)
 
     @property
     def profit_unit(self) -> str:
@@ -160,7 +174,7 @@ class Plant:
 def load_plant(reference: str | Path, base: Path = Path()) -> Plant:
     """The plant in a file, or a bundled one by name."""
     path = locate(reference, PLANT_SUFFIX, base)
-    data = read_toml(path)
+    data = read_plant_data(path)
     if "plant" in data and "states" not in data:
         raise BadInputError(f"{path}: this is a site file. Name its plant file, {data['plant']}.")
     return plant_from(data, path)
@@ -187,21 +201,3 @@ def _variables(table: dict[str, Any]) -> Variables:
         lower=vector([getattr(spec, "min", -math.inf) for spec in specs]),
         upper=vector([getattr(spec, "max", math.inf) for spec in specs]),
     )
-
-
-def _check_names(file: PlantFile) -> None:
-    """The tables that are keyed by a variable's name."""
-    if file.region:
-        for key, given in (("center", file.region.center), ("weights", file.region.weights)):
-            _check_known(f"region.{key}", given, list(file.states))
-            if missing := [name for name in file.states if name not in given]:
-                raise BadInputError(f"region.{key}: lacks {', '.join(missing)}. Give every state.")
-    if file.tracking:
-        _check_known("tracking.setpoints", file.tracking.setpoints, list(file.states))
-        _check_known("tracking.weights", file.tracking.weights, [*file.states, *file.inputs])
-
-
-def _check_known(key: str, given: Iterable[str], known: list[str]) -> None:
-    for name in given:
-        if name not in known:
-            raise BadInputError(f"{key}.{name}: unknown name. {suggest(name, known)}")

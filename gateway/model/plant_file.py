@@ -37,6 +37,7 @@ def _hold_as_none(value: object) -> object:
 Name = Annotated[str, AfterValidator(_check_name)]
 FormulaText = Annotated[str, BeforeValidator(_number_as_formula)]
 Limit = Annotated[float, NotBoolean]
+Count = Annotated[int, NotBoolean, Field(ge=1, le=MAX_HORIZON)]
 
 
 def _check_order(low: float, high: float) -> None:
@@ -77,6 +78,8 @@ class Input(Table):
     """Where the actuator rests while out of service; None if it holds its position."""
     average: Average | None = None
     move_penalty: Annotated[Number, Field(ge=0)] = 0.0
+    backup: bool = False
+    """Whether it stays at `initial` until a prognosis calls on it."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -105,11 +108,37 @@ class Economics(Table):
 
 class Control(Table):
     period: Annotated[Positive, Field(ge=1e-3)]
-    horizon: Annotated[int, NotBoolean, Field(ge=1, le=MAX_HORIZON)]
+    horizon: Count
     terminal_cost: bool = True
     solver: Annotated[Literal["sqp", "ipopt"], AnyCase] = "sqp"
     ready_margin: Positive | None = None
     repair_time: Positive = 3600.0
+    method: Annotated[Literal["central", "sequential", "sensitivity", "two_layer"], AnyCase] = (
+        "central"
+    )
+    mode_2_after: Annotated[Number, Field(ge=0)] | None = None
+
+
+class Sequential(Table):
+    strategy: Annotated[Literal[1, 2], NotBoolean] = 1
+
+
+class Sensitivity(Table):
+    moves: Count | None = None
+    """The inputs stand still after this many periods of the horizon."""
+    iterations: Count = 50
+
+
+class Prognosis(Table):
+    apply: Annotated[Literal["auto", "operator"], AnyCase] = "auto"
+    steps: Count = 20
+    tolerance: Annotated[Positive, Field(le=1)] = 0.05
+
+
+class UpperLayer(Table):
+    period: Positive | None = None
+    horizon: Count = 60
+    replan: Positive | None = None
 
 
 class Estimation(Table):
@@ -142,3 +171,8 @@ class PlantFile(Table):
     region: GivenRegion | None = None
     tracking: Tracking | None = None
     estimation: Estimation = Estimation()
+    groups: dict[str, Annotated[list[str], Field(min_length=1)]] = Field(default_factory=dict)
+    sequential: Sequential = Sequential()
+    sensitivity: Sensitivity = Sensitivity()
+    prognosis: Prognosis = Prognosis()
+    two_layer: UpperLayer = UpperLayer()

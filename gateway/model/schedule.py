@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from gateway.model.arrays import Array
+from gateway.model.forecast import Forecast
 from gateway.model.variables import Limits
+
+Named = tuple[tuple[str, float], ...]
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,18 @@ class Situation:
     outages: tuple[Outage, ...] = ()
     """The booked outages that have not finished, in order of start."""
     limits: Limits = ()
+    forecast: Forecast | None = None
+    strengths: Named = ()
+    """For an actuator that is weakened: the share of each move that takes effect."""
+    setpoints: Named = ()
+    """Those that a prognosis has put in place of the plant file's."""
+
+    def outlook(self, durations: Array) -> Array | None:
+        """The disturbances in each of these stages, if there is a forecast."""
+        if self.forecast is None:
+            return None
+        middles = self.time + durations.cumsum() - durations / 2
+        return self.forecast.expected(self.time, self.disturbances, middles)
 
     @property
     def under_way(self) -> list[Outage]:

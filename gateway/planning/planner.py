@@ -2,17 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from gateway.base.errors import UnsafeError
 from gateway.cache.native import compiled
 from gateway.design.conditions import Conditions
+from gateway.design.course import Course
 from gateway.design.design import Design
 from gateway.estimation.observability import blind_spot, hidden_drift
+from gateway.model.arrays import Array
 from gateway.model.plant import Plant
 from gateway.model.plant_file import PlantFile
 from gateway.model.schedule import ALL_IN_SERVICE, Configuration, Outage, Situation
 from gateway.planning.assessor import Assessor
 from gateway.planning.library import Library
+from gateway.planning.prognosis import Prognosis, prognose
+from gateway.planning.upper_layer import UpperLayer
 from gateway.planning.verdict import Verdict
 from gateway.solver.solvers import Solvers
 
@@ -59,7 +64,9 @@ class Planner:
         if outage.actuator in self.plant.states.names:
             return [self._assess_sensor(outage, booked, conditions)]
         actuators = [each for each in booked if each.actuator in self.plant.inputs.names]
-        present = replace(present, disturbances=conditions.vector, limits=conditions.limits)
+        present = replace(
+            present, disturbances=conditions.vector, limits=conditions.limits, forecast=None
+        )
         begun = {each.actuator for each in (outage, *actuators) if each.start <= present.time}
         repaired = present.time + self.plant.file.control.repair_time
         failures = [
@@ -74,6 +81,18 @@ class Planner:
     ) -> Verdict:
         verdicts = self.assess(outage, booked, present, conditions)
         return next(verdict for verdict in verdicts if verdict.outage.booking == outage)
+
+    def prognose(self, situation: Situation, steady: Array) -> Prognosis:
+        return prognose(self.plant, situation, steady)
+
+    def course(
+        self, situation: Situation, configuration: Configuration, conditions: Conditions
+    ) -> Course | None:
+        return self._upper_layer.plan(situation, configuration, conditions)
+
+    @cached_property
+    def _upper_layer(self) -> UpperLayer:
+        return UpperLayer(self.plant, self.library)
 
     def _assess_sensor(
         self, outage: Outage, booked: Sequence[Outage], conditions: Conditions

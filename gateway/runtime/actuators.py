@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from gateway.model.arrays import Array, vector
 from gateway.model.plant import Plant
 from gateway.model.reading import Reading
 from gateway.model.variables import Limit, Limits
+from gateway.runtime.diagnosis import Diagnosis
 from gateway.site.site_file import Policy
 
 _RETRY_CYCLES = 30
@@ -24,6 +26,9 @@ class ActuatorWatch:
         self._offline = vector([spec.offline for spec in plant.file.inputs.values()])
         self.actual = np.full(len(plant.inputs), np.nan)
         """Where each actuator is, as far as can be told."""
+        self.diagnosis = (
+            Diagnosis(plant, policy) if plant.file.control.method == "sensitivity" else None
+        )
         self._written: dict[str, float] = {}
         self._lagging, self._refusals, self._cycle = Counter[str](), Counter[str](), 0
         self._stuck: set[str] = set()
@@ -38,7 +43,13 @@ class ActuatorWatch:
             name: f"its setpoint is refused ({why})"
             for name, (_, why) in self._resting_until.items()
         }
-        return refusing | dict.fromkeys(self._stuck, "its read-back does not follow its setpoint")
+        diagnosed = self.diagnosis.stuck.items() if self.diagnosis else ()
+        stuck = {name: f"it is stuck at {position:.5g}" for name, position in diagnosed}
+        return (
+            refusing
+            | dict.fromkeys(self._stuck, "its read-back does not follow its setpoint")
+            | stuck
+        )
 
     @property
     def clamps(self) -> Limits:
@@ -46,6 +57,14 @@ class ActuatorWatch:
 
     def observe(self, reading: Reading, isolated: Collection[str]) -> None:
         """`isolated` are out by their permit or their window, which ends any failure."""
+        if diagnosis := self.diagnosis:
+            diagnosis.observe(reading, isolated)
+            # What a weakened one falls short by is left to the estimate of the mismatch.
+            known = self._plant.inputs.named(reading.readbacks) | diagnosis.stuck
+            known |= {
+                n: reading.setpoints[self._plant.actuator_index(n)] for n in diagnosis.weakened
+            }
+            reading = replace(reading, readbacks=vector(list(known.values())))
         self._cycle += 1
         before, names = self.actual, self._plant.inputs.names
         assumed = np.where(

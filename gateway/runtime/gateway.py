@@ -5,17 +5,22 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from gateway.base.errors import LinkError
 from gateway.control.decision import Decision, Memory, Source
 from gateway.control.goal import choose_goal
+from gateway.control.lempc import stage_durations
 from gateway.design.design import Haven
 from gateway.model.arrays import Array, vector
+from gateway.model.forecast import Forecast
 from gateway.model.plant import Plant
 from gateway.model.reading import Standing
 from gateway.model.variables import Limits
+from gateway.planning.planner import Planner
+from gateway.planning.upper_layer import upper_durations
 from gateway.runtime import checkpoint
+from gateway.runtime.courses import CourseDesk
 from gateway.runtime.designs import DesignDesk
 from gateway.runtime.guard import safe_setpoints
 from gateway.runtime.handshake import Handshake
@@ -23,10 +28,12 @@ from gateway.runtime.journal import Journal
 from gateway.runtime.perception import Perception, Scene
 from gateway.runtime.ports import PlantLink, Store, Tenure
 from gateway.runtime.recording import cycle_record
+from gateway.runtime.recovery import Recovery
 from gateway.runtime.snapshot import Pulse, Snapshot
 from gateway.runtime.solving import Solving
 from gateway.runtime.statuses import StatusKeeper
 from gateway.runtime.verdicts import VerdictDesk
+from gateway.runtime.worker import Worker
 from gateway.site.site_file import Policy
 from gateway.solver.stages import lay_out
 from gateway.store.records import Authority, Cycle
@@ -51,6 +58,9 @@ class Parts:
     dispensable: Collection[str] = ()
     live: bool = True
     """Whether time passes while it thinks. If so it starts bumplessly and designs ahead."""
+    planner: Worker[Planner] | None = None
+    """For the methods that think in the background: prognoses, and the upper layer."""
+    forecast: Callable[[], Forecast | None] = lambda: None
 
 
 class Gateway:
@@ -76,6 +86,12 @@ class Gateway:
         self._pulse, self._results = Pulse(), Counter[Source]()
         self._record: Cycle | None = None
         self._limits: Limits = ()
+        method, planner = plant.file.control.method, parts.planner
+        self.recovery = (
+            Recovery(plant, planner, journal) if planner and method == "sensitivity" else None
+        )
+        self._courses = CourseDesk(plant, planner) if planner and method == "two_layer" else None
+        self._foresight = (upper_durations if self._courses else stage_durations)(plant).sum()
 
     async def run(
         self, duration: float = math.inf, on_cycle: Callable[[Cycle], None] | None = None
@@ -108,6 +124,7 @@ class Gateway:
             alarms=tuple(self.journal.alarms.values()),
             limits=self._limits,
             plan=memory.plan.after(-memory.planned_at) if memory and memory.plan else None,
+            offer=self.recovery.offer if self.recovery else None,
             windows=tuple((each, self._parts.verdicts.verdict(each.outage)) for each in windows),
         )
 
@@ -124,6 +141,8 @@ class Gateway:
         scene = self._plan_ahead(await self._perception.take_in(reading))
         self._limits = scene.situation.limits
         goal = choose_goal(plant, scene.situation, parts.designs.design, self._haven)
+        if self._courses and not scene.hindrance:
+            goal = self._courses.steer(scene.situation, goal, parts.designs.conditions)
         if parts.live:
             parts.designs.stock_up()
         if not handshake.has_right(reading.standing) and handshake.writing:
@@ -145,6 +164,11 @@ class Gateway:
         self.journal.watch(
             "fallback", "" if decision.source is Source.OPTIMIZER else decision.reason, "warning"
         )
+        for group in plant.groups if plant.file.control.method == "sequential" else ():
+            lost = f"The agent {group} is late or lost, so h moves its inputs."
+            self.journal.watch(
+                f"agent {group}", lost if group in decision.absent else "", "warning"
+            )
         applied = await self._act(scene, decision)
 
         if handshake.tenure and handshake.tenure.held:
@@ -164,6 +188,11 @@ class Gateway:
 
     def _plan_ahead(self, scene: Scene) -> Scene:
         designs, situation = self._parts.designs, scene.situation
+        if forecast := self._parts.forecast():
+            ahead = forecast.between(situation.time, situation.time + self._foresight)
+            situation = replace(situation, forecast=ahead)
+        if self.recovery:
+            situation = self.recovery.reconfigure(situation, designs.normal)
         if not scene.hindrance:
             designs.keep_current(
                 situation, self._haven, lambda text: self.journal.tell("design", text)
@@ -172,7 +201,7 @@ class Gateway:
                 self._perception.windows.booked, situation, designs.conditions
             )
         self.journal.watch("design", designs.trouble)
-        return self._perception.replanned(scene)
+        return self._perception.replanned(replace(scene, situation=situation))
 
     async def _act(self, scene: Scene, decision: Decision) -> Array:
         """Write the move if this gateway is in control. Returns the inputs that now apply."""

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from gateway.model.reading import Reading
 
 _FROZEN = 0.01
 """A value that stands still while its prediction moves this share of its scale is frozen."""
+_REMEMBERED = 100
 _LONGEST_GAP = 20
 """After this many periods without a reading, the filter starts again."""
 
@@ -42,12 +43,18 @@ class Observer:
         self._disturbances = plant.disturbances.initial
         self._last_time: float | None = None
         self._last_good: dict[str, float] = {}
+        self._mismatches: deque[Array] = deque(maxlen=_REMEMBERED)
         self._seen_moving: set[str] = set()
         self.samples: deque[Sample] = deque(maxlen=plant.file.estimation.horizon)
 
     def resume_from(self, state: Array, mismatch: Array) -> None:
         if self._last_time is None:
             self._belief = self._filter.start(state, mismatch)
+
+    def forget_mismatch(self, cycles: int) -> None:
+        """Go back to the mismatch as it was estimated that many cycles ago."""
+        if earlier := list(self._mismatches)[-cycles:]:
+            self._belief = replace(self._belief, mismatch=earlier[0])
 
     def update(
         self, reading: Reading, applied: list[tuple[float, Array]], serviced: Collection[str]
@@ -74,6 +81,7 @@ class Observer:
                 Sample(before, Hold(np.asarray(mean_inputs), self._disturbances, seconds), fresh)
             )
         self._belief, self._last_time = self._filter.correct(prior, fresh), now
+        self._mismatches.append(self._belief.mismatch)
         self._disturbances = np.where(
             np.isfinite(reading.disturbances), reading.disturbances, self._disturbances
         )

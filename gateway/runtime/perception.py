@@ -52,7 +52,7 @@ class Perception:
         self._observer = Observer(plant, policy.bridge_cycles, dispensable)
         self._before_write: list[tuple[float, Array]] = []
         self._after_write: Array | None = None
-        self._was_out: frozenset[str] = frozenset()
+        self._was_isolated: frozenset[str] = frozenset()
 
     async def take_in(self, reading: Reading) -> Scene:
         plant, windows, standing = self._plant, self.windows, reading.standing
@@ -63,7 +63,12 @@ class Perception:
         ended = windows.advance(reading.time, standing.denied.union(silent))
         serviced = windows.out_by(reading.time)
         isolated = standing.denied | serviced.intersection(plant.inputs.names)
+        diagnosis = self.actuators.diagnosis
+        stuck = set(diagnosis.stuck if diagnosis else ())
         self.actuators.observe(reading, isolated)
+        if diagnosis and diagnosis.stuck.keys() - stuck:
+            # What was taken for a mismatch has now been explained, and must not count twice.
+            self._observer.forget_mismatch(diagnosis.span + 1)
         out = isolated.union(self.actuators.failures)
         unknown = [
             name
@@ -73,7 +78,9 @@ class Perception:
         actual = np.where(
             np.isnan(self.actuators.actual), plant.inputs.initial, self.actuators.actual
         )
-        estimate = await self._estimate(reading, actual, out, serviced)
+        estimate = await self._estimate(reading, actual, isolated, serviced)
+        if diagnosis:
+            diagnosis.note_estimate(standing.steady, estimate.state, estimate.disturbances)
         booked = (
             window.outage
             for window in windows.relevant
@@ -87,6 +94,7 @@ class Perception:
             out=out,
             outages=tuple(map(self._verdicts.planned, booked)),
             limits=(*self._store.limits, *reading.limits, *self.actuators.clamps),
+            strengths=tuple(diagnosis.weakened.items()) if diagnosis else (),
         )
         self._raise_alarms(situation, estimate, serviced)
         hindrance = estimate.blind
@@ -108,7 +116,7 @@ class Perception:
         self._before_write, self._after_write = [(written_at, scene.actual)], inputs
 
     async def _estimate(
-        self, reading: Reading, actual: Array, out: frozenset[str], serviced: frozenset[str]
+        self, reading: Reading, actual: Array, isolated: frozenset[str], serviced: frozenset[str]
     ) -> Estimate:
         plant = self._plant
         if self._store.checkpoint and (
@@ -116,12 +124,12 @@ class Perception:
         ):
             self._observer.resume_from(*saved)
         # An actuator that has just dropped to its rest was not there during the period.
-        just_out = np.isin(plant.inputs.names, list(out - self._was_out))
+        just_out = np.isin(plant.inputs.names, list(isolated - self._was_isolated))
         since_write = (
             actual if self._after_write is None else np.where(just_out, self._after_write, actual)
         )
         applied = [*self._before_write, (reading.standing.steady, since_write)]
-        self._before_write, self._after_write, self._was_out = [], None, out
+        self._before_write, self._after_write, self._was_isolated = [], None, isolated
         estimate, samples = (
             self._observer.update(reading, applied, serviced),
             self._observer.samples,
@@ -146,6 +154,11 @@ class Perception:
         for name in plant.inputs.names:
             cause = failures.get(name, "its permit is off, and it has no window")
             watch(f"actuator {name}", f"{name} has failed: {cause}." if name in failed else "")
+            share = dict(situation.strengths).get(name)
+            watch(
+                f"strength of {name}",
+                f"{name} is weakened: {share:.0%} of a move takes effect." if share else "",
+            )
             watch(
                 f"clamp on {name}",
                 f"The DCS clamps {name}, so its limits are narrowed." if name in clamped else "",

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from gateway.model.variables import Limits
 from gateway.planning.verdict import Verdict
 from gateway.runtime.journal import Alarm
+from gateway.runtime.recovery import Offer
 from gateway.solver.problem import Trajectory
 from gateway.store.records import Authority, Cycle, Window
 
@@ -37,6 +38,7 @@ class Snapshot:
     """On the plant's clock."""
     windows: tuple[tuple[Window, Verdict | None], ...]
     """Those that have begun and the next few, in order of start."""
+    offer: Offer | None = None
 
 
 class Pulse:

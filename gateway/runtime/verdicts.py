@@ -1,5 +1,6 @@
 """The verdict on each open window, sought in the background when it is booked and as it nears."""
 
+import bisect
 import logging
 from collections import deque
 from collections.abc import Sequence
@@ -20,6 +21,7 @@ log = logging.getLogger(__name__)
 
 _NEIGHBOURS = 32
 """How many windows on each side, in order of start, may bear on a verdict."""
+_BACKLOG_CYCLES = 20
 _SECOND_LOOK_LEADS = 2.5
 _SURPRISE = 0.02
 """A state this share of its scale away from the one that a verdict assumed calls for a new one."""
@@ -38,6 +40,7 @@ class VerdictDesk:
         self._looked_again: set[Outage] = set()
         self._pending: Future[list[Verdict]] | None = None
         self._asked_under: object = None
+        self._idle_cycles = _BACKLOG_CYCLES
 
     def verdict(self, booking: Outage) -> Verdict | None:
         return self._verdicts.get(booking)
@@ -54,12 +57,15 @@ class VerdictDesk:
     ) -> None:
         """`booked` is in order of booking, and is the same object while it does not change."""
         basis = conditions, present.failed
+        if basis != self._basis:
+            self._current.clear()
         if basis != self._basis or (booked is not self._booked and booked != self._booked):
             self._start_over(booked)
         self._basis, self._booked = basis, booked
         self._look_again(present)
         self._collect(present)
-        while self._pending is None and self._to_do:
+        self._idle_cycles += 1
+        while self._pending is None and self._to_do and not self._may_wait(self._to_do[0]):
             place = self._to_do.popleft()
             booking = self._by_start[place]
             too_late = booking.end <= present.time or (
@@ -73,16 +79,29 @@ class VerdictDesk:
                 )
                 self._asked_under = self._basis, self._booked
                 self._collect(present)
+                self._idle_cycles = 0 if self._pending else _BACKLOG_CYCLES
+
+    def _may_wait(self, place: int) -> bool:
+        """A backlog of far windows is worked off slowly, so that it takes nothing from a cycle."""
+        backlog = place >= _NEIGHBOURS and len(self._to_do) > 4 * _NEIGHBOURS
+        return backlog and self._idle_cycles < _BACKLOG_CYCLES
 
     def _start_over(self, booked: Sequence[Outage]) -> None:
-        """Old verdicts stand until new ones replace them."""
+        """Old verdicts stand until new ones replace them. A change bears only on its neighbours."""
+        changed = self._rank.keys() ^ set(booked)
         self._rank = {booking: place for place, booking in enumerate(booked)}
         self._by_start = sorted(booked, key=lambda booking: booking.start)
         self._verdicts = {
             key: verdict for key, verdict in self._verdicts.items() if key in self._rank
         }
         self._looked_again &= self._rank.keys()
-        self._to_do, self._current = deque(range(len(booked))), set()
+        starts = [booking.start for booking in self._by_start]
+        touched = {bisect.bisect_left(starts, booking.start) for booking in changed}
+        for place in touched if self._current else ():
+            self._current -= set(self._by_start[max(place - _NEIGHBOURS, 0) : place + _NEIGHBOURS])
+        self._current &= self._rank.keys()
+        waiting = (n for n, booking in enumerate(self._by_start) if booking not in self._current)
+        self._to_do = deque(sorted(waiting, key=lambda n: n >= _NEIGHBOURS and n not in touched))
 
     def _look_again(self, present: Situation) -> None:
         for place, booking in enumerate(self._by_start[:_NEIGHBOURS]):

@@ -72,7 +72,7 @@ class IpoptSolver:
             ca.horzcat(program.parameter("state", n), ends[:, : count - 1]),
             points,
             ca.diag(plant.input_scale) @ inputs,
-            program.parameter("disturbances", len(plant.nominal)),
+            program.parameter("disturbances", len(plant.nominal), count),
             durations.T,
         )
         program.constraint("defects", defects)
@@ -82,11 +82,12 @@ class IpoptSolver:
         offsets = ends - ca.repmat(program.parameter("center", n), 1, count)
         fills = ca.sum1(offsets * (program.parameter("matrix", n, n) @ offsets))
         distances = ca.sqrt(1 + fills)
-        efforts = inputs - ca.repmat(program.parameter("input_target", m), 1, count)
+        efforts = inputs - program.parameter("input_target", m, count)
+        errors = ends - program.parameter("state_target", n, count)
         stage_costs = (
             program.parameter("approach") * distances
             - program.parameter("profit") * profits
-            + program.parameter("state_weights", n).T @ offsets**2
+            + program.parameter("state_weights", n).T @ errors**2
             + program.parameter("input_weights", m).T @ efforts**2
             + program.parameter("move_weights", m).T @ moves**2
         )

@@ -35,6 +35,8 @@ class Objective:
     """Of √(1 + V/level), which grows like a distance and so asks for a quick approach."""
     firmness: float = 1.0
     """A factor on the penalties of the region and the averages."""
+    state_target: Array | None = None
+    """In place of the region's centre. Like `input_target`, it may have one row a stage."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,8 @@ class Problem:
     state_lower: Array
     state_upper: Array
     budgets: tuple[Budget, ...] = ()
+    outlook: Array | None = None
+    """The disturbances of each stage, where they are not expected to stay as they are."""
 
 
 @dataclass(frozen=True, eq=False)

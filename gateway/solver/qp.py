@@ -130,3 +130,15 @@ def _daqp(
         hessian, gradient, matrix, caps, floors, np.zeros(len(caps), np.intc), **settings
     )
     return (step, info["lam"][len(gradient) :]) if status > 0 and np.isfinite(step).all() else None
+
+
+def solve_hard(
+    hessian: Array, gradient: Array, matrix: Array, low: Array, high: Array
+) -> tuple[Array, Array] | None:
+    """As `solve_qp`, for a small program whose only constraints are hard rows."""
+    if not len(gradient):
+        return gradient, np.zeros(len(low))
+    unbounded = np.full(len(gradient), np.inf)
+    # DAQP reads an array's memory as it lies, whatever its strides.
+    hessian, matrix = np.ascontiguousarray(hessian), np.ascontiguousarray(matrix)
+    return _daqp(hessian, gradient, -unbounded, unbounded, matrix, low, high)

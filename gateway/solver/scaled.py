@@ -29,6 +29,7 @@ class Scaled:
     """The bounds on V as bounds on √(1 + V/level), which stays well scaled far from the region."""
     state_weights: Array
     input_weights: Array
+    state_target: Array
     input_target: Array
     move_weights: Array
     costate: Array
@@ -47,7 +48,7 @@ def scale(plant: Plant, problem: Problem) -> Scaled:
     span, budgets = stages.durations.sum(), problem.budgets
     return Scaled(
         state=problem.state / x,
-        disturbances=problem.disturbances,
+        disturbances=problem.disturbances if problem.outlook is None else problem.outlook,
         durations=stages.durations,
         previous=stages.previous / u,
         lower=stages.lower / u,
@@ -61,6 +62,8 @@ def scale(plant: Plant, problem: Problem) -> Scaled:
         max_distances=np.sqrt(1 + problem.max_fills),
         state_weights=objective.state_weights * x**2,
         input_weights=objective.input_weights * u**2,
+        state_target=(region.center if objective.state_target is None else objective.state_target)
+        / x,
         input_target=objective.input_target / u,
         move_weights=objective.move_weights * u**2,
         costate=objective.costate * x,

@@ -64,7 +64,8 @@ class Subproblem:
         unknowns, self._members = np.nonzero(flat(basis).T)
         self._first_members = np.flatnonzero(np.diff(unknowns, prepend=-1))
         self._maps = np.zeros((*self._earnings.shape, kernels.points.shape[1], basis.shape[-1] + 1))
-        kernels.disturbances[:] = problem.disturbances
+        by_stage = kernels.disturbances.reshape(self._count, -1, kernels.disturbances.shape[1])
+        by_stage[:] = problem.disturbances[..., None, :]
 
     def evaluate(self, inputs: Array, points: Array) -> Iterate:
         p, size = self._problem, self._size
@@ -159,7 +160,9 @@ class Subproblem:
         """Of the cost, in each point's states and inputs."""
         p, size = self._problem, self._size
         gradients = self._earnings[..., None] * profit_gradients
-        at_ends = p.approach * at.pulls + 2 * p.state_weights * (at.points[self._ends] - p.center)
+        at_ends = p.approach * at.pulls + 2 * p.state_weights * (
+            at.points[self._ends] - p.state_target
+        )
         gradients[(*self._ends, slice(size))] += self._shares[:, None] * at_ends
         gradients[-1, -1, :size] -= p.costate
         return gradients

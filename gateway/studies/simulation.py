@@ -8,9 +8,11 @@ import numpy as np
 
 from gateway.base.errors import UnsafeError
 from gateway.control.decision import Source
+from gateway.model.forecast import Forecast
 from gateway.model.plant import LIMIT_TOLERANCE, Plant
 from gateway.model.schedule import Outage
 from gateway.planning.planner import Planner
+from gateway.planning.prognosis import Prognosis
 from gateway.planning.verdict import Verdict
 from gateway.runtime.designs import DesignDesk
 from gateway.runtime.gateway import Gateway, Parts
@@ -22,6 +24,7 @@ from gateway.site.site_file import Policy
 from gateway.store.records import Authority, Cycle, Event
 from gateway.studies.memory_store import MemoryStore
 from gateway.studies.strategy import Strategy
+from plant_sim.faults import ActuatorFault
 from plant_sim.link import Change, InProcessLink, Period
 from plant_sim.process import Process
 
@@ -38,6 +41,9 @@ class Scenario:
     """Where the simulated plant differs from the controller's model."""
     noise_seed: int | None = None
     force: bool = False
+    foreseen: bool = False
+    """Whether the controller has the `changes` as a forecast."""
+    faults: Sequence[ActuatorFault] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +54,8 @@ class Run:
     cycles: list[Cycle]
     events: list[Event]
     verdicts: list[Verdict]
+    prognosis: Prognosis | None = None
+    """Of the fault that stood at the end."""
 
     def true_cycles(self) -> list[Cycle]:
         """The records, with what the plant really did in place of what the gateway saw."""
@@ -95,7 +103,11 @@ def simulate(
     booked = scenario.outages if scenario.strategy is Strategy.PROACTIVE else ()
     process = Process(plant.with_parameters(scenario.true_parameters), scenario.noise_seed)
     link = InProcessLink(
-        process, [*scenario.outages, *scenario.failures], scenario.changes, concealed=unaware
+        process,
+        [*scenario.outages, *scenario.failures],
+        scenario.changes,
+        concealed=unaware,
+        faults=scenario.faults,
     )
     if unaware:
         # Otherwise it would learn of the outage as a mismatch.
@@ -106,8 +118,18 @@ def simulate(
     verdicts, pilot = VerdictDesk(plant, InlineWorker(planner)), Pilot(plant.file, planner.solvers)
     pilot.warm_up(fallbacks=plant.file.control.solver == "ipopt")
     solving = Solving(plant, InlineWorker(pilot), deadline=None)
+    forecast = _forecast(plant, scenario.changes) if scenario.foreseen else None
     parts = Parts(
-        link, store, solving, designs, verdicts, store, Policy(resume_cycles=1), live=False
+        link,
+        store,
+        solving,
+        designs,
+        verdicts,
+        store,
+        Policy(resume_cycles=1),
+        live=False,
+        planner=InlineWorker(planner),
+        forecast=lambda: forecast,
     )
     first_verdicts: list[Verdict] = []
 
@@ -118,8 +140,19 @@ def simulate(
         if on_cycle:
             on_cycle(cycle)
 
-    asyncio.run(Gateway(plant, parts).run(scenario.duration, after))
-    return Run(plant, scenario, link.periods, store.cycles, store.events, first_verdicts)
+    asyncio.run((gateway := Gateway(plant, parts)).run(scenario.duration, after))
+    offer = gateway.snapshot().offer
+    prognosis = offer.prognosis if offer else None
+    return Run(plant, scenario, link.periods, store.cycles, store.events, first_verdicts, prognosis)
+
+
+def _forecast(plant: Plant, changes: Sequence[Change]) -> Forecast | None:
+    series: dict[int, dict[float, float]] = {}
+    for change in changes:
+        series.setdefault(plant.disturbances.names.index(change.name), {})[change.time] = (
+            change.value
+        )
+    return Forecast.of(series, len(plant.nominal)) if series else None
 
 
 def _refuse_unsafe(verdicts: Sequence[Verdict]) -> None:
