@@ -8,7 +8,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import settings
 
-pytest_plugins = [f"tests.support.{name}" for name in ("processes", "postgres", "dcs", "browser")]
+pytest_plugins = [
+    f"tests.support.{name}" for name in ("processes", "postgres", "dcs", "browser", "cluster")
+]
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")

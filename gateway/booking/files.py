@@ -2,14 +2,13 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from gateway.base.csvfile import read_table
 from gateway.base.errors import BadInputError, located
 from gateway.base.instants import parse_duration, parse_instant
 from gateway.model.arrays import Array
 from gateway.model.forecast import Forecast
 from gateway.planning.timetable import Job
+from gateway.site.forecast_file import read_site_series
 from gateway.site.site import Site
 
 MAX_JOBS = 50
@@ -37,16 +36,7 @@ def read_jobs(path: Path, site: Site) -> list[Job]:
 
 def read_forecast(path: Path, site: Site, present: Array) -> Forecast:
     """A disturbance with no column keeps its `present` value."""
-    names, rows = site.plant.disturbances.names, {}
-    for row in read_table(path, ("time",), names):
-        with located(row.place):
-            time = parse_instant(row.cells["time"], site.file.timezone).timestamp()
-            if time in rows:
-                raise BadInputError("an earlier line has the same time. Remove one.")
-        rows[time] = present.copy()
-        for name in set(names) & row.cells.keys():
-            rows[time][names.index(name)] = row.number(name)
-    if not rows:
-        raise BadInputError(f"{path}: has no rows under its header.")
-    times = sorted(rows)
-    return Forecast(np.array(times), np.array([rows[time] for time in times]))
+    series = read_site_series(path, site)
+    return (
+        Forecast.of(series, len(present)).filled(present) if series else Forecast.constant(present)
+    )

@@ -6,11 +6,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cached_property
+from pathlib import Path
 
 from gateway.base.errors import BadInputError, UnsafeError, located
 from gateway.base.instants import format_instant, from_seconds, parse_instant_or_delay
 from gateway.design.conditions import Conditions, outdated
 from gateway.model.arrays import vector
+from gateway.model.forecast import Forecast
 from gateway.model.schedule import Outage, Situation
 from gateway.planning.planner import Planner
 from gateway.planning.verdict import Verdict
@@ -18,6 +20,7 @@ from gateway.site.site import Site
 from gateway.store.calendar import Calendar
 from gateway.store.database import Database
 from gateway.store.edits import storable_note
+from gateway.store.forecasts import Forecasts
 from gateway.store.history import History
 from gateway.store.limits import OperatorLimits
 from gateway.store.records import Cycle, Status
@@ -79,17 +82,28 @@ class Office:
             out=frozenset(cycle.configuration),
         )
 
-    def outage(self, actuator: str, start: str, end: str) -> Outage:
-        """From times as a user types them: instants, or delays from now and from the start."""
-        begins = self._instant("start", start, from_seconds(round(self.now)))
-        ends = self._instant("end", end, begins)
+    def outage(self, actuator: str, start: str, end: str, prefix: str = "") -> Outage:
+        """From times as a user types them: instants, or delays from now and from the start.
+
+        An error names the field that is wrong, after `prefix`.
+        """
+        begins = self._instant(f"{prefix}start", start, from_seconds(round(self.now)))
+        ends = self._instant(f"{prefix}end", end, begins)
         return self._plant.outage(actuator, begins.timestamp(), ends.timestamp())
 
-    def moved(self, window_id: int, start: str | None, end: str | None) -> Outage:
+    def moved(self, window_id: int, start: str | None, end: str | None, prefix: str = "") -> Outage:
         """A window with new times. A start alone keeps the length."""
         entry = self.calendar.open_entry(window_id)
         end = end or f"+{(entry.end - entry.start).total_seconds():f}"
-        return self.outage(str(entry.actuator), start or format_instant(entry.start), end)
+        return self.outage(str(entry.actuator), start or format_instant(entry.start), end, prefix)
+
+    def forecast(self, path: Path | None = None) -> Forecast:
+        """From that file or the site's, and the table. What neither has stays as it is now."""
+        source, present = Forecasts(self.site, self._database, path), self.conditions.vector
+        source.refresh()
+        if source.trouble:
+            raise BadInputError(source.trouble)
+        return source.latest.filled(present) if source.latest else Forecast.constant(present)
 
     def booked(self, apart_from: int | None = None) -> list[Outage]:
         return [window.outage for window in self.calendar.open_windows() if window.id != apart_from]

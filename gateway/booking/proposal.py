@@ -1,15 +1,19 @@
 """The cheapest timetable that its rehearsals also find safe."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from gateway.base.errors import UnsafeError
 from gateway.booking.office import Office
-from gateway.design.conditions import outdated
+from gateway.cluster.pool import Pool
+from gateway.design.conditions import Conditions, outdated
 from gateway.model.forecast import Forecast
-from gateway.model.schedule import Outage
+from gateway.model.plant_file import PlantFile
+from gateway.model.schedule import Outage, Situation
 from gateway.planning.costs import CostModel
+from gateway.planning.planner import Planner
 from gateway.planning.preparation import Preparer
 from gateway.planning.timetable import Job, Terms, Timetable, timetables
 from gateway.planning.verdict import Verdict
@@ -25,7 +29,10 @@ class Proposal:
     cost: float
 
 
-def propose(office: Office, jobs: Sequence[Job], crews: int, forecast: Forecast) -> Proposal:
+def propose(
+    office: Office, jobs: Sequence[Job], crews: int, forecast: Forecast, pool: Pool | None = None
+) -> Proposal:
+    """The rehearsals of a timetable run in the `pool`, or else one after another."""
     library, inputs = office.planner.library(office.conditions), office.site.plant.inputs.names
     preparer, model = Preparer(library), CostModel(library, forecast)
     reach = {
@@ -61,7 +68,7 @@ def propose(office: Office, jobs: Sequence[Job], crews: int, forecast: Forecast)
     for total, timetable in timetables(jobs, terms):
         if any(culprits <= set(timetable) for culprits in unsafe):
             continue
-        verdicts = _verdicts(office, forecast, timetable)
+        verdicts = _verdicts(office, forecast, timetable, pool or Pool(processes=1))
         if verdicts[-1].safe:
             return Proposal(verdicts, total)
         refused = verdicts[-1].outage.booking
@@ -77,18 +84,28 @@ def propose(office: Office, jobs: Sequence[Job], crews: int, forecast: Forecast)
     raise UnsafeError(f"No safe timetable was found. {trouble} Widen the times, or add a crew.")
 
 
-def _verdicts(office: Office, forecast: Forecast, timetable: Timetable) -> list[Verdict]:
+def _verdicts(
+    office: Office, forecast: Forecast, timetable: Timetable, pool: Pool
+) -> list[Verdict]:
     """Each under the forecast for its start, up to the first that is unsafe."""
-    planner, usual, verdicts = office.planner, office.conditions, []
+    planner, usual, questions = office.planner, office.conditions, []
     for outage in timetable:
         expected = replace(
             usual, disturbances=tuple(forecast.values[forecast.row_at(outage.start)].tolist())
         )
         moved = outdated(planner.plant, planner.library(usual).normal, usual, expected)
-        conditions = expected if moved else usual
-        verdicts.append(
-            planner.verdict(outage, [*office.booked(), *timetable], office.present(), conditions)
-        )
-        if not verdicts[-1].safe:
+        questions.append((outage, expected if moved else usual))
+    booked = [*office.booked(), *timetable]
+    ask = functools.partial(_verdict, planner.plant.file, booked, office.present())
+    verdicts = []
+    for verdict in pool.run(ask, questions):
+        verdicts.append(verdict)
+        if not verdict.safe:
             break
     return verdicts
+
+
+def _verdict(
+    file: PlantFile, booked: list[Outage], present: Situation, question: tuple[Outage, Conditions]
+) -> Verdict:
+    return Planner(file).verdict(question[0], booked, present, question[1])

@@ -2,15 +2,17 @@
 
 import asyncio
 import itertools
+import json
 import logging
 import statistics
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from gateway.base.bundled import PLANT_SUFFIX, locate
+from gateway.base.bundled import PLANT_SUFFIX, example_names, locate
 from gateway.base.errors import BadInputError
 from gateway.base.textfile import read_text
+from gateway.base.tomlfile import read_toml
 from gateway.cli.stopping import run_until_stopped
 from gateway.cli.terminal import describe_verdict, print_table, progress
 from gateway.cli.wiring import live_gateway
@@ -60,7 +62,7 @@ def run_demo(
 ) -> None:
     plant = load_plant(reference)
     folder = _new_folder(out)
-    (folder / "plant.toml").write_text(read_text(locate(reference, PLANT_SUFFIX)), encoding="utf-8")
+    (folder / "plant.toml").write_text(_portable(locate(reference, PLANT_SUFFIX)), encoding="utf-8")
     site = _write_site(folder, DEFAULT_ENDPOINT)
     settings = console_settings(site, console) if served else None
     log.info("Designing %s, and rehearsing a window.", plant.name)
@@ -89,6 +91,13 @@ def run_demo(
             _perform(simulator, site, settings, length, verdict.outage if verdict else None, show)
         )
     _report(load_site(folder / "site.toml"))
+
+
+def _portable(source: Path) -> str:
+    """A copy of a plant file, unless that would lose the way to the one that it extends."""
+    if read_toml(source).get("extends") in (None, *example_names()):
+        return read_text(source)
+    return f"extends = {json.dumps(str(source.resolve()), ensure_ascii=False)}\n"
 
 
 def _new_folder(out: Path) -> Path:

@@ -57,7 +57,7 @@ def add(
 ) -> None:
     """Book a window, if it is safe."""
     with open_office(site) as office, refusals_as_json(as_json):
-        outage = office.outage(actuator, start, end)
+        outage = office.outage(actuator, start, end, "--")
         _tell(office, "Booked", *office.add(outage, note, force=force), as_json)
 
 
@@ -97,7 +97,7 @@ def move(
     if not (start or end):
         raise BadInputError("Give --start, --end or both.")
     with open_office(site) as office, refusals_as_json(as_json):
-        outage = office.moved(window_id, start, end)
+        outage = office.moved(window_id, start, end, "--")
         _tell(office, "Moved", window_id, office.move(window_id, outage, force=force), as_json)
 
 

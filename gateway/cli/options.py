@@ -20,6 +20,12 @@ ConsoleOption = Annotated[
     str | None, typer.Option(metavar="[HOST:]PORT", help="Where to serve the operator's console.")
 ]
 NoConsoleOption = Annotated[bool, typer.Option("--no-console", help="Serve no console.")]
+ClusterOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+ProcessesOption = Annotated[
+    int | None, typer.Option(min=1, max=60, help="How many to run here. By default, one a core.")
+]
 ForceOption = Annotated[
     bool, typer.Option("--force", help="Go ahead with an unsafe window, at risk.")
 ]

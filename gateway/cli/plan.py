@@ -7,7 +7,7 @@ import typer
 
 from gateway.base.instants import format_instant, from_seconds
 from gateway.cli.maintenance import open_office
-from gateway.cli.options import JsonOption, SiteArgument
+from gateway.cli.options import ClusterOption, JsonOption, ProcessesOption, SiteArgument
 from gateway.cli.terminal import print_json, print_table, progress, refusals_as_json
 
 
@@ -29,20 +29,20 @@ def plan(
     ] = None,
     book: Annotated[bool, typer.Option("--book", help="Put the proposal in the calendar.")] = False,
     as_json: JsonOption = False,
+    cluster: ClusterOption = None,
+    processes: ProcessesOption = None,
 ) -> None:
     """Propose the safe timetable that costs least."""
-    from gateway.booking.files import read_forecast, read_jobs
+    from gateway.booking.files import read_jobs
     from gateway.booking.proposal import propose
-    from gateway.model.forecast import Forecast
+    from gateway.cluster.pool import Pool
 
     with open_office(site) as office, refusals_as_json(as_json):
         loaded = office.site
         wanted = read_jobs(jobs, loaded)
-        source = forecast or (loaded.file.forecast and loaded.resolve(loaded.file.forecast))
-        present = office.conditions.vector
-        expected = read_forecast(source, loaded, present) if source else Forecast.constant(present)
+        expected = office.forecast(forecast)
         with progress(len(wanted), "Comparing timetables"):
-            proposal = propose(office, wanted, crews, expected)
+            proposal = propose(office, wanted, crews, expected, Pool(cluster, processes))
         placed = sorted(
             zip(proposal.verdicts, wanted, strict=True), key=lambda pair: pair[0].outage.start
         )

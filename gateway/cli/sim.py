@@ -18,6 +18,7 @@ from gateway.cli.options import (
     assignments,
     positive,
 )
+from gateway.cli.scenario import ChangeOption, StickOption, WeakenOption, changes_of, faults_of
 from gateway.cli.stopping import run_until_stopped, stoppable
 from gateway.cli.terminal import set_up_logging
 
@@ -61,6 +62,9 @@ def sim(
         bool, typer.Option("--allow-insecure", help="Listen beyond loopback without security.")
     ] = False,
     json_logs: JsonLogsOption = False,
+    change: ChangeOption = None,
+    stick: StickOption = None,
+    weaken: WeakenOption = None,
 ) -> None:
     """Serve the simulated plant over OPC UA."""
     set_up_logging(as_json=json_logs)
@@ -97,10 +101,18 @@ def sim(
         model = load_plant(plant)
         with located("--true"):
             process = Process(model.with_parameters(assignments(true)), noise)
+        changes, faults = changes_of(model, change), faults_of(model, stick, weaken)
 
         async def work() -> None:
             async with Simulator(
-                process, url, speed, access, lockstep=lockstep, regulate=regulate
+                process,
+                url,
+                speed,
+                access,
+                lockstep=lockstep,
+                regulate=regulate,
+                changes=changes,
+                faults=faults,
             ) as simulator:
                 log.info(
                     "Serving %s on %s at %g times real time.", model.name, simulator.endpoint, speed

@@ -1,14 +1,12 @@
 """lempc simulate"""
 
-from __future__ import annotations
-
 import contextlib
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from gateway.base.errors import BadInputError, located, suggest
+from gateway.base.errors import located
 from gateway.cli.options import (
     ForceOption,
     JsonOption,
@@ -16,9 +14,17 @@ from gateway.cli.options import (
     PlantArgument,
     TrueOption,
     assignments,
-    number,
     picture,
     positive,
+)
+from gateway.cli.scenario import (
+    ChangeOption,
+    OutageOption,
+    StickOption,
+    WeakenOption,
+    changes_of,
+    faults_of,
+    outages_of,
 )
 from gateway.cli.terminal import (
     describe_verdict,
@@ -30,19 +36,11 @@ from gateway.cli.terminal import (
 )
 from gateway.studies.strategy import Strategy
 
-if TYPE_CHECKING:
-    from gateway.model.plant import Plant
-    from gateway.model.schedule import Outage
-    from plant_sim.link import Change
-
 
 def simulate(
     plant: PlantArgument,
     duration: Annotated[float, typer.Option(callback=positive, help="Seconds to simulate.")],
-    outage: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME:START:END", help="Book a window, in seconds from the start."),
-    ] = None,
+    outage: OutageOption = None,
     strategy: Annotated[
         Strategy, typer.Option(case_sensitive=False, help="When the controller learns of a window.")
     ] = Strategy.PROACTIVE,
@@ -50,9 +48,7 @@ def simulate(
         list[str] | None,
         typer.Option(metavar="NAME:START:END", help="Fail an actuator or sensor with no notice."),
     ] = None,
-    change: Annotated[
-        list[str] | None, typer.Option(metavar="NAME:TIME:VALUE", help="Step a disturbance.")
-    ] = None,
+    change: ChangeOption = None,
     true: TrueOption = None,
     noise: NoiseOption = None,
     force: ForceOption = False,
@@ -62,6 +58,15 @@ def simulate(
         typer.Option(metavar="OUT", callback=picture, help="Draw the run, as PNG, SVG or PDF."),
     ] = None,
     as_json: JsonOption = False,
+    forecast: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="CSV",
+            help="Disturbances by time in seconds. The controller foresees all changes.",
+        ),
+    ] = None,
+    stick: StickOption = None,
+    weaken: WeakenOption = None,
 ) -> None:
     """Run the closed loop in one process, as fast as it goes."""
     from gateway.model.plant import load_plant
@@ -73,13 +78,15 @@ def simulate(
         true_parameters = model.with_parameters(assignments(true)).file.parameters
     scenario = simulation.Scenario(
         duration=duration,
-        outages=[_outage(model, "--outage", text) for text in outage or ()],
+        outages=outages_of(model, "--outage", outage),
         strategy=strategy,
-        failures=[_outage(model, "--fail", text) for text in fail or ()],
-        changes=[_change(model, text) for text in change or ()],
+        failures=outages_of(model, "--fail", fail),
+        changes=changes_of(model, change, forecast),
         true_parameters=true_parameters,
         noise_seed=noise,
         force=force,
+        foreseen=forecast is not None,
+        faults=faults_of(model, stick, weaken),
     )
     with contextlib.ExitStack() as stack:
         csv_draft = csv and stack.enter_context(replacing(csv))
@@ -101,33 +108,6 @@ def simulate(
     (print_json if as_json else _print_summary)(run.summary())
 
 
-def _three_parts(text: str, form: str) -> tuple[str, float, float]:
-    parts = text.split(":")
-    if len(parts) != 3:
-        raise BadInputError(f"write it as {form}, with times in seconds from the start.")
-    return parts[0].strip(), number(parts[1]), number(parts[2])
-
-
-def _outage(plant: Plant, option: str, text: str) -> Outage:
-    with located(f"{option} {text}"):
-        outage = plant.outage(*_three_parts(text, "NAME:START:END"))
-        if outage.start < 0:
-            raise BadInputError("it starts before the run does. Give a start of 0 or more.")
-        return outage
-
-
-def _change(plant: Plant, text: str) -> Change:
-    from plant_sim.link import Change
-
-    with located(f"--change {text}"):
-        change = Change(*_three_parts(text, "NAME:TIME:VALUE"))
-        if change.name not in plant.disturbances.names:
-            raise BadInputError(
-                f"there is no such disturbance. {suggest(change.name, plant.disturbances.names)}"
-            )
-        return change
-
-
 def _print_summary(summary: dict[str, Any]) -> None:
     rows = [
         (key.replace("_", " "), summary[key])
@@ -147,4 +127,5 @@ def _print_summary(summary: dict[str, Any]) -> None:
         ("{actuator} {start:g} to {end:g} s".format(**each), describe_verdict(each))
         for each in summary["windows"]
     ]
+    rows += [("prognosis", summary["prognosis"])] if summary["prognosis"] else []
     print_table((), rows)

@@ -4,17 +4,16 @@ import asyncio
 import contextlib
 import functools
 import logging
-from collections.abc import AsyncIterator, Callable
-from dataclasses import dataclass
+from collections.abc import AsyncIterator
 
-from gateway.console.board import ModeRequest
+from gateway.cli.orders import Orders
+from gateway.cluster.agents import Placement
 from gateway.console.liaison import Liaison
 from gateway.console.settings import Settings
 from gateway.opcua.link import OpcUaLink
 from gateway.planning.planner import Planner
 from gateway.runtime.designs import DesignDesk
 from gateway.runtime.gateway import Gateway, Parts
-from gateway.runtime.handshake import Handshake
 from gateway.runtime.pilot import Pilot
 from gateway.runtime.solving import Solving
 from gateway.runtime.verdicts import VerdictDesk
@@ -24,7 +23,6 @@ from gateway.store.background import BackgroundStore
 from gateway.store.database import Database
 from gateway.store.lease import Lease
 from gateway.store.local import instance_name, open_spool
-from gateway.store.records import Change
 
 log = logging.getLogger(__name__)
 
@@ -43,8 +41,14 @@ async def live_gateway(
         database = enter(Database(site))
         log.info("Connected to %s. History goes to %s.", site.file.opcua.endpoint, database.name)
 
-        pilot = enter(ProcessWorker(functools.partial(Pilot, plant.file)))
-        solving = Solving(plant, pilot, policy.solve_deadline or _DEADLINE_SHARE * plant.period)
+        deadline, placement = policy.solve_deadline or _DEADLINE_SHARE * plant.period, None
+        if (cluster := site.file.cluster) and plant.file.control.method == "sequential":
+            # Even if every agent is late, there is time left to make a move from h.
+            placement = Placement(
+                cluster.address, cluster.workers, deadline / (len(plant.groups) + 2)
+            )
+        pilot = enter(ProcessWorker(functools.partial(Pilot, plant.file, placement=placement)))
+        solving = Solving(plant, pilot, deadline)
         warming = solving.warm_up()
         # Two planners, so that a design which a failure needs never waits behind a rehearsal.
         designer, assessor = (
@@ -68,36 +72,24 @@ async def live_gateway(
         dispensable = [name for name, tag in site.tags.items() if not tag.critical]
         verdicts = VerdictDesk(plant, assessor)
         gateway = Gateway(
-            plant, Parts(link, store, solving, designs, verdicts, lease, policy, dispensable)
+            plant,
+            Parts(
+                link,
+                store,
+                solving,
+                designs,
+                verdicts,
+                lease,
+                policy,
+                dispensable,
+                planner=assessor,
+                forecasts=store.forecasts,
+            ),
         )
         if liaison:
-            switch = _ModeSwitch(plant.name, gateway.handshake, link, store, new_lease)
-            stack.callback(asyncio.create_task(liaison.serve(gateway, switch)).cancel)
+            orders = Orders(plant.name, gateway, link, store, new_lease)
+            stack.callback(asyncio.create_task(liaison.serve(gateway, orders.obey)).cancel)
         try:
             yield gateway
         finally:
             gateway.journal.tell("authority", "Stopped.")
-
-
-@dataclass(frozen=True)
-class _ModeSwitch:
-    plant: str
-    handshake: Handshake
-    link: OpcUaLink
-    store: BackgroundStore
-    new_lease: Callable[[], Lease]
-
-    def __call__(self, request: ModeRequest) -> None:
-        """Its audit goes through the spool, so that a database which is down cannot prevent it."""
-        handshake, before = self.handshake, self._state()
-        if request.control:
-            self.link.allow_writing()
-            if (tenure := handshake.tenure) is None:
-                self.store.keep(tenure := self.new_lease())
-            handshake.take_control(tenure)
-        else:
-            handshake.go_to_shadow()
-        self.store.record(Change(self.plant, request.who, "switch", "mode", before, self._state()))
-
-    def _state(self) -> dict[str, str]:
-        return {"mode": "control" if self.handshake.writing else "shadow"}

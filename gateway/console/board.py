@@ -13,17 +13,30 @@ _ANSWER_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
-class ModeRequest:
-    number: int
+class Switch:
     control: bool
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Of a candidate, in the prognosis that was made at `time`."""
+
+    time: float
+    number: int
+
+
+@dataclass(frozen=True)
+class Order:
+    number: int
     who: str
+    wish: Switch | Choice
 
 
 class Board:
     def __init__(self) -> None:
         self._posted: tuple[Snapshot, float] | None = None
         self._lock, self._numbers = threading.Lock(), itertools.count()
-        self._unsent: dict[int, ModeRequest] = {}
+        self._unsent: dict[int, Order] = {}
         self._answers: dict[int, Future[str]] = {}
 
     @property
@@ -33,7 +46,7 @@ class Board:
             return None
         return replace(posted[0], age=posted[0].age + time.monotonic() - posted[1])
 
-    def exchange(self, snapshot: Snapshot, answers: dict[int, str]) -> list[ModeRequest]:
+    def exchange(self, snapshot: Snapshot, answers: dict[int, str]) -> list[Order]:
         """An answer says why a request was refused, or is empty."""
         with self._lock:
             self._posted = snapshot, time.monotonic()
@@ -42,11 +55,11 @@ class Board:
             requests, self._unsent = list(self._unsent.values()), {}
         return requests
 
-    def switch_mode(self, who: str, *, control: bool) -> None:
+    def order(self, who: str, wish: Switch | Choice) -> None:
         answer: Future[str] = Future()
         with self._lock:
             number = next(self._numbers)
-            self._unsent[number], self._answers[number] = ModeRequest(number, control, who), answer
+            self._unsent[number], self._answers[number] = Order(number, who, wish), answer
         try:
             refusal = answer.result(_ANSWER_SECONDS)
         except TimeoutError:
@@ -54,7 +67,7 @@ class Board:
                 # It must not take effect later, when nobody expects it any more.
                 self._unsent.pop(number, None)
             raise GatewayError(
-                "The gateway does not answer. Check its mode, and try again."
+                "The gateway does not answer. Check the page, and try again."
             ) from None
         if refusal:
             raise BadInputError(refusal)

@@ -6,7 +6,7 @@ import threading
 from dataclasses import dataclass, replace
 
 from gateway.base.errors import GatewayError
-from gateway.console.board import Board, ModeRequest
+from gateway.console.board import Board, Order
 from gateway.console.overview import overview
 from gateway.console.settings import Settings
 from gateway.runtime.snapshot import Snapshot
@@ -37,7 +37,7 @@ class Host:
         except GatewayError as error:
             return replace(wanted, trouble=str(error))
 
-    def exchange(self, snapshot: Snapshot, answers: dict[int, str]) -> list[ModeRequest]:
+    def exchange(self, snapshot: Snapshot, answers: dict[int, str]) -> list[Order]:
         if not self._tasks or any(task.done() for task in self._tasks):
             raise GatewayError("its servers are not running")
         return self._board.exchange(snapshot, answers)

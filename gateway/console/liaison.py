@@ -9,7 +9,7 @@ from concurrent.futures import Future
 from typing import TypeVar
 
 from gateway.base.errors import GatewayError
-from gateway.console.board import ModeRequest
+from gateway.console.board import Order
 from gateway.console.host import Addresses, Host
 from gateway.console.settings import Settings, check_status_server
 from gateway.runtime.gateway import Gateway
@@ -51,11 +51,11 @@ class Liaison:
         if got.status_server:
             log.info("The status server is on %s", got.status_server)
 
-    async def serve(self, gateway: Gateway, switch: Callable[[ModeRequest], None]) -> None:
+    async def serve(self, gateway: Gateway, obey: Callable[[Order], None]) -> None:
         """Until cancelled."""
         while True:
             try:
-                await self._feed(gateway, switch)
+                await self._feed(gateway, obey)
             except GatewayError as error:
                 gateway.journal.watch("console", f"The console is down: {error}.", "warning")
             self._worker.kill()
@@ -66,11 +66,11 @@ class Liaison:
                     await self.start()
                     break
 
-    async def _feed(self, gateway: Gateway, switch: Callable[[ModeRequest], None]) -> None:
+    async def _feed(self, gateway: Gateway, obey: Callable[[Order], None]) -> None:
         answers: dict[int, str] = {}
         while True:
             call = self._worker.submit(Host.exchange, gateway.snapshot(), answers)
-            answers = {each.number: _answer(switch, each) for each in await self._patiently(call)}
+            answers = {each.number: _answer(obey, each) for each in await self._patiently(call)}
             gateway.journal.watch("console", "")
             await asyncio.sleep(0 if answers else _EXCHANGE_SECONDS)
 
@@ -82,9 +82,9 @@ class Liaison:
             raise GatewayError("it does not answer") from None
 
 
-def _answer(switch: Callable[[ModeRequest], None], request: ModeRequest) -> str:
+def _answer(obey: Callable[[Order], None], order: Order) -> str:
     try:
-        switch(request)
+        obey(order)
     except GatewayError as error:
         return str(error)
     return ""

@@ -41,9 +41,7 @@ class Controller:
     def build_solvers(self, *, fallbacks: bool) -> None:
         """Build now what a step would otherwise have to."""
         for count in (len(self._tasks.durations), STAGE_COUNT):
-            self._solvers.quick(count)
-            if fallbacks and not self._solvers.spare_ipopt:
-                self._solvers.thorough(self._plant, count)
+            self._solvers.build(count, fallback=fallbacks)
 
     def step(self, situation: Situation, goal: Goal, memory: Memory) -> Decision:
         memory = replace(memory, ledger=memory.ledger.updated(self._plant, situation))

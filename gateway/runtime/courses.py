@@ -1,6 +1,5 @@
 """The upper layer's plan, made in the background and renewed when it is old or out of date."""
 
-import logging
 from concurrent.futures import Future
 from dataclasses import replace
 
@@ -15,18 +14,18 @@ from gateway.model.plant import Plant
 from gateway.model.schedule import Situation
 from gateway.planning.planner import Planner
 from gateway.planning.upper_layer import upper_durations
+from gateway.runtime.journal import Journal
 from gateway.runtime.worker import Worker
-
-log = logging.getLogger(__name__)
 
 _USUAL_REPLANS = 4
 """By default it plans this many times within its horizon."""
 
 
 class CourseDesk:
-    def __init__(self, plant: Plant, worker: Worker[Planner]) -> None:
+    def __init__(self, plant: Plant, worker: Worker[Planner], journal: Journal) -> None:
         self._plant, self._worker, self._durations = plant, worker, upper_durations(plant)
         self._interval = plant.file.two_layer.replan or self._durations.sum() / _USUAL_REPLANS
+        self._journal = journal
         self._course: Course | None = None
         self._pending: Future[Course | None] | None = None
         self._basis: object = None
@@ -61,10 +60,15 @@ class CourseDesk:
         if self._pending and self._pending.done():
             pending, self._pending = self._pending, None
             try:
-                self._course = pending.result()
+                self._course, cause = pending.result(), "it found no way"
             except GatewayError as error:
-                log.warning("The upper layer could not plan: %s", error)
-                self._course = None
+                self._course, cause = None, str(error)
+            if course := self._course:
+                count = len(course.stable_set)
+                self._journal.tell("plan", f"The upper layer has planned, through {count} regions.")
+            self._journal.watch(
+                "plan", "" if course else f"The upper layer has no plan: {cause}.", "warning"
+            )
 
 
 def _foreseen(situation: Situation, times: Array) -> Array:

@@ -13,7 +13,6 @@ from gateway.control.goal import choose_goal
 from gateway.control.lempc import stage_durations
 from gateway.design.design import Haven
 from gateway.model.arrays import Array, vector
-from gateway.model.forecast import Forecast
 from gateway.model.plant import Plant
 from gateway.model.reading import Standing
 from gateway.model.variables import Limits
@@ -26,7 +25,7 @@ from gateway.runtime.guard import safe_setpoints
 from gateway.runtime.handshake import Handshake
 from gateway.runtime.journal import Journal
 from gateway.runtime.perception import Perception, Scene
-from gateway.runtime.ports import PlantLink, Store, Tenure
+from gateway.runtime.ports import ForecastSource, PlantLink, Store, Tenure
 from gateway.runtime.recording import cycle_record
 from gateway.runtime.recovery import Recovery
 from gateway.runtime.snapshot import Pulse, Snapshot
@@ -60,7 +59,7 @@ class Parts:
     """Whether time passes while it thinks. If so it starts bumplessly and designs ahead."""
     planner: Worker[Planner] | None = None
     """For the methods that think in the background: prognoses, and the upper layer."""
-    forecast: Callable[[], Forecast | None] = lambda: None
+    forecasts: ForecastSource | None = None
 
 
 class Gateway:
@@ -90,7 +89,9 @@ class Gateway:
         self.recovery = (
             Recovery(plant, planner, journal) if planner and method == "sensitivity" else None
         )
-        self._courses = CourseDesk(plant, planner) if planner and method == "two_layer" else None
+        self._courses = (
+            CourseDesk(plant, planner, journal) if planner and method == "two_layer" else None
+        )
         self._foresight = (upper_durations if self._courses else stage_durations)(plant).sum()
 
     async def run(
@@ -188,7 +189,9 @@ class Gateway:
 
     def _plan_ahead(self, scene: Scene) -> Scene:
         designs, situation = self._parts.designs, scene.situation
-        if forecast := self._parts.forecast():
+        source = self._parts.forecasts
+        self.journal.watch("forecast", source.trouble if source else "", "warning")
+        if source and (forecast := source.latest):
             ahead = forecast.between(situation.time, situation.time + self._foresight)
             situation = replace(situation, forecast=ahead)
         if self.recovery:

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Sequence
 
 from gateway.cache.native import compiled
+from gateway.cluster.agents import Actors, Placement
 from gateway.control.controller import Controller
 from gateway.control.decision import Decision, Memory
 from gateway.control.goal import Goal
@@ -17,14 +18,19 @@ from gateway.solver.solvers import Solvers
 
 
 class Pilot:
-    def __init__(self, file: PlantFile, solvers: Solvers | None = None) -> None:
+    def __init__(
+        self, file: PlantFile, solvers: Solvers | None = None, placement: Placement | None = None
+    ) -> None:
         self._plant = Plant(file)
         self._solvers = solvers or Solvers(self._plant, compiled)
+        self._actors = Actors(self._plant, placement) if placement else None
         self._controller = functools.lru_cache(maxsize=4)(self._new_controller)
 
     def warm_up(self, *, fallbacks: bool = True) -> None:
         """Build everything now, so that no deadline is spent on it."""
         self._controller(()).build_solvers(fallbacks=fallbacks)
+        if self._actors:
+            self._actors.wait()
         if self._plant.file.estimation.method == "mhe":
             _ = self._estimator
 
@@ -42,7 +48,8 @@ class Pilot:
         return self._estimator.estimate(samples)
 
     def _new_controller(self, limits: Limits) -> Controller:
-        return Controller(self._plant.narrowed(limits), self._solvers)
+        agents = self._actors.under(limits) if self._actors else None
+        return Controller(self._plant.narrowed(limits), self._solvers, agents)
 
     @functools.cached_property
     def _estimator(self) -> MovingHorizonEstimator:

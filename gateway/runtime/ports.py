@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Protocol
 
+from gateway.model.forecast import Forecast
 from gateway.model.reading import Reading, Standing
 from gateway.model.variables import Limits, Variables
 from gateway.store.records import Cycle, Event, Status, Window
@@ -53,6 +54,11 @@ class Store(Protocol):
     def report(self, window: Window, status: Status, reason: str | None) -> None: ...
 
     def record(self, record: Cycle | Event) -> None: ...
+
+
+class ForecastSource(Protocol):
+    latest: Forecast | None
+    trouble: str
 
 
 class Tenure(Protocol):

@@ -27,7 +27,7 @@ class Recovery:
         self._plant, self._worker, self._journal = plant, worker, journal
         self._faults: frozenset[str] = frozenset()
         self._pending: Future[Prognosis] | None = None
-        self._in_force: Candidate | None = None
+        self.in_force: Candidate | None = None
         self.offer: Offer | None = None
 
     def reconfigure(self, situation: Situation, normal: Haven) -> Situation:
@@ -37,15 +37,15 @@ class Recovery:
             self._faults, self.offer, self._pending = faults, None, None
             if faults:
                 self._pending = self._worker.submit(Planner.prognose, situation, normal.best.states)
-            elif self._in_force:
-                self._in_force = None
+            elif self.in_force:
+                self.in_force = None
                 self._journal.tell("prognosis", "The fault is over: back to the usual setpoints.")
         self._collect()
         waiting = self.offer and self.offer.chosen is None and self.offer.prognosis.candidates
         self._journal.watch(
             "prognosis", "A reconfiguration waits for your choice." if waiting else ""
         )
-        setpoints = self._in_force.setpoints if self._in_force else ()
+        setpoints = self.in_force.setpoints if self.in_force else ()
         return replace(
             situation, limits=(*self._held(situation), *situation.limits), setpoints=setpoints
         )
@@ -57,10 +57,10 @@ class Recovery:
             raise BadInputError(
                 "That candidate is no longer on offer. Look at the prognosis again."
             )
-        self.offer, self._in_force = Offer(prognosis, number), prognosis.candidates[number]
-        moved = ", ".join(f"{name} = {value:.5g}" for name, value in self._in_force.setpoints)
-        self._journal.tell("prognosis", f"Now on {self._in_force}{moved and f': {moved}'}.")
-        return self._in_force
+        self.offer, self.in_force = Offer(prognosis, number), prognosis.candidates[number]
+        moved = ", ".join(f"{name} = {value:.5g}" for name, value in self.in_force.setpoints)
+        self._journal.tell("prognosis", f"Now on {self.in_force}{moved and f': {moved}'}.")
+        return self.in_force
 
     def _collect(self) -> None:
         if not (self._pending and self._pending.done()):
@@ -78,7 +78,7 @@ class Recovery:
 
     def _held(self, situation: Situation) -> Limits:
         """A backup that is released goes back within its rate limit."""
-        plant, in_use, held = self._plant, self._in_force.backups if self._in_force else (), []
+        plant, in_use, held = self._plant, self.in_force.backups if self.in_force else (), []
         for limit in (each for each in plant.idle_backups if each.name not in in_use):
             index = plant.actuator_index(limit.name)
             position, step = situation.positions[index], plant.max_rates[index] * plant.period

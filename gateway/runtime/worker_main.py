@@ -8,7 +8,7 @@ import sys
 import threading
 from typing import Any
 
-from gateway.base.errors import UnsafeError
+from gateway.base.errors import GatewayError, UnsafeError
 from gateway.runtime.worker import WorkerError
 
 
@@ -33,6 +33,8 @@ def main() -> None:
             reply = pickle.dumps((True, result))
         except UnsafeError as error:
             reply = pickle.dumps((False, error))
+        except GatewayError as error:
+            reply = pickle.dumps((False, WorkerError(str(error))))
         except Exception as error:
             reply = pickle.dumps((False, WorkerError(f"{type(error).__name__}: {error}")))
         replies.write(reply)

@@ -84,6 +84,9 @@ def open_site(endpoint: str, plant: str | None) -> Site:
 
 def _site_from(file: SiteFile, path: Path) -> Site:
     plant = load_plant(file.plant, path.parent)
+    for group in file.cluster.workers.keys() - plant.groups.keys() if file.cluster else ():
+        hint = suggest(group, plant.groups)
+        raise BadInputError(f"{path}: cluster.workers.{group}: there is no such group. {hint}")
     heartbeat, clock = file.opcua.heartbeat, file.opcua.clock
     if file.tags is None:
         heartbeat = heartbeat or NodeAddress.parse(simulator_names.node(simulator_names.HEARTBEAT))

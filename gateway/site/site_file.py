@@ -123,6 +123,11 @@ class StatusServer(Table):
     pki: str | None = None
 
 
+class Cluster(Table):
+    address: str
+    workers: dict[str, str] = Field(default_factory=dict)
+
+
 class Retention(Table):
     keep_days: Annotated[Positive, Field(le=36500)] | None = None
 
@@ -137,5 +142,6 @@ class SiteFile(Table):
     policy: Policy = Policy()
     console: Console = Console()
     status_server: StatusServer | None = None
+    cluster: Cluster | None = None
     history: Retention = Retention()
     tags: dict[str, Tag] | None = None

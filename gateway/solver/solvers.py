@@ -24,6 +24,12 @@ class Solvers:
         self._quick: dict[int, SqpSolver] = {}
         self._thorough: dict[tuple[int, bytes], IpoptSolver] = {}
 
+    def build(self, stage_count: int, *, fallback: bool) -> None:
+        """Now, so that no step's deadline is spent on it."""
+        self.quick(stage_count)
+        if fallback and not self.spare_ipopt:
+            self.thorough(self._plant, stage_count)
+
     def quick(self, stage_count: int) -> SqpSolver:
         if stage_count not in self._quick:
             solver = SqpSolver(self._plant, stage_count, self._collocation, self._functions)

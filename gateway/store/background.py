@@ -14,6 +14,7 @@ from gateway.site.site import Site
 from gateway.store.calendar import Calendar
 from gateway.store.chore import Chore
 from gateway.store.database import Database, DatabaseError
+from gateway.store.forecasts import Forecasts
 from gateway.store.history import History, Stamped
 from gateway.store.housekeeping import Housekeeper
 from gateway.store.lease import Lease
@@ -44,8 +45,12 @@ class BackgroundStore:
         self._reports: dict[int, tuple[Window, Status, str | None]] = {}
         self._poller, self._courier = Chore(self._poll), Chore(self._deliver, _DELIVERY_SECONDS)
         self._housekeeper = Housekeeper(database, name, site.file.history.keep_days)
-        tidier = Chore(self._housekeeper.tidy)
-        self._chores = [self._poller, self._courier, tidier]
+        self.forecasts = Forecasts(site, database)
+        tidier, forecaster = (
+            Chore(self._housekeeper.tidy),
+            Chore(self.forecasts.refresh, _POLL_SECONDS),
+        )
+        self._chores = [self._poller, self._courier, tidier, forecaster]
         if lease:
             self._chores.append(Chore(lease.renew, lease.term / _RENEWALS_PER_TERM))
         self._scheduler = BackgroundScheduler(timezone=UTC)
@@ -59,6 +64,7 @@ class BackgroundStore:
         with contextlib.suppress(DatabaseError):
             self._spool.deliver(self._history.append)
         self._poll()
+        self.forecasts.refresh()
         if self._lease:
             with contextlib.suppress(DatabaseError):
                 self._lease.renew()

@@ -41,12 +41,22 @@ windows = sa.Table(
     sqlite_autoincrement=True,
 )
 
+forecasts = sa.Table(
+    "forecast",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("plant", sa.Text, nullable=False),
+    sa.Column("disturbance", sa.Text, nullable=False),
+    sa.Column("starts_at", sa.Text, nullable=False),
+    sa.Column("value", sa.Double, nullable=False),
+)
+
 calendar_changes = sa.Table(
     "calendar_change",
     metadata,
     sa.Column("id", _RowId, primary_key=True),
 )
-"""A trigger changes this whenever anyone changes a window, so that a poll need not read them."""
+"""Triggers change this with any window or forecast, so that a poll need not read those."""
 
 window_sources = sa.Table(
     "window_source",

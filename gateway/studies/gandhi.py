@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.figure import Figure
 
-from gateway.base.bundled import bundled_folder
-from gateway.base.tomlfile import read_toml
+from gateway.cluster.pool import Pool
 from gateway.design.region import Region
 from gateway.model.arrays import Array, vector
 from gateway.model.integrator import Integrator
 from gateway.model.plant import Plant, plant_from
 from gateway.model.schedule import Outage
 from gateway.planning.library import Library
+from gateway.studies.findings import Finding, Study, bundled
 from gateway.studies.regions import outline
 from gateway.studies.simulation import Scenario, simulate
 from gateway.studies.trends import COLOURS
@@ -67,6 +67,32 @@ def run_study() -> tuple[Region, list[Case]]:
     ]
 
 
+def study(_: Pool) -> Study:
+    region, cases = run_study()
+    notes = (
+        ("runs away", ""),
+        ("cannot resume", "h alone gets back through a runaway, but our controller plans the way."),
+        ("resumes", "Our nominal region is not the paper's, whose V is not printed."),
+        ("resumes, at less cost", "The paper gives no weights, so costs cannot be compared."),
+    )
+    findings = [
+        Finding(case.name, _described(case), *note) for case, note in zip(cases, notes, strict=True)
+    ]
+    return Study(findings, {"parking": lambda: study_figure(region, cases)})
+
+
+def _described(case: Case) -> str:
+    by_h, by_us = (
+        f"{'resumes' if is_nominal(path[-1]) else 'does not resume'} via {path[:, 1].max():.0f} K"
+        for path in (case.resumed_by_h, case.resumed)
+    )
+    place = "inside" if case.inside_nominal_region else "outside"
+    return (
+        f"peak {case.parked[:, 1].max():.0f} K, cost {case.cost:.3g}, ends {place} the nominal "
+        f"region; h {by_h}, the controller {by_us}"
+    )
+
+
 def is_nominal(state: Array) -> bool:
     return bool((np.abs(state - NOMINAL) < _NOMINAL_WITHIN).all())
 
@@ -102,7 +128,7 @@ def _plant(
     start: Sequence[float], setpoint: Sequence[float], repair_time: float = _REPAIR_SECONDS
 ) -> Plant:
     """The bundled reactor as the paper has it: tracking, with limits too wide to matter."""
-    data = read_toml(bundled_folder("config") / "reactor.toml")
+    data = bundled("reactor")
     data["states"]["CA"] |= {"initial": start[0], "max": 2}
     data["states"]["T"] |= {"initial": start[1], "min": 300, "max": 600}
     data["control"] = {"period": 1.2, "horizon": 5, "repair_time": repair_time}

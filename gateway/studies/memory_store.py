@@ -1,9 +1,10 @@
-"""A calendar and a history that live in memory, for a run in one process."""
+"""A calendar, a forecast and a history that live in memory, for a run in one process."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from gateway.model.forecast import Forecast
 from gateway.model.schedule import Outage
 from gateway.model.variables import Limits
 from gateway.store.records import Cycle, Event, Status, Window
@@ -20,6 +21,7 @@ class MemoryStore:
         self.limits: Limits = ()
         self.checkpoint: dict[str, Any] | None = None
         self.taken_over = False
+        self.latest: Forecast | None = None
         self.cycles: list[Cycle] = []
         self.events: list[Event] = []
 

@@ -57,6 +57,10 @@ class Run:
     prognosis: Prognosis | None = None
     """Of the fault that stood at the end."""
 
+    @property
+    def mean_profit(self) -> float:
+        return float(np.mean([period.motion.mean_profit for period in self.periods]))
+
     def true_cycles(self) -> list[Cycle]:
         """The records, with what the plant really did in place of what the gateway saw."""
         plant = self.plant
@@ -76,7 +80,7 @@ class Run:
         excesses = plant.limit_excess(paths).max(axis=1)
         broken = np.flatnonzero(excesses.max(axis=0) > LIMIT_TOLERANCE)
         return {
-            "mean_profit": float(np.mean([period.motion.mean_profit for period in self.periods])),
+            "mean_profit": self.mean_profit,
             "steps": len(self.cycles),
             "fallbacks": sum(
                 c.result != Source.OPTIMIZER or c.authority == Authority.SHED for c in self.cycles
@@ -92,6 +96,7 @@ class Run:
                 | v.summary()
                 for v in self.verdicts
             ],
+            "prognosis": self.prognosis and str(self.prognosis),
         }
 
 
@@ -118,7 +123,7 @@ def simulate(
     verdicts, pilot = VerdictDesk(plant, InlineWorker(planner)), Pilot(plant.file, planner.solvers)
     pilot.warm_up(fallbacks=plant.file.control.solver == "ipopt")
     solving = Solving(plant, InlineWorker(pilot), deadline=None)
-    forecast = _forecast(plant, scenario.changes) if scenario.foreseen else None
+    store.latest = _forecast(plant, scenario.changes) if scenario.foreseen else None
     parts = Parts(
         link,
         store,
@@ -129,7 +134,7 @@ def simulate(
         Policy(resume_cycles=1),
         live=False,
         planner=InlineWorker(planner),
-        forecast=lambda: forecast,
+        forecasts=store,
     )
     first_verdicts: list[Verdict] = []
 

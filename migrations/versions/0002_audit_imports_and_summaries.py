@@ -1,4 +1,4 @@
-"""The audit trail, the sources of imported windows, summaries, and the calendar's trigger."""
+"""The audit trail, the sources of imported windows, summaries, forecasts, and triggers."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -6,20 +6,25 @@ from alembic import op
 revision = "0002"
 down_revision = "0001"
 
+_WATCHED = "maintenance_window", "forecast"
 # Rows are only ever added on PostgreSQL, so that a planner's open transaction blocks no one. The
 # function runs as its owner, so that a planner's role needs no new grant.
 _POSTGRESQL = (
     """CREATE FUNCTION note_calendar_change() RETURNS trigger
     LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT
     AS $$ BEGIN INSERT INTO calendar_change DEFAULT VALUES; RETURN NULL; END $$""",
-    """CREATE TRIGGER calendar_changed AFTER INSERT OR UPDATE OR DELETE OR TRUNCATE
-    ON maintenance_window FOR EACH STATEMENT EXECUTE FUNCTION note_calendar_change()""",
+    *(
+        f"""CREATE TRIGGER {table}_changed AFTER INSERT OR UPDATE OR DELETE OR TRUNCATE
+        ON {table} FOR EACH STATEMENT EXECUTE FUNCTION note_calendar_change()"""
+        for table in _WATCHED
+    ),
 )
 _SQLITE = (
     "INSERT INTO calendar_change (id) VALUES (1)",
     *(
-        f"""CREATE TRIGGER calendar_{verb.lower()} AFTER {verb} ON maintenance_window
+        f"""CREATE TRIGGER {table}_{verb.lower()} AFTER {verb} ON {table}
         BEGIN UPDATE calendar_change SET id = id + 1; END"""
+        for table in _WATCHED
         for verb in ("INSERT", "UPDATE", "DELETE")
     ),
 )
@@ -60,6 +65,14 @@ def upgrade() -> None:
         "cycle_summary_mark",
         sa.Column("plant", sa.String(200), primary_key=True),
         sa.Column("last_id", sa.BigInteger, nullable=False),
+    )
+    op.create_table(
+        "forecast",
+        sa.Column("id", sa.Integer, primary_key=True),
+        sa.Column("plant", sa.Text, nullable=False),
+        sa.Column("disturbance", sa.Text, nullable=False),
+        sa.Column("starts_at", sa.Text, nullable=False),
+        sa.Column("value", sa.Double, nullable=False),
     )
     op.create_table("calendar_change", sa.Column("id", row_id, primary_key=True))
     triggers = {"postgresql": _POSTGRESQL, "sqlite": _SQLITE}

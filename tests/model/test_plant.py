@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from gateway.base.errors import BadInputError
 from gateway.model.integrator import IntegrationError, Integrator
 from gateway.model.plant import load_plant
 from gateway.model.variables import Limit
+from gateway.studies.pakkiriswamy import LOADS
 from tests.support.plants import make
 
 # Liu et al.'s own steady state, at the inputs of Chen's Table 1.
@@ -108,3 +110,37 @@ def test_operator_limits_only_narrow_and_never_cross():
     )
     inputs = make("tank").narrowed(limits).inputs
     assert (inputs.lower.tolist(), inputs.upper.tolist()) == ([4, 0], [4, 6])
+
+
+@pytest.mark.parametrize("load", LOADS)
+def test_the_boiler_is_steady_at_the_papers_points(load):
+    plant, (pressure, *inputs) = load_plant("boiler"), LOADS[load]
+    rates = plant.rates([pressure, load, 400, 0], inputs, plant.nominal).full().ravel()
+    assert rates[:3] == pytest.approx(0, abs=2e-3)
+
+
+def test_the_boilers_level_is_zero_where_it_starts():
+    plant = load_plant("boiler")
+    rates = plant.rates(plant.states.initial, plant.inputs.initial, plant.nominal).full().ravel()
+    assert rates == pytest.approx(0, abs=2e-3)
+
+
+def test_a_plant_file_extends_another():
+    Path("base").mkdir()
+    Path("base/first.toml").write_text('extends = "reactor"\nwithout = ["inputs.*.offline"]')
+    Path("second.toml").write_text('extends = "base/first.toml"\n[states.T]\nmax = 400')
+    file = load_plant("second.toml").file
+    assert (file.states["T"].min, file.states["T"].max, file.inputs["cooler"].offline) == (
+        370,
+        400,
+        None,
+    )
+    for text, cause in (
+        ('extends = "../second.toml"', "leads back"),
+        ('extends = "reactor"\nwithout = ["states.T.mx"]', "Did you mean 'states.T.max'"),
+        ('extends = "reactor"\ngroups = { a = ["feed"] }', "heater is there 0 times"),
+        ('extends = "reactor"\ninputs.feed.backup = true', "only a prognosis"),
+    ):
+        Path("base/first.toml").write_text(text)
+        with pytest.raises(BadInputError, match=cause):
+            load_plant("second.toml")

@@ -4,6 +4,7 @@ import contextlib
 import json
 import sqlite3
 from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from gateway.base.bundled import bundled_folder
 from gateway.base.instants import from_seconds
 from gateway.store.calendar import Calendar
 from gateway.store.database import Database
+from gateway.store.forecasts import Forecasts
 from gateway.store.history import History
 from gateway.store.housekeeping import Housekeeper
 from gateway.store.records import Cycle, Event
@@ -118,3 +120,22 @@ def test_what_revision_0001_stored_opens_whole(site, lempc):
         assert len(Calendar(database, site.plant).open_windows()) == 1
         [(_, extremes)] = Summaries(database, "tank").trend(0, 2e9, 100).points
         assert (extremes["level"], extremes["profit"]) == ([9.5, 9.5], [6.5, 6.5])
+
+
+def test_a_forecast_comes_from_a_file_and_the_table_and_outlives_bad_input(site):
+    prices = Path("prices.csv")
+    prices.write_text("time;price\n2067-01-01;2,5\n2067-01-02;3")
+    insert = (
+        "INSERT INTO forecast (plant, disturbance, starts_at, value) VALUES ('Tank', :d, :t, 4)"
+    )
+    with Database(site) as database:
+        source = Forecasts(site, database, prices)
+        source.refresh()
+        execute(site, insert, d="price", t="2067-01-02 00:00:00")
+        execute(site, insert, d="prize", t="2067-01-03 00:00:00")
+        source.refresh()
+        assert "Row 2 of the table forecast is not used" in source.trouble
+        prices.write_text("time;price\n2067-01-01;cheap")
+        source.refresh()
+        assert "line 2" in source.trouble
+        assert source.latest.values[:, 0].tolist() == [2.5, 4]

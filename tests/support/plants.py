@@ -6,6 +6,7 @@ from pathlib import Path
 from gateway.base.bundled import bundled_folder
 from gateway.model.plant import plant_from
 from gateway.site.site import load_site
+from gateway.studies.findings import bundled
 
 # By hand: the best steady state has pump 6, valve 4 and level 10, and earns 6.6.
 # With the pump out it has valve 5 and level 5, and earns 2.5.
@@ -45,16 +46,46 @@ period = 0.25
 horizon = 6
 """
 
+# Steady at both setpoints with the heater at 2, the spare at 0 and the radiator at 1.
+ROOMS = """
+name = "rooms"
+parameters = { draught = 0 }
+groups = { first = ["heater", "spare"], second = ["radiator"] }
+tracking = { setpoints = { near = 2, far = 2 } }
+economics = { profit = "-heater - 2 * spare - radiator" }
+control = { method = "sensitivity", period = 1, horizon = 8 }
+sensitivity = { moves = 3 }
+prognosis = { tolerance = 0.01 }
+
+[states]
+near = { rate = "(heater + spare - near - draught) / 5", initial = 2, min = -3, max = 9 }
+far = { rate = "(radiator + near / 2 - far) / 5", initial = 2, min = -3, max = 9 }
+
+[inputs]
+heater = { min = 0, max = 6, initial = 2 }
+spare = { min = 0, max = 4, initial = 0, backup = true }
+radiator = { min = 0, max = 3, initial = 1 }
+"""
+OWN = {"tank": TANK, "rooms": ROOMS}
+
+
+def two_rooms():
+    return make("rooms")
+
 
 def text_of(name):
-    return (
-        TANK if name == "tank" else (bundled_folder("config") / f"{name}.toml").read_text("utf-8")
-    )
+    return OWN.get(name) or (bundled_folder("config") / f"{name}.toml").read_text("utf-8")
 
 
 def data_of(name, changes=None):
     """A plant's content, with dotted keys set to new values, or removed where those are None."""
-    data = tomllib.loads(text_of(name))
+    data = (
+        name
+        if isinstance(name, dict)
+        else tomllib.loads(OWN[name])
+        if name in OWN
+        else bundled(name)
+    )
     for path, value in (changes or {}).items():
         *tables, key = path.split(".")
         table = data

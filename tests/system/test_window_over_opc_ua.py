@@ -1,6 +1,5 @@
 """`sim` and `run` as processes, with windows booked while they run."""
 
-import asyncio
 import contextlib
 import csv
 import re
@@ -9,46 +8,12 @@ import socket
 from pathlib import Path
 
 import pytest
-from asyncua import Client, ua
+from asyncua import ua
 
-from gateway.opcua.numbers import seconds_of
+from tests.support.bench import Bench
 from tests.support.plants import write_site
 from tests.support.processes import eventually, free_port
 from tests.support.sql import book, execute, statuses
-
-
-class Bench:
-    def __init__(self, start, plant, *options):
-        self.simulator = start("sim", plant, "--endpoint", "opc.tcp://127.0.0.1:0", *options)
-        self.endpoint = self.simulator.says(r"opc\.tcp://\S+")[0]
-        extra = (
-            f'[opcua]\nendpoint = "{self.endpoint}"\nsecurity = "none"\n[policy]\nsolve_deadline '
-            "= 30"
-        )
-        self.site = write_site(plant, extra)
-
-    def read(self, *names):
-        return self._call(lambda client, node: client.read_values([node(name) for name in names]))
-
-    def write(self, name, value):
-        self._call(lambda _, node: node(name).write_value(value))
-
-    def setpoint(self, name):
-        """Its value, and the server's stamp of its last write."""
-        data = self._call(lambda _, node: node(f"{name}.SP").read_data_value())
-        return data.Value.Value, data.ServerTimestamp
-
-    @property
-    def time(self):
-        return seconds_of(*self.read("Plant.Time"))
-
-    def _call(self, action):
-        async def call():
-            async with Client(self.endpoint, timeout=30, watchdog_intervall=30) as client:
-                index = await client.get_namespace_index("urn:lempc:plant")
-                return await action(client, lambda name: client.get_node(ua.NodeId(name, index)))
-
-        return asyncio.run(call())
 
 
 def test_a_window_booked_by_plain_sql_shows_on_the_tags_and_in_the_history(start, lempc):

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from pydantic import BaseModel
 
+from gateway.console.board import Switch
 from gateway.console.desk import AtDesk, Operator
 from gateway.console.metrics import exposition
 from gateway.console.overview import Mode, Overview, finite
@@ -81,7 +82,7 @@ def metrics(desk: AtDesk) -> Response:
 @router.put("/api/mode")
 def switch_mode(desk: AtDesk, caller: Operator, choice: ModeChoice) -> Overview:
     """Until this gateway is restarted. `control` also resumes after shedding."""
-    desk.board.switch_mode(caller.name, control=choice.mode == "control")
+    desk.board.order(caller.name, Switch(control=choice.mode == "control"))
     return desk.overview()
 
 

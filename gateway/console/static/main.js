@@ -8,6 +8,7 @@ import { seconds, useZone } from "./format.js";
 import { showLimits } from "./limits.js";
 import { startLog } from "./log.js";
 import { showOverview } from "./overview.js";
+import { startPrognosis } from "./prognosis.js";
 import { startTrends } from "./trends.js";
 
 const STATUS_MS = 500;
@@ -57,6 +58,7 @@ async function start() {
     show();
     showLimits(plant, live.status);
   }, () => STATUS_MS, (error) => error?.status === 401 && location.reload());
+  startPrognosis(plant, live);
   startTrends(plant, live);
   startCalendar(plant, live);
   startLog();
