@@ -16,7 +16,8 @@ def connect(address: str) -> Any:
         raise BadInputError("A cluster needs Dask: pip install 'lempc-gateway[cluster]'") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
-        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        # An actor's proxy talks through the default client, whichever client made it.
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=True)
     except ValueError as error:
         raise BadInputError(
             f"'{address}' is not a scheduler's address: {error}. Write it like tcp://127.0.0.1:8786."

@@ -59,10 +59,11 @@ class Controller:
         attempt = self._optimize(situation, task, plan, memory.turn)
         memory = replace(memory, turn=memory.turn + 1)
         if attempt.plan is None or attempt.trial is None:
-            return self._fall_back(situation, goal, haven, task, memory, attempt.trouble)
-        memory = replace(memory, plan=attempt.plan, planned_at=situation.time)
-        inputs = attempt.trial.inputs
-        decision = self._decide(situation, goal, haven, task, memory, inputs, Source.OPTIMIZER)
+            decision = self._fall_back(situation, goal, haven, task, memory, attempt.trouble)
+        else:
+            memory = replace(memory, plan=attempt.plan, planned_at=situation.time)
+            inputs = attempt.trial.inputs
+            decision = self._decide(situation, goal, haven, task, memory, inputs, Source.OPTIMIZER)
         return replace(decision, absent=attempt.absent) if attempt.absent else decision
 
     def step_without_solver(

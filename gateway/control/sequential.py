@@ -53,16 +53,19 @@ class Sequence:
             alone = self._in_turn(task, last_plan, [groups[place]], earlier=groups[:place])
             if alone.trial and alone.trial.clean and not alone.absent:
                 return alone
-        attempt = self._in_turn(task, last_plan, groups, earlier=[])
-        if attempt.plan and attempt.trial and not attempt.trial.clean:
-            # h keeps the region but may not keep a limit, which can take several agents at once.
-            present = ~self._inputs_of(attempt.absent)
-            joint = self._central.optimize(
-                _only_for(task, present, attempt.plan.inputs), attempt.plan
-            )
-            if joint.trial and joint.trial.flaws < attempt.trial.flaws:
-                return replace(joint, absent=attempt.absent)
-        return attempt
+        best = self._in_turn(task, last_plan, groups, earlier=[])
+        if best.plan is None or best.trial is None or best.trial.clean:
+            return best
+        # h keeps the region but may not keep a limit, which can take several agents at once, or
+        # even the inputs of one that is lost.
+        guess, absent = best.plan, best.absent
+        tasks = [_only_for(task, ~self._inputs_of(absent), guess.inputs)] if absent else []
+        for joint in (self._central.optimize(each, guess) for each in (*tasks, task)):
+            if joint.trial and best.trial and joint.trial.flaws < best.trial.flaws:
+                best = replace(joint, absent=absent)
+            if best.trial and best.trial.clean:
+                break
+        return best
 
     def _in_turn(
         self, task: Task, last_plan: Trajectory | None, groups: list[str], earlier: list[str]
@@ -85,10 +88,10 @@ class Sequence:
             else:
                 absent += [] if attempt else [group]
                 trouble, decided = attempt.trouble if attempt else trouble, decided & ~own
-        if not solved:
-            return Attempt(trouble=trouble)
         whole = self._roll_out(task, plan, decided)
         trial = try_move(self._plant, self._integrator, task, whole.inputs[0])
+        if not solved and (trial.clean or trial.fault):
+            return Attempt(trouble=trouble, absent=tuple(absent))
         if trial.fault:
             return Attempt(trouble=f"the agents' move failed its check, as {trial.fault}")
         return Attempt(

@@ -14,6 +14,7 @@ MAX_LINKS = 200
 _STRIDES = (0.85, 0.6, 0.3)
 """How far towards a region's edge the next centre is looked for, in the order tried."""
 _COVERED_FILL = 0.3
+_SAME = 0.05
 
 
 class Chain:
@@ -21,6 +22,7 @@ class Chain:
 
     def __init__(self, plant: Plant, designer: Designer, links: Iterable[Haven]) -> None:
         self._plant, self._designer, self.links = plant, designer, list(links)
+        self._beyond_reach: list[Array] = []
 
     def cover(self, states: Array, inputs: Array) -> None:
         """Reach the steady state nearest to a point, as far as regions are found that overlap."""
@@ -32,12 +34,19 @@ class Chain:
             or min(link.region.fill(steady.states) for link in self.links) <= _COVERED_FILL
         ):
             return
+        scale = self._plant.state_scale
+        if any(
+            np.linalg.norm((each - steady.states) / scale) < _SAME for each in self._beyond_reach
+        ):
+            return
         link: Haven | None = min(self.links, key=lambda each: self._distance(each, steady.states))
         while (
             link and link.region.fill(steady.states) > _COVERED_FILL and len(self.links) < MAX_LINKS
         ):
             if link := self._next(link, steady.states, steady.inputs):
                 self.links.append(link)
+            else:
+                self._beyond_reach = [*self._beyond_reach[-MAX_LINKS:], steady.states]
 
     def _next(self, last: Haven, center: Array, inputs: Array) -> Haven | None:
         region = last.region

@@ -67,15 +67,14 @@ class UpperLayer:
     def _chain(self, library: Library, haven: Haven, state: Array) -> Chain:
         """A price changes no region, so a chain serves for as long as the dynamics are the same."""
         present, kept = library.conditions, self._chains.pop(haven.configuration, None)
-        links, designed = [haven], present
+        chain, designed = Chain(library.plant, library.designer, [haven]), present
         if kept:
             repriced = np.where(self._felt, kept[1].vector, present.vector)
             before = replace(kept[1], disturbances=tuple(repriced.tolist()))
             if not outdated(self._plant, haven, before, present):
-                links, designed = kept[0].links, before
-        if len(links) >= MAX_LINKS:
-            links = [haven, *(link for link in links if link.region.contains(state))]
-        chain = Chain(library.plant, library.designer, links)
+                chain, designed = kept[0], before
+        if len(chain.links) >= MAX_LINKS:
+            chain.links = [haven, *(link for link in chain.links if link.region.contains(state))]
         self._chains = dict(
             [*self._chains.items(), (haven.configuration, (chain, designed))][-_MOST_CHAINS:]
         )

@@ -32,7 +32,8 @@ class Recovery:
 
     def reconfigure(self, situation: Situation, normal: Haven) -> Situation:
         """With the backups that are not in use held, and any new setpoints."""
-        faults = situation.failed.union(dict(situation.strengths))
+        # A fault lasts through the window in which it is repaired.
+        faults = situation.failed.union(dict(situation.strengths), self._faults & situation.out)
         if faults != self._faults:
             self._faults, self.offer, self._pending = faults, None, None
             if faults:

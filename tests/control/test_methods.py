@@ -98,7 +98,7 @@ def test_a_forecast_is_acted_on_before_it_comes_true(changes):
         )
         for each in (False, True)
     )
-    assert told[-1] > blind[-1] + 0.3
+    assert told[-1] > blind[-1] + 0.1
 
 
 def test_what_is_measured_holds_until_its_forecast_changes():

@@ -1,6 +1,7 @@
 """`lempc sim` as a process, with a site that points at it."""
 
 import asyncio
+from concurrent.futures import ThreadPoolExecutor
 
 from asyncua import Client, ua
 
@@ -40,4 +41,6 @@ class Bench:
                 index = await client.get_namespace_index("urn:lempc:plant")
                 return await action(client, lambda name: client.get_node(ua.NodeId(name, index)))
 
-        return asyncio.run(call())
+        # A browser test has an event loop of its own on this thread.
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(asyncio.run, call()).result()

@@ -53,7 +53,10 @@ def test_limits_hold_while_an_agents_worker_is_killed_and_it_comes_back(start, c
 def test_a_sweep_and_a_plan_are_the_same_on_a_cluster_even_if_a_worker_dies(start, lempc, cluster):
     write_site()
     Path("plant.toml").write_text(
-        Path("plant.toml").read_text().replace("(pump +", "(gain * pump +")
+        Path("plant.toml")
+        .read_text()
+        .replace("(pump +", "(gain * pump +")
+        .replace("initial = 4", "initial = 9.8")
         + "[parameters]\ngain = 1"
     )
     sweep = "study", "plant.toml", "--duration", 12, "--outage", "pump:6:9", "--shift", 2, "--json"
