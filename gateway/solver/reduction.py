@@ -2,9 +2,13 @@
 
 With their active constraints taken as equations, the healthy subsystems' unknowns are an affine
 function of the faulty one's unknowns and the parameters. What is left is a small program.
+
+The healthy subsystems also give way to the price of a limit that the faulty one presses on. The
+directions in which they do so are kept as unknowns, or the reduction would not be exact there.
 """
 
 import numpy as np
+from scipy.linalg import null_space, orth
 
 from gateway.model.arrays import Array, Mask
 from gateway.solver.linear_mpc import LinearMpc
@@ -47,10 +51,15 @@ class ReducedProblem:
             answers[:size],
         )
         self._prices = answers[size:]
-        self._price_of_rows = -inverse[size:, :size] @ mpc.rows[np.ix_(self._own_rows, healthy)].T
+        by_price = -inverse[:, :size] @ mpc.rows[np.ix_(self._own_rows, healthy)].T
+        self._price_of_rows = by_price[size:]
         self._stiffness = np.abs(np.diag(inverse)[size:])
 
         by_own, by_parameter = np.hsplit(self._unknowns, [self._count])
+        room = null_space(held[:, healthy])
+        giving_way = np.eye(len(own))[:, healthy] @ room @ orth(room.T @ by_price[:size])
+        by_own = np.hstack([by_own, giving_way])
+        self._unknowns = np.hstack([by_own, by_parameter])
         self._hessian = by_own.T @ mpc.hessian @ by_own
         self._slopes = by_own.T @ (mpc.hessian @ by_parameter + mpc.slopes)
         self._rows = mpc.rows[self._own_rows] @ by_own
@@ -70,6 +79,7 @@ class ReducedProblem:
             return None
         given, values = np.concatenate([solved[0], parameters]), shift + self._by_own @ solved[0]
         failing = np.maximum(mpc.lower - values, values - mpc.upper) > _TOLERANCE
-        prices = self._prices @ given + self._price_of_rows @ solved[1]
+        drives = np.concatenate([solved[0][: self._count], parameters])
+        prices = self._prices @ drives + self._price_of_rows @ solved[1]
         failing[self._active] |= prices * self._sides < -_TOLERANCE * self._stiffness
         return self._unknowns @ given, failing

@@ -6,7 +6,7 @@ from scipy.optimize import LinearConstraint, minimize
 
 from gateway.control.prediction import predict_in_full, predict_reduced
 from gateway.control.sensitivity import target_of
-from gateway.model.plant import plant_from
+from gateway.model.plant import load_plant, plant_from
 from gateway.model.schedule import Situation
 from gateway.planning.prognosis import reconfigurations
 from gateway.solver.coordination import Coordinator
@@ -55,6 +55,21 @@ def test_the_reduced_prognosis_is_the_full_one_while_the_active_sets_hold(far, s
     assert not reduced.doubt
     assert reduced.trajectory.path == pytest.approx(full.trajectory.path, abs=1e-4)
     assert np.allclose(reduced.trajectory.inputs[:, 2], 3) == saturated
+
+
+def test_it_is_also_the_full_one_while_the_faulty_subsystem_presses_on_its_limit():
+    plant = load_plant("zakharov")
+    positions = plant.inputs.initial.copy()
+    positions[plant.actuator_index("Q2")] *= 0.95
+    situation = Situation(0, plant.states.initial, plant.nominal, positions, frozenset({"Q2"}))
+    model = dict(reconfigurations(plant, situation))[()]
+    loop = model, target_of(plant, plant.states.initial, {"T4": 471.5, "T5": 473.5}), 20, 50
+    reduced, full = predict_reduced(*loop, [0]), predict_in_full(*loop)
+    assert full.trajectory.path[:, plant.states.names.index("T2")].max() > 473.9
+    assert not reduced.doubt
+    assert reduced.trajectory.path[:, 4::5] == pytest.approx(
+        full.trajectory.path[:, 4::5], abs=1e-3
+    )
 
 
 def test_it_says_when_a_healthy_subsystem_lets_go_of_a_limit():
