@@ -25,6 +25,9 @@ def read_series(path: Path, plant: Plant, time_of: Callable[[Row], float]) -> Se
                 series.setdefault(index, {})[time] = row.number(name)
     if not times:
         raise BadInputError(f"{path}: has no rows under its header.")
+    if not series:
+        wanted = f"Head a column with one of: {', '.join(names)}." if names else "It has none."
+        raise BadInputError(f"{path}: has no value for a disturbance of this plant. {wanted}")
     return series
 
 

@@ -139,3 +139,7 @@ def test_a_forecast_comes_from_a_file_and_the_table_and_outlives_bad_input(site)
         source.refresh()
         assert "line 2" in source.trouble
         assert source.latest.values[:, 0].tolist() == [2.5, 4]
+        prices.write_text("time;cost\n2067-01-01;1")
+        source.refresh()
+        assert "Head a column with one of: price" in source.trouble
+        assert source.latest.values[:, 0].tolist() == [2.5, 4]
