@@ -15,7 +15,9 @@ from gateway.cli import (
     demo,
     design,
     exchange,
+    fit,
     history,
+    init,
     limits,
     maintenance,
     plan,
@@ -32,6 +34,7 @@ from gateway.cli.terminal import set_up_logging
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
     demo.demo,
+    init.init,
     check.check,
     design.design,
     simulate.simulate,
@@ -39,6 +42,7 @@ for command in (
     sim.sim,
     run.run,
     report.report,
+    fit.fit,
     browse.browse,
     trust.trust,
 ):

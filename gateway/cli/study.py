@@ -121,8 +121,8 @@ def _errors(plant: Plant, texts: list[str]) -> dict[str, float]:
             name, sign, size = (part.strip() for part in text.partition("="))
             if not sign:
                 raise BadInputError("write it as NAME=ERROR, like k0=5%.")
-            plant.with_parameters({name: plant.file.parameters.get(name, 0.0)})
-            unit = plant.file.parameters[name] / 100 if size.endswith("%") else 1.0
+            value = plant.parameter(name)
+            unit = value / 100 if size.endswith("%") else 1.0
             errors[name] = abs(number(size.removesuffix("%")) * unit)
     return errors
 

@@ -49,12 +49,15 @@ class Plant:
         self.profit_scale = self._profit_scale()
         check_names(file)
 
+    def parameter(self, name: str) -> float:
+        if name not in self.file.parameters:
+            hint = suggest(name, self.file.parameters)
+            raise BadInputError(f"{self.name} has no parameter '{name}'. {hint}")
+        return self.file.parameters[name]
+
     def with_parameters(self, values: Mapping[str, float]) -> "Plant":
         for name in values:
-            if name not in self.file.parameters:
-                raise BadInputError(
-                    f"{self.name} has no parameter '{name}'. {suggest(name, self.file.parameters)}"
-                )
+            self.parameter(name)
         return Plant(
             self.file.model_copy(update={"parameters": self.file.parameters | dict(values)})
         )

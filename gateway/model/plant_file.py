@@ -35,7 +35,12 @@ def _hold_as_none(value: object) -> object:
 
 
 Name = Annotated[str, AfterValidator(_check_name)]
-FormulaText = Annotated[str, BeforeValidator(_number_as_formula)]
+FormulaText = Annotated[
+    str, BeforeValidator(_number_as_formula, json_schema_input_type=str | float)
+]
+Rest = Annotated[
+    Number | None, BeforeValidator(_hold_as_none, json_schema_input_type=float | Literal["hold"])
+]
 Limit = Annotated[float, NotBoolean]
 Count = Annotated[int, NotBoolean, Field(ge=1, le=MAX_HORIZON)]
 
@@ -74,7 +79,7 @@ class Input(Table):
     initial: Number
     unit: str = ""
     max_rate: Positive | None = None
-    offline: Annotated[Number | None, BeforeValidator(_hold_as_none)] = None
+    offline: Rest = None
     """Where the actuator rests while out of service; None if it holds its position."""
     average: Average | None = None
     move_penalty: Annotated[Number, Field(ge=0)] = 0.0

@@ -35,7 +35,10 @@ def _zone(name: object) -> ZoneInfo:
         raise ValueError(str(error)) from None
 
 
-Node = Annotated[NodeAddress, PlainValidator(lambda text: NodeAddress.parse(str(text)))]
+Node = Annotated[
+    NodeAddress,
+    PlainValidator(lambda text: NodeAddress.parse(str(text)), json_schema_input_type=str),
+]
 Count = Annotated[int, NotBoolean, Field(ge=0)]
 
 
@@ -135,7 +138,9 @@ class Retention(Table):
 class SiteFile(Table):
     plant: str
     database: str | None = None
-    timezone: Annotated[ZoneInfo, PlainValidator(_zone)] = ZoneInfo("UTC")
+    timezone: Annotated[ZoneInfo, PlainValidator(_zone, json_schema_input_type=str)] = ZoneInfo(
+        "UTC"
+    )
     state_folder: str | None = None
     forecast: str | None = None
     opcua: OpcUa = OpcUa()
