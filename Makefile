@@ -11,7 +11,7 @@ demo: $(VENV)/.product
 	$(BIN)/lempc demo
 
 test: $(VENV)/.dev chromium
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,6 +1,7 @@
 """The simulator's nodes."""
 
 import math
+from collections.abc import Awaitable, Callable
 from datetime import UTC, datetime
 
 from asyncua import Node, ua
@@ -11,6 +12,9 @@ from gateway.opcua.serving import Nodes
 from gateway.site.simulator_names import CLOCK, HEARTBEAT, NAMESPACE
 
 SHED = "Plant.Shed"
+PAUSED = "Plant.Paused"
+JITTER = "Plant.Jitter"
+OVERRUNS = "Plant.Overruns"
 _Type = ua.VariantType
 
 
@@ -20,6 +24,10 @@ class AddressSpace(Nodes):
         root = await self.folder(None, "Plant")
         await self.variable(root, CLOCK, datetime.now(UTC), _Type.DateTime)
         await self.variable(root, SHED, False, _Type.Boolean)
+        await self.variable(root, PAUSED, False, _Type.Boolean)
+        await self.variable(root, JITTER, 0.0, _Type.Double)
+        await self.variable(root, OVERRUNS, 0, _Type.UInt32)
+        self._root = root
         gateway = await self.folder(None, "Gateway")
         await self.variable(gateway, HEARTBEAT, 0, _Type.UInt32, writable=True)
 
@@ -34,6 +42,17 @@ class AddressSpace(Nodes):
                 await self._analog(folder, variables, name, "SP")
         for name in plant.inputs.names:
             await self.variable(inputs, f"{name}.Permit", True, _Type.Boolean, writable=True)
+
+    async def method(self, name: str, action: Callable[[], Awaitable[None]]) -> None:
+        """One of the object `Plant`, with no arguments."""
+
+        async def call(_: ua.NodeId, *arguments: ua.Variant) -> ua.StatusCode:
+            if arguments:
+                return ua.StatusCode(ua.StatusCodes.BadTooManyArguments)
+            await action()
+            return ua.StatusCode(ua.StatusCodes.Good)
+
+        await self._root.add_method(*self._names(f"Plant.{name}"), call, [], [])
 
     async def _analog(self, parent: Node, variables: Variables, name: str, suffix: str) -> None:
         index, full_name = variables.names.index(name), f"{name}.{suffix}"

@@ -15,17 +15,26 @@ class Process:
 
     def __init__(self, plant: Plant, noise_seed: int | None = None) -> None:
         """Measurements carry the plant file's `noise` only if there is a seed."""
-        self.plant = plant
-        self.state = plant.states.initial.copy()
-        self.disturbances = plant.nominal.copy()
-        self.setpoints = plant.inputs.initial.copy()
-        self.positions = plant.inputs.initial.copy()
-        self.permits = np.ones(len(plant.inputs), dtype=bool)
+        self.plant, self._noise_seed = plant, noise_seed
+        self.imposed = np.full(len(plant.inputs), np.nan)
+        """The position of each actuator that is a real one; NaN for the simulated ones."""
         self._offline = vector([spec.offline for spec in plant.file.inputs.values()])
-        self._random = None if noise_seed is None else np.random.default_rng(noise_seed)
         self._noise = vector([spec.noise or 0.0 for spec in plant.file.states.values()])
         self._unmeasured = [not spec.measured for spec in plant.file.states.values()]
         self._integrator = Integrator(plant)
+        self.reset()
+
+    def reset(self) -> None:
+        """Back to the plant file's initial values, with the same noise to come."""
+        plant, seed = self.plant, self._noise_seed
+        self.state = plant.states.initial.copy()
+        self.disturbances = plant.nominal.copy()
+        self.setpoints = plant.inputs.initial.copy()
+        self.commands = plant.inputs.initial.copy()
+        """Where each actuator is told to go, after its permit and its faults."""
+        self.positions = plant.inputs.initial.copy()
+        self.permits = np.ones(len(plant.inputs), dtype=bool)
+        self._random = None if seed is None else np.random.default_rng(seed)
         self._faults: dict[ActuatorFault, tuple[float, float]] = {}
         """Each with the position and the setpoint at its start."""
 
@@ -56,7 +65,9 @@ class Process:
         for fault, (position, setpoint) in self._faults.items():
             if self.permits[index := self.plant.actuator_index(fault.name)]:
                 followed[index] = position + fault.strength * (followed[index] - setpoint)
-        self.positions = np.where(np.isnan(followed), self.positions, followed)
+        held = np.where(np.isnan(self.imposed), self.positions, self.commands)
+        self.commands = np.where(np.isnan(followed), held, followed)
+        self.positions = np.where(np.isnan(self.imposed), self.commands, self.imposed)
 
     def advance(self, seconds: float) -> Motion:
         motion = self._integrator.advance(self.state, self.positions, self.disturbances, seconds)

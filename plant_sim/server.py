@@ -8,17 +8,19 @@ from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
-from asyncua import Server
+from asyncua import Server, ua
 
 from gateway.base.instants import from_seconds
 from gateway.model.arrays import Array, vector
 from gateway.opcua.access import Access
 from gateway.opcua.serving import listen
 from gateway.site.simulator_names import CLOCK, HEARTBEAT
-from plant_sim.address_space import SHED, AddressSpace
+from plant_sim.address_space import JITTER, OVERRUNS, PAUSED, SHED, AddressSpace
 from plant_sim.faults import ActuatorFault
+from plant_sim.hardware import Hardware
 from plant_sim.link import Change
 from plant_sim.process import Process
+from plant_sim.punctuality import Punctuality
 from plant_sim.regulator import Regulator
 
 log = logging.getLogger(__name__)
@@ -43,6 +45,7 @@ class Simulator:
         regulate: bool = False,
         changes: Sequence[Change] = (),
         faults: Sequence[ActuatorFault] = (),
+        hardware: Hardware | None = None,
     ) -> None:
         """In lockstep, the clock runs for one period after each heartbeat and then waits."""
         self.process, self._plant = process, process.plant
@@ -51,10 +54,14 @@ class Simulator:
         self.nodes = AddressSpace(self._server)
         self.time = time.time()
         self._pause_at = self.time if lockstep else math.inf
-        self._regulator = Regulator(process) if regulate else None
-        self._changes, self._faults = deque(sorted(changes, key=lambda each: each.time)), faults
-        self.elapsed = 0.0
-        self._heartbeat, self._last_beat = 0, (math.inf, math.inf)
+        self._regulate, self._hardware = regulate, hardware
+        self._script, self._faults = sorted(changes, key=lambda each: each.time), faults
+        real_period = self._plant.period / speed
+        self._tick = float(np.clip(real_period / _TICKS_PER_PERIOD, *_TICK_RANGE))
+        self.punctuality = Punctuality(self._tick, real_period)
+        self._paused, self._moving = False, asyncio.Lock()
+        self._heartbeat = 0
+        self._rewind()
 
     async def __aenter__(self) -> "Simulator":
         server = self._server
@@ -63,6 +70,9 @@ class Simulator:
         server.set_server_name(f"lempc simulator: {self._plant.name}")
         await self._access.apply(server)
         await self.nodes.build(self._plant)
+        for method in (self.pause, self.resume, self.reset):
+            await self.nodes.method(method.__name__.title(), method)
+        await self.nodes.method("Step", self.single_step)
         self.time, self._pause_at = (now := round(time.time(), 3)), self._pause_at - self.time + now
         await self._publish()
         self.endpoint = await listen(server, "Choose another with --endpoint.")
@@ -73,27 +83,38 @@ class Simulator:
 
     async def run(self) -> None:
         """Keep the plant going until cancelled."""
-        period = self._plant.period
-        tick = float(np.clip(period / self._speed / _TICKS_PER_PERIOD, *_TICK_RANGE))
-        last = time.monotonic()
-        while True:
-            await asyncio.sleep(tick)
-            before, now = self.process.positions, time.monotonic()
-            if self.is_waiting:
-                self._take_commands()
-            seconds, last = (
-                min(
-                    (now - last) * self._speed,
-                    self._pause_at - self.time,
-                    _MOST_PERIODS_A_TICK * period,
-                ),
-                now,
-            )
-            self._advance(seconds)
-            await self._keep_to_script()
+        await asyncio.gather(
+            self._keep_time(), *([self._hardware.run(self._tick)] if self._hardware else [])
+        )
+
+    async def pause(self) -> None:
+        async with self._moving:
+            self._paused = True
+            await self.nodes.publish({PAUSED: True})
+
+    async def resume(self) -> None:
+        self._paused = False
+        await self.nodes.publish({PAUSED: False})
+
+    async def single_step(self) -> None:
+        """Pause, and run for exactly one period on the setpoints that have been written."""
+        await self.pause()
+        async with self._moving:
             self._take_commands()
-            if seconds > 0 or not np.array_equal(before, self.process.positions):
-                await self._publish()
+            self.step()
+            await self._move(self._plant.period)
+
+    async def reset(self) -> None:
+        """The clock goes on, since clients take one that runs backwards for a fault."""
+        async with self._moving:
+            self.process.reset()
+            self._rewind()
+            for group in (self._plant.inputs, self._plant.disturbances):
+                initial = group.named(group.initial)
+                await self.nodes.publish({f"{name}.SP": initial[name] for name in initial})
+            await self.nodes.publish({f"{name}.Permit": True for name in self._plant.inputs.names})
+            await self._keep_to_script()
+            await self._publish()
 
     @property
     def is_waiting(self) -> bool:
@@ -102,6 +123,32 @@ class Simulator:
     def step(self) -> None:
         """In lockstep, let the clock run for one more period."""
         self._pause_at += self._plant.period
+
+    def _rewind(self) -> None:
+        self._regulator = Regulator(self.process) if self._regulate else None
+        self._changes, self.elapsed = deque(self._script), 0.0
+        self._last_beat = math.inf, math.inf
+
+    async def _keep_time(self) -> None:
+        """Each tick runs for the real time since the last, so that lateness does not add up."""
+        last = time.monotonic()
+        while True:
+            await asyncio.sleep(self._tick)
+            async with self._moving:
+                interval, last = (now := time.monotonic()) - last, now
+                self.punctuality.note(interval)
+                most = 0.0 if self._paused else _MOST_PERIODS_A_TICK * self._plant.period
+                await self._move(min(interval * self._speed, most))
+
+    async def _move(self, seconds: float) -> None:
+        before = self.process.positions
+        if self.is_waiting:
+            self._take_commands()
+        self._advance(seconds := min(seconds, self._pause_at - self.time))
+        await self._keep_to_script()
+        self._take_commands()
+        if seconds > 0 or self._hardware or not np.array_equal(before, self.process.positions):
+            await self._publish()
 
     async def _keep_to_script(self) -> None:
         now = self.elapsed + 1e-3 * self._plant.period
@@ -159,7 +206,11 @@ class Simulator:
         values = plant.states.named(np.where(np.isnan(measured), process.state, measured))
         values |= plant.inputs.named(process.readbacks)
         values |= plant.disturbances.named(process.disturbances[: len(plant.disturbances)])
+        values |= self._hardware.readings if self._hardware else {}
+        good = {f"{name}.PV": value for name, value in values.items() if not math.isnan(value)}
+        if lost := {f"{name}.PV": math.nan for name in values if f"{name}.PV" not in good}:
+            await self.nodes.publish(lost, ua.StatusCodes.BadNoCommunication)
+        timing = {JITTER: self.punctuality.jitter_ms, OVERRUNS: self.punctuality.overruns}
         await self.nodes.publish(
-            {f"{name}.PV": value for name, value in values.items()}
-            | {SHED: self._regulator is not None, CLOCK: from_seconds(self.time)}
+            good | timing | {SHED: self._regulator is not None, CLOCK: from_seconds(self.time)}
         )

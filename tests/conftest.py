@@ -9,7 +9,8 @@ import pytest
 from hypothesis import settings
 
 pytest_plugins = [
-    f"tests.support.{name}" for name in ("processes", "postgres", "dcs", "browser", "cluster")
+    f"tests.support.{name}"
+    for name in ("processes", "postgres", "dcs", "browser", "cluster", "node")
 ]
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)

@@ -1,5 +1,6 @@
 """lempc sim"""
 
+import contextlib
 import logging
 import os
 from pathlib import Path
@@ -65,14 +66,26 @@ def sim(
     change: ChangeOption = None,
     stick: StickOption = None,
     weaken: WeakenOption = None,
+    bind: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Put real devices on another server in the loop."),
+    ] = None,
+    fmu: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Simulate this FMU, not the equations.")
+    ] = None,
+    fmu_name: Annotated[
+        list[str] | None, typer.Option(metavar="OURS=THEIRS", help="What the FMU calls a variable.")
+    ] = None,
 ) -> None:
     """Serve the simulated plant over OPC UA."""
     set_up_logging(as_json=json_logs)
-    with stoppable():
+    with stoppable(), contextlib.ExitStack() as stack:
         from gateway.model.plant import load_plant
         from gateway.opcua.access import Access
         from gateway.opcua.pki import Pki, load_certificate
         from gateway.site.site_file import check_endpoint
+        from plant_sim.fmu import FmuProcess, open_fmu
+        from plant_sim.hardware import Hardware, load_bindings
         from plant_sim.process import Process
         from plant_sim.server import Simulator
 
@@ -99,24 +112,40 @@ def sim(
             assert access.pki is not None
             access.pki.add(load_certificate(certificate))
         model = load_plant(plant)
+        if fmu_name and not fmu:
+            raise BadInputError("--fmu-name needs --fmu FILE.")
         with located("--true"):
-            process = Process(model.with_parameters(assignments(true)), noise)
-        changes, faults = changes_of(model, change), faults_of(model, stick, weaken)
+            parameters = assignments(true)
+            process = Process(model.with_parameters({} if fmu else parameters), noise)
+        if fmu:
+            opened = stack.enter_context(open_fmu(fmu, model.period))
+            process = FmuProcess(model, noise, opened, _aliases(fmu_name), parameters)
+        hardware = Hardware(load_bindings(bind, model), process) if bind else None
+        simulator = Simulator(
+            process,
+            url,
+            speed,
+            access,
+            lockstep=lockstep,
+            regulate=regulate,
+            changes=changes_of(model, change),
+            faults=faults_of(model, stick, weaken),
+            hardware=hardware,
+        )
 
         async def work() -> None:
-            async with Simulator(
-                process,
-                url,
-                speed,
-                access,
-                lockstep=lockstep,
-                regulate=regulate,
-                changes=changes,
-                faults=faults,
-            ) as simulator:
+            async with hardware or contextlib.nullcontext(), simulator:
                 log.info(
                     "Serving %s on %s at %g times real time.", model.name, simulator.endpoint, speed
                 )
                 await simulator.run()
 
         run_until_stopped(work())
+        log.info("%s", simulator.punctuality)
+
+
+def _aliases(texts: list[str] | None) -> dict[str, str]:
+    pairs = [text.partition("=") for text in texts or ()]
+    if not all(sign for _, sign, _ in pairs):
+        raise BadInputError("--fmu-name: write it as OURS=THEIRS, like T=reactor.temperature.")
+    return {ours.strip(): theirs.strip() for ours, _, theirs in pairs}

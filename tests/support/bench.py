@@ -26,6 +26,13 @@ class Bench:
     def write(self, name, value):
         self._call(lambda _, node: node(name).write_value(value))
 
+    def call(self, method):
+        self._call(lambda _, node: node("Plant").call_method(node(f"Plant.{method}").nodeid))
+
+    def status(self, name):
+        read = self._call(lambda _, node: node(name).read_data_value(raise_on_bad_status=False))
+        return read.StatusCode.name
+
     def setpoint(self, name):
         """Its value, and the server's stamp of its last write."""
         data = self._call(lambda _, node: node(f"{name}.SP").read_data_value())

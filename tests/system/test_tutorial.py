@@ -24,7 +24,8 @@ def test_the_tutorial_goes_from_init_to_a_finished_window(lempc, start, monkeypa
         elif words[0] == "run":
             (gateway := start(*words, "--console", 0)).says("In control")
         elif words[:2] == ["maintenance", "list"]:
-            eventually(lambda: "done" in lempc(*words).out, "the window's end")  # noqa: B023
+            gateway.says(r"Window 1 .* is done")
+            eventually(lambda: "done" in lempc(*words).out)  # noqa: B023
         else:
             lempc(*words)
     gateway.stop()
