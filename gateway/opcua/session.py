@@ -58,9 +58,11 @@ class Session:
             raise
 
     async def close(self) -> None:
-        with contextlib.suppress(Exception):
-            await asyncio.wait_for(self.client.disconnect(), min(self._settings.timeout, 2.0))
-        self.client.disconnect_socket()
+        with _keeping_cancellation():
+            with contextlib.suppress(Exception):
+                async with asyncio.timeout(min(self._settings.timeout, 2.0)):
+                    await self.client.disconnect()
+            self.client.disconnect_socket()
 
     def resolve(self, address: NodeAddress) -> ua.NodeId | None:
         """None if the server lacks the namespace. Indexes hold only for this session."""
@@ -105,8 +107,9 @@ class Session:
     async def guarded(self, calls: int = 1) -> AsyncIterator[None]:
         """Bounds the time, and turns whatever the stack raises into a readable error."""
         try:
-            async with asyncio.timeout(calls * self._settings.timeout):
-                yield
+            with _keeping_cancellation():
+                async with asyncio.timeout(calls * self._settings.timeout):
+                    yield
         except GatewayError:
             raise
         except Exception as error:
@@ -115,6 +118,19 @@ class Session:
     async def _read_one(self, node: int) -> Any:
         [result] = await self.read([ua.NodeId(node)])
         return result.Value.Value if result.Value else None
+
+
+@contextlib.contextmanager
+def _keeping_cancellation() -> Iterator[None]:
+    """asyncua can swallow one, and a gateway that was told to stop would then carry on."""
+    task = asyncio.current_task()
+    assert task is not None
+    before = task.cancelling()
+    try:
+        yield
+    finally:
+        if task.cancelling() > before:
+            raise asyncio.CancelledError
 
 
 def _batches(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:

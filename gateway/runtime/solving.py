@@ -64,9 +64,8 @@ class Solving:
         try:
             if future.done():
                 return future.result()
-            return await asyncio.wait_for(
-                asyncio.wrap_future(future), self._deadline and share * self._deadline
-            )
+            async with asyncio.timeout(self._deadline and share * self._deadline):
+                return await asyncio.wrap_future(future)
         except TimeoutError:
             self._restart()
             raise WorkerError("it missed its deadline") from None

@@ -102,7 +102,8 @@ class BackgroundStore:
         if not (self._poller.is_busy and self._lagging):
             self._lagging = True
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(asyncio.wrap_future(self._poller.prompt()), patience)
+                async with asyncio.timeout(patience):
+                    await asyncio.wrap_future(self._poller.prompt())
                 self._lagging = False
 
     def report(self, window: Window, status: Status, reason: str | None) -> None:
