@@ -1,6 +1,5 @@
 """The closed loop in one process: the gateway's own cycle around the simulated plant."""
 
-import asyncio
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -11,18 +10,11 @@ from gateway.control.decision import Source
 from gateway.model.forecast import Forecast
 from gateway.model.plant import LIMIT_TOLERANCE, Plant
 from gateway.model.schedule import Outage
-from gateway.planning.planner import Planner
 from gateway.planning.prognosis import Prognosis
 from gateway.planning.verdict import Verdict
-from gateway.runtime.designs import DesignDesk
-from gateway.runtime.gateway import Gateway, Parts
-from gateway.runtime.pilot import Pilot
-from gateway.runtime.solving import Solving
-from gateway.runtime.verdicts import VerdictDesk
-from gateway.runtime.worker import InlineWorker
-from gateway.site.site_file import Policy
 from gateway.store.records import Authority, Cycle, Event
 from gateway.studies.memory_store import MemoryStore
+from gateway.studies.offline import OfflineGateway
 from gateway.studies.strategy import Strategy
 from plant_sim.faults import ActuatorFault
 from plant_sim.link import Change, InProcessLink, Period
@@ -118,35 +110,20 @@ def simulate(
         # Otherwise it would learn of the outage as a mismatch.
         estimation = plant.file.estimation.model_copy(update={"mismatch": False})
         plant = Plant(plant.file.model_copy(update={"estimation": estimation}))
-    planner, store = Planner(plant.file), MemoryStore(booked)
-    designs = DesignDesk(plant, InlineWorker(planner), planner.first_design())
-    verdicts, pilot = VerdictDesk(plant, InlineWorker(planner)), Pilot(plant.file, planner.solvers)
-    pilot.warm_up(fallbacks=plant.file.control.solver == "ipopt")
-    solving = Solving(plant, InlineWorker(pilot), deadline=None)
+    store = MemoryStore(booked)
     store.latest = _forecast(plant, scenario.changes) if scenario.foreseen else None
-    parts = Parts(
-        link,
-        store,
-        solving,
-        designs,
-        verdicts,
-        store,
-        Policy(resume_cycles=1),
-        live=False,
-        planner=InlineWorker(planner),
-        forecasts=store,
-    )
+    offline = OfflineGateway(plant, link, store)
     first_verdicts: list[Verdict] = []
 
     def after(cycle: Cycle) -> None:
         if len(store.cycles) == 1:
-            first_verdicts.extend(filter(None, map(verdicts.verdict, booked)))
+            first_verdicts.extend(filter(None, map(offline.verdicts.verdict, booked)))
             _refuse_unsafe([] if scenario.force else first_verdicts)
         if on_cycle:
             on_cycle(cycle)
 
-    asyncio.run((gateway := Gateway(plant, parts)).run(scenario.duration, after))
-    offer = gateway.snapshot().offer
+    offline.run(scenario.duration, after)
+    offer = offline.gateway.snapshot().offer
     prognosis = offer.prognosis if offer else None
     return Run(plant, scenario, link.periods, store.cycles, store.events, first_verdicts, prognosis)
 

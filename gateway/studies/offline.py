@@ -1,0 +1,56 @@
+"""The gateway with no server, database or other process, so that a run is exactly repeatable."""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+from gateway.model.plant import Plant
+from gateway.planning.planner import Planner
+from gateway.runtime.designs import DesignDesk
+from gateway.runtime.gateway import Gateway, Parts
+from gateway.runtime.pilot import Pilot
+from gateway.runtime.ports import PlantLink
+from gateway.runtime.solving import Solving
+from gateway.runtime.verdicts import VerdictDesk
+from gateway.runtime.worker import InlineWorker
+from gateway.site.site_file import Policy
+from gateway.store.records import Cycle
+from gateway.studies.memory_store import MemoryStore
+
+
+class OfflineGateway:
+    def __init__(self, plant: Plant, link: PlantLink, store: MemoryStore) -> None:
+        planner = Planner(plant.file)
+        designs = DesignDesk(plant, InlineWorker(planner), planner.first_design())
+        self.verdicts = VerdictDesk(plant, InlineWorker(planner))
+        pilot = Pilot(plant.file, planner.solvers)
+        pilot.warm_up(fallbacks=plant.file.control.solver == "ipopt")
+        parts = Parts(
+            link,
+            store,
+            Solving(plant, InlineWorker(pilot), deadline=None),
+            designs,
+            self.verdicts,
+            store,
+            Policy(resume_cycles=1),
+            live=False,
+            planner=InlineWorker(planner),
+            forecasts=store,
+        )
+        self.gateway = Gateway(plant, parts)
+
+    def run(self, until: float, on_cycle: Callable[[Cycle], None] | None = None) -> None:
+        work = self.gateway.run(until, on_cycle)
+        if not _in_event_loop():
+            return asyncio.run(work)
+        # As in a notebook, where this thread cannot start a second one.
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(asyncio.run, work).result()
+
+
+def _in_event_loop() -> bool:
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        return False
+    return True

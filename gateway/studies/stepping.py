@@ -1,0 +1,84 @@
+"""The gateway's cycle, one step at a time, on measurements that the caller brings."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from gateway.base.errors import BadInputError, suggest
+from gateway.model.arrays import Array, vector
+from gateway.model.plant import Plant
+from gateway.model.reading import Reading, Standing
+from gateway.model.schedule import Outage
+from gateway.model.variables import Variables
+from gateway.store.records import Cycle
+from gateway.studies.memory_store import MemoryStore
+from gateway.studies.offline import OfflineGateway
+
+
+class Loop:
+    """Each step is one period after the last, and the first is at time zero."""
+
+    def __init__(self, plant: Plant, outages: Sequence[Outage] = ()) -> None:
+        self._store = MemoryStore([plant.outage(o.actuator, o.start, o.end) for o in outages])
+        self._link = _FedLink(plant)
+        self._offline, self._plant = OfflineGateway(plant, self._link, self._store), plant
+
+    def step(self, values: Mapping[str, float], denied: Collection[str] = ()) -> Cycle:
+        """`values` are measurements and read-backs by name. `denied` actuators have no permit."""
+        self._link.feed(values, denied)
+        self._offline.run(self._link.elapsed + self._plant.period)
+        self._store.events.clear()
+        return self._store.cycles.pop()
+
+    @property
+    def alarms(self) -> list[str]:
+        return [alarm.message for alarm in self._offline.gateway.snapshot().alarms]
+
+
+class _FedLink:
+    def __init__(self, plant: Plant) -> None:
+        self._plant, self._steps = plant, 0
+        self._setpoints = plant.inputs.initial.copy()
+        self._disturbances = plant.disturbances.initial
+        self._values: Mapping[str, float] = {}
+        self._denied: frozenset[str] = frozenset()
+
+    def feed(self, values: Mapping[str, float], denied: Collection[str]) -> None:
+        plant = self._plant
+        known = (*plant.states.names, *plant.inputs.names, *plant.disturbances.names)
+        for name in values.keys() - known:
+            raise BadInputError(f"{plant.name} has no variable '{name}'. {suggest(name, known)}")
+        for name in denied:
+            plant.actuator_index(name)
+        self._values, self._denied = values, frozenset(denied)
+        self._disturbances = self._given(plant.disturbances, self._disturbances)
+
+    @property
+    def elapsed(self) -> float:
+        return self._steps * self._plant.period
+
+    async def next_cycle(self) -> None:
+        self._steps += 1
+
+    async def read(self) -> Reading:
+        plant, setpoints = self._plant, self._setpoints.copy()
+        states = self._given(plant.states, np.full(len(plant.states), np.nan))
+        readbacks = self._given(plant.inputs, np.full(len(plant.inputs), np.nan))
+        return Reading(await self.standing(), states, self._disturbances, setpoints, readbacks)
+
+    async def standing(self) -> Standing:
+        return Standing(self.elapsed, self.elapsed, denied=self._denied)
+
+    async def write(
+        self, setpoints: Mapping[str, float], limits: Variables
+    ) -> tuple[dict[str, float], dict[str, str]]:
+        for name, value in setpoints.items():
+            self._setpoints[self._plant.actuator_index(name)] = value
+        return dict(setpoints), {}
+
+    async def beat(self, last: float | None) -> float | None:
+        return None
+
+    def _given(self, variables: Variables, otherwise: Array) -> Array:
+        values = vector([self._values.get(*pair) for pair in variables.named(otherwise).items()])
+        return np.where(np.isfinite(values), values, np.nan)
