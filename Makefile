@@ -1,6 +1,8 @@
 # Each target does its own set-up, with nothing but Python 3.11 or later.
 PYTHON ?= python3
 VENV ?= .venv
+# Many tests wait on a server, so three keep two cores busy.
+WORKERS ?= 3
 BIN := $(VENV)/bin
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
@@ -11,7 +13,7 @@ demo: $(VENV)/.product
 	$(BIN)/lempc demo
 
 test: $(VENV)/.dev chromium
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest --numprocesses $(WORKERS) --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

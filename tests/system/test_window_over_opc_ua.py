@@ -95,7 +95,20 @@ def test_the_address_space_has_the_documented_types_units_and_access(start):
         return found | {"T": (unit.DisplayName.Text, span.Low, span.High)}
 
     assert bench._call(describe) == {
-        "folders": {"States", "Inputs", "Disturbances", "Plant.Time", "Plant.Shed"},
+        "folders": {
+            "States",
+            "Inputs",
+            "Disturbances",
+            "Plant.Time",
+            "Plant.Shed",
+            "Plant.Jitter",
+            "Plant.Overruns",
+            "Plant.Paused",
+            "Plant.Pause",
+            "Plant.Resume",
+            "Plant.Step",
+            "Plant.Reset",
+        },
         "T.PV": ("Double", False),
         "T_feed.PV": ("Double", False),
         "cooler.PV": ("Double", False),
