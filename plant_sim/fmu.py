@@ -75,10 +75,8 @@ class FmuProcess(Process):
     ) -> None:
         """`aliases` has the FMU's name for each variable that it calls something else."""
         self._fmu, self._parameters = fmu, parameters
-        ours = (*plant.states.names, *plant.inputs.names, *plant.disturbances.names)
-        for name in aliases.keys() - ours:
-            raise BadInputError(f"{plant.name} has no variable '{name}'. {suggest(name, ours)}")
-        theirs = {name: aliases.get(name, name) for name in ours}
+        plant.check_variables(aliases)
+        theirs = {name: aliases.get(name, name) for name in plant.variable_names}
         measured = (name for name, spec in plant.file.states.items() if spec.measured)
         needed = (theirs[name] for name in (*measured, *plant.inputs.names, *aliases))
         for name in (*needed, *parameters):
@@ -104,9 +102,7 @@ class FmuProcess(Process):
         return Motion(self.state[None], math.nan)
 
     def _drives(self) -> dict[str, float]:
-        plant = self.plant
-        values = plant.inputs.named(self.positions)
-        values |= plant.disturbances.named(self.disturbances[: len(plant.disturbances)])
+        values = self.plant.inputs.named(self.positions) | self.named_disturbances
         return {self._names[name]: value for name, value in values.items() if name in self._names}
 
     def _read_state(self) -> None:

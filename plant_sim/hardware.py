@@ -29,7 +29,7 @@ class BindingFile(Table):
 
 def load_bindings(path: Path, plant: Plant) -> Site:
     file = validate(BindingFile, read_toml(path), path)
-    known = (*plant.states.names, *plant.inputs.names, *plant.disturbances.names)
+    known = plant.variable_names
     for name, tag in file.tags.items():
         if name not in known:
             hint = suggest(name, known)
@@ -77,7 +77,7 @@ class Hardware:
         """An actuator is sent its command, and a sensor with a read-back the true value."""
         plant, process, writes = self._plant, self._process, {}
         values = plant.states.named(process.state) | plant.inputs.named(process.commands)
-        values |= plant.disturbances.named(process.disturbances[: len(plant.disturbances)])
+        values |= process.named_disturbances
         for point in self._connection.points:
             tag, spec = self._tags[point.name], plant.file.inputs.get(point.name)
             if point.role is not Role.READBACK and point.kind and (spec or tag.readback):

@@ -43,6 +43,12 @@ class Process:
         hidden = [fault.name for fault in self._faults if fault.hidden]
         return np.where(np.isin(self.plant.inputs.names, hidden), self.setpoints, self.positions)
 
+    @property
+    def named_disturbances(self) -> dict[str, float]:
+        """The measured ones, without the mismatches that follow them."""
+        measured = self.plant.disturbances
+        return measured.named(self.disturbances[: len(measured)])
+
     def suffer(self, faults: Iterable[ActuatorFault], time: float) -> None:
         """Begin and end those faults as their times say."""
         for fault in faults:

@@ -205,7 +205,7 @@ class Simulator:
         # A state without a sensor is still shown, so that an estimate can be compared with it.
         values = plant.states.named(np.where(np.isnan(measured), process.state, measured))
         values |= plant.inputs.named(process.readbacks)
-        values |= plant.disturbances.named(process.disturbances[: len(plant.disturbances)])
+        values |= process.named_disturbances
         values |= self._hardware.readings if self._hardware else {}
         good = {f"{name}.PV": value for name, value in values.items() if not math.isnan(value)}
         if lost := {f"{name}.PV": math.nan for name in values if f"{name}.PV" not in good}:

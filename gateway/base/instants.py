@@ -111,6 +111,11 @@ def format_instant(instant: datetime, zone: tzinfo = UTC) -> str:
     return instant.astimezone(zone).isoformat()
 
 
+def format_local(instant: datetime, zone: tzinfo) -> str:
+    """As a clock on the wall shows it, for people to read."""
+    return f"{instant.astimezone(zone):%Y-%m-%d %H:%M:%S}"
+
+
 def from_seconds(seconds: float) -> datetime:
     return datetime.fromtimestamp(seconds, UTC)
 

@@ -36,7 +36,4 @@ def read_jobs(path: Path, site: Site) -> list[Job]:
 
 def read_forecast(path: Path, site: Site, present: Array) -> Forecast:
     """A disturbance with no column keeps its `present` value."""
-    series = read_site_series(path, site)
-    return (
-        Forecast.of(series, len(present)).filled(present) if series else Forecast.constant(present)
-    )
+    return Forecast.of(read_site_series(path, site), len(present)).filled(present)

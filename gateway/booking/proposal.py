@@ -10,7 +10,6 @@ from gateway.booking.office import Office
 from gateway.cluster.pool import Pool
 from gateway.design.conditions import Conditions, outdated
 from gateway.model.forecast import Forecast
-from gateway.model.plant_file import PlantFile
 from gateway.model.schedule import Outage, Situation
 from gateway.planning.costs import CostModel
 from gateway.planning.planner import Planner
@@ -96,7 +95,7 @@ def _verdicts(
         moved = outdated(planner.plant, planner.library(usual).normal, usual, expected)
         questions.append((outage, expected if moved else usual))
     booked = [*office.booked(), *timetable]
-    ask = functools.partial(_verdict, planner.plant.file, booked, office.present())
+    ask = functools.partial(_verdict, planner, booked, office.present())
     verdicts = []
     for verdict in pool.run(ask, questions):
         verdicts.append(verdict)
@@ -106,6 +105,6 @@ def _verdicts(
 
 
 def _verdict(
-    file: PlantFile, booked: list[Outage], present: Situation, question: tuple[Outage, Conditions]
+    planner: Planner, booked: list[Outage], present: Situation, question: tuple[Outage, Conditions]
 ) -> Verdict:
-    return Planner(file).verdict(question[0], booked, present, question[1])
+    return planner.verdict(question[0], booked, present, question[1])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gateway.base.errors import BadInputError, GatewayError
+from gateway.base.errors import GatewayError
 from gateway.cli.terminal import print_table
 
 if TYPE_CHECKING:
@@ -45,6 +45,7 @@ def _describe(plant: Plant) -> None:
 
 async def _check_tags(site: Site) -> None:
     from gateway.opcua.inspection import inspect_tags
+    from gateway.opcua.points import refuse_unfit
     from gateway.opcua.session import Session
 
     async with Session(site) as session:
@@ -56,8 +57,7 @@ async def _check_tags(site: Site) -> None:
             for r in reports
         ),
     )
-    if any(complaints := [report.point.complaint(site, writing=True) for report in reports]):
-        raise BadInputError("\n".join(filter(None, complaints)))
+    refuse_unfit((report.point for report in reports), site, writing=True)
     if bad := [
         f"{report.point.key} ({report.quality})" for report in reports if report.quality != "Good"
     ]:

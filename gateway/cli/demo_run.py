@@ -153,15 +153,10 @@ async def _keep_time_going(simulator: Simulator, gateway: Gateway) -> None:
     """Out of control there is no heartbeat to move the simulator on."""
     while True:
         await asyncio.sleep(_NUDGE_SECONDS)
-        seen = gateway.snapshot()
-        was_read = abs(seen.time - simulator.time) < 1e-3
-        if (
-            was_read
-            and simulator.is_waiting
-            and seen.authority is not Authority.CONTROL
-            and seen.cycles
-        ):
-            simulator.step()
+        if simulator.is_waiting and gateway.handshake.authority is not Authority.CONTROL:
+            seen = gateway.snapshot()
+            if seen.cycles and abs(seen.time - simulator.time) < 1e-3:
+                simulator.step()
 
 
 def _report(site: Site) -> None:

@@ -10,7 +10,7 @@ import typer
 
 from gateway.base.dates import DateOrder
 from gateway.base.errors import BadInputError
-from gateway.base.instants import ClockChange, parse_instant
+from gateway.base.instants import ClockChange, format_local, parse_instant
 from gateway.base.textfile import read_bytes
 from gateway.cli.maintenance import open_office
 from gateway.cli.options import ForceOption, JsonOption, SiteArgument
@@ -131,7 +131,7 @@ def _print_outcome(summary: dict[str, Any], zone: tzinfo) -> None:
                 [
                     *(row[key] for key in ("action", "id", "actuator")),
                     *(
-                        f"{parse_instant(row[key]).astimezone(zone):%Y-%m-%d %H:%M:%S}"
+                        format_local(parse_instant(row[key]), zone)
                         for key in ("starts_at", "ends_at")
                     ),
                     row["status"],

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gateway.base.errors import BadInputError, located
-from gateway.base.instants import format_instant, parse_instant
+from gateway.base.errors import BadInputError
+from gateway.base.instants import format_instant, format_local
 from gateway.cli.options import JsonOption, SiteArgument
 from gateway.cli.terminal import print_json, print_table, replacing
 
@@ -43,11 +43,7 @@ def open_history(site: str) -> Iterator[tuple[Site, Database, History]]:
 def instants(
     site: Site, start: str | None, end: str | None
 ) -> tuple[datetime | None, datetime | None]:
-    def read(option: str, text: str | None) -> datetime | None:
-        with located(option):
-            return parse_instant(text, site.file.timezone) if text else None
-
-    return read("--start", start), read("--end", end)
+    return site.instant("--start", start), site.instant("--end", end)
 
 
 @app.command()
@@ -94,7 +90,7 @@ def audit(
         (f"when ({zone})", "who", "action", "what", "before", "after"),
         (
             [
-                f"{each.time.astimezone(zone):%Y-%m-%d %H:%M:%S}",
+                format_local(each.time, zone),
                 each.who,
                 each.action,
                 each.subject,
@@ -120,12 +116,10 @@ def prune(
 
     with open_history(site) as (loaded, database, _):
         days = loaded.file.history.keep_days
-        if before:
-            with located("--before"):
-                edge = parse_instant(before, loaded.file.timezone)
-        elif days:
+        edge = loaded.instant("--before", before)
+        if edge is None:
+            if not days:
+                raise BadInputError("Give --before, or set history.keep_days in the site file.")
             edge = datetime.now(UTC) - timedelta(days=days)
-        else:
-            raise BadInputError("Give --before, or set history.keep_days in the site file.")
         count = Housekeeper(database, loaded.plant.name, days).prune(edge)
     print(f"Deleted {count} cycles from before {format_instant(edge, loaded.file.timezone)}.")

@@ -11,6 +11,7 @@ import typer
 from gateway.base.errors import BadInputError
 from gateway.base.instants import (
     format_instant,
+    format_local,
     from_seconds,
     parse_instant,
 )
@@ -76,7 +77,7 @@ def list_windows(site: SiteArgument, as_json: JsonOption = False) -> None:
     for row in rows:
         for key in ("starts_at", "ends_at"):
             with contextlib.suppress(BadInputError):
-                row[key] = f"{parse_instant(row[key]).astimezone(zone):%Y-%m-%d %H:%M:%S}"
+                row[key] = format_local(parse_instant(row[key]), zone)
     keys = "id", "actuator", "starts_at", "ends_at", "status", "note", "reason"
     header = "id", "actuator", f"start ({zone})", "end", "status", "note", "reason"
     print_table(header, ([row[key] for key in keys] for row in rows))

@@ -70,8 +70,13 @@ def number(text: str) -> float:
     return value
 
 
+def two_sides(text: str, form: str) -> tuple[str, str]:
+    name, sign, value = text.partition("=")
+    if not sign:
+        raise BadInputError(f"write it as {form}.")
+    return name.strip(), value.strip()
+
+
 def assignments(texts: list[str] | None) -> dict[str, float]:
-    pairs = [text.partition("=") for text in texts or ()]
-    if not all(sign for _, sign, _ in pairs):
-        raise BadInputError("write it as NAME=VALUE.")
-    return {name.strip(): number(value) for name, _, value in pairs}
+    pairs = [two_sides(text, "NAME=VALUE") for text in texts or ()]
+    return {name: number(value) for name, value in pairs}

@@ -69,9 +69,10 @@ def faults_of(
             with located(f"{option} {text}"):
                 name, time, value = _three_parts(text, "NAME:TIME:VALUE")
                 plant.actuator_index(name)
-            size = {"position": value} if option == "--stick" else {"strength": value}
             faults.append(
-                ActuatorFault(name, time, size.get("strength", 0.0), size.get("position"))
+                ActuatorFault(name, time, position=value)
+                if option == "--stick"
+                else ActuatorFault(name, time, strength=value)
             )
     return faults
 

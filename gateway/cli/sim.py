@@ -18,6 +18,7 @@ from gateway.cli.options import (
     TrueOption,
     assignments,
     positive,
+    two_sides,
 )
 from gateway.cli.scenario import ChangeOption, StickOption, WeakenOption, changes_of, faults_of
 from gateway.cli.stopping import run_until_stopped, stoppable
@@ -116,10 +117,18 @@ def sim(
             raise BadInputError("--fmu-name needs --fmu FILE.")
         with located("--true"):
             parameters = assignments(true)
-            process = Process(model.with_parameters({} if fmu else parameters), noise)
-        if fmu:
-            opened = stack.enter_context(open_fmu(fmu, model.period))
-            process = FmuProcess(model, noise, opened, _aliases(fmu_name), parameters)
+            truth = model if fmu else model.with_parameters(parameters)
+        process = (
+            FmuProcess(
+                model,
+                noise,
+                stack.enter_context(open_fmu(fmu, model.period)),
+                _aliases(fmu_name),
+                parameters,
+            )
+            if fmu
+            else Process(truth, noise)
+        )
         hardware = Hardware(load_bindings(bind, model), process) if bind else None
         simulator = Simulator(
             process,
@@ -145,7 +154,6 @@ def sim(
 
 
 def _aliases(texts: list[str] | None) -> dict[str, str]:
-    pairs = [text.partition("=") for text in texts or ()]
-    if not all(sign for _, sign, _ in pairs):
-        raise BadInputError("--fmu-name: write it as OURS=THEIRS, like T=reactor.temperature.")
-    return {ours.strip(): theirs.strip() for ours, _, theirs in pairs}
+    form = "OURS=THEIRS, like T=reactor.temperature"
+    with located("--fmu-name"):
+        return dict(two_sides(text, form) for text in texts or ())

@@ -19,6 +19,7 @@ from gateway.cli.options import (
     number,
     picture,
     positive,
+    two_sides,
 )
 from gateway.cli.scenario import OutageOption, outages_of
 from gateway.cli.terminal import print_json, print_table, progress, replacing
@@ -118,9 +119,7 @@ def _errors(plant: Plant, texts: list[str]) -> dict[str, float]:
     errors = {}
     for text in texts:
         with located(f"--vary {text}"):
-            name, sign, size = (part.strip() for part in text.partition("="))
-            if not sign:
-                raise BadInputError("write it as NAME=ERROR, like k0=5%.")
+            name, size = two_sides(text, "NAME=ERROR, like k0=5%")
             value = plant.parameter(name)
             unit = value / 100 if size.endswith("%") else 1.0
             errors[name] = abs(number(size.removesuffix("%")) * unit)

@@ -1,7 +1,6 @@
 """The agents of the sequential method, as Dask actors."""
 
 import contextlib
-import functools
 import itertools
 import threading
 import time
@@ -66,9 +65,9 @@ class Actors:
             raise GatewayError(self._trouble)
 
     def under(self, limits: Limits) -> "_Limited":
-        return _Limited(functools.partial(self._solve, limits))
+        return _Limited(self, limits)
 
-    def _solve(self, limits: Limits, group: str, task: Task, guess: Trajectory) -> Attempt | None:
+    def solve(self, limits: Limits, group: str, task: Task, guess: Trajectory) -> Attempt | None:
         if (actor := self._actors.get(group)) is None:
             return None
         try:
@@ -111,7 +110,8 @@ class Actors:
 
 @dataclass(frozen=True)
 class _Limited:
-    _solve: "functools.partial[Attempt | None]"
+    actors: Actors
+    limits: Limits
 
     def solve(self, group: str, task: Task, guess: Trajectory) -> Attempt | None:
-        return self._solve(group, task, guess)
+        return self.actors.solve(self.limits, group, task, guess)

@@ -3,14 +3,11 @@
 import contextlib
 import threading
 from collections.abc import Iterator
-from datetime import datetime
 from functools import cached_property
 from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request
 
-from gateway.base.errors import located
-from gateway.base.instants import parse_instant
 from gateway.booking.office import Office
 from gateway.console.board import Board
 from gateway.console.logins import Caller, Logins
@@ -36,10 +33,6 @@ class Desk:
 
     def overview(self) -> Overview:
         return overview(self.plant, self.board.snapshot)
-
-    def instant(self, field: str, text: str | None) -> datetime | None:
-        with located(field):
-            return parse_instant(text, self.site.file.timezone) if text else None
 
     @contextlib.contextmanager
     def office(self, caller: Caller) -> Iterator[Office]:

@@ -23,12 +23,14 @@ class Prediction:
 def predict_in_full(
     model: Linearized, setpoints: Array, steps: int, rounds: int
 ) -> Prediction | None:
-    mpc, last = build(model.terms), list[Agreement | None]([None])
+    mpc = build(model.terms)
+    last: Agreement | None = None
     coordinator = Coordinator(mpc)
 
     def solve(parameters: Array) -> Array | None:
-        last[0] = coordinator.agree(parameters, rounds, last[0])
-        return last[0].unknowns if last[0] else None
+        nonlocal last
+        last = coordinator.agree(parameters, rounds, last)
+        return last.unknowns if last else None
 
     trajectory = _close_loop(model, mpc, setpoints, steps, solve)
     return Prediction(trajectory) if trajectory else None

@@ -67,7 +67,7 @@ class TaskSetter:
             return self._inside(situation, origin, memory, stages, floor=0.0)
 
         span = (
-            self._planner.next_span(situation, plan, region) if plan else STAGE_COUNT * plant.period
+            self._planner.next_span(plan, region, situation) if plan else STAGE_COUNT * plant.period
         )
         problem = self._planner.problem(situation, region, span)
         if not goal.preparing and not situation.out:

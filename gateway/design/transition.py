@@ -132,13 +132,15 @@ class TransitionPlanner:
         worst = self._plant.added_excess(situation.state, plan.states)
         return worst if worst > LIMIT_TOLERANCE else 0.0
 
-    def next_span(self, situation: Situation, plan: Trajectory, region: Region) -> float:
+    def next_span(
+        self, plan: Trajectory, region: Region, situation: Situation | None = None
+    ) -> float:
         """The span for the next cycle: one that the arrival falls about half-way into."""
         last, count = float(plan.ends[-1]), arrival(plan, region)
         if count:
             return float(np.clip(2 * plan.ends[count - 1], 0.8 * last, 1.5 * last))
         # A runaway only gets harder to solve for over a longer span.
-        growth = 0.8 if self.harm(situation, plan) else 1.5
+        growth = 0.8 if situation and self.harm(situation, plan) else 1.5
         return min(growth * last, MAX_SPAN * self._plant.period)
 
 

@@ -3,7 +3,7 @@
 import copy
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -140,6 +140,16 @@ class Plant:
                 "The window ends before it starts, or as it starts. Give a later end."
             )
         return Outage(alike[0] if len(alike) == 1 else name.strip(), start, end)
+
+    @property
+    def variable_names(self) -> tuple[str, ...]:
+        return *self.states.names, *self.inputs.names, *self.disturbances.names
+
+    def check_variables(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in self.variable_names:
+                hint = suggest(name, self.variable_names)
+                raise BadInputError(f"{self.name} has no variable '{name}'. {hint}")
 
     def actuator_index(self, name: str) -> int:
         if name not in self.inputs.names:

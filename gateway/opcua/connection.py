@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from asyncua import ua
 
-from gateway.base.errors import BadInputError, GatewayError, LinkError
-from gateway.opcua.points import Point, look_up
+from gateway.base.errors import GatewayError, LinkError
+from gateway.opcua.points import Point, look_up, refuse_unfit
 from gateway.opcua.session import Session
 from gateway.site.site import Site
 
@@ -27,7 +27,7 @@ class Connection:
         await session.open()
         try:
             points = await look_up(session, self._site)
-            self._check(points, writing=self._writing)
+            refuse_unfit(points, self._site, writing=self._writing)
         except BaseException:
             await session.close()
             raise
@@ -35,7 +35,7 @@ class Connection:
 
     def allow_writing(self) -> None:
         """For one that was opened only to read. Raises `BadInputError` if a tag is read-only."""
-        self._check(self.points, writing=True)
+        refuse_unfit(self.points, self._site, writing=True)
         self._writing = True
 
     async def close(self) -> None:
@@ -66,10 +66,6 @@ class Connection:
             return await self._require_session().write(values)
         except LinkError as error:
             raise await self._lost(error) from None
-
-    def _check(self, points: Sequence[Point], *, writing: bool) -> None:
-        if any(complaints := [point.complaint(self._site, writing=writing) for point in points]):
-            raise BadInputError("\n".join(filter(None, complaints)))
 
     def _require_session(self) -> Session:
         if self._session is None:

@@ -1,11 +1,13 @@
 """Every node that a site uses, looked up on a server and checked for its role."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
 from asyncua import ua
 
+from gateway.base.errors import BadInputError
 from gateway.opcua.numbers import NUMERIC, to_tag
 from gateway.opcua.session import Session
 from gateway.site.node_id import NodeAddress
@@ -60,6 +62,11 @@ class Point:
             "this user may not write it. Grant write access." if locked else ""
         )
         return problem and f"{site.path}: {self.key}: {self.address}: {problem}"
+
+
+def refuse_unfit(points: Iterable[Point], site: Site, *, writing: bool) -> None:
+    if any(complaints := [point.complaint(site, writing=writing) for point in points]):
+        raise BadInputError("\n".join(filter(None, complaints)))
 
 
 async def look_up(session: Session, site: Site) -> list[Point]:

@@ -30,6 +30,10 @@ class Planner:
         self.solvers = solvers or Solvers(self.plant, compiled)
         self._kept: dict[Conditions, tuple[Library, Assessor]] = {}
 
+    def __reduce__(self) -> tuple[type["Planner"], tuple[PlantFile]]:
+        """Another process builds its own from the file, since solvers cannot be pickled."""
+        return Planner, (self.plant.file,)
+
     def library(self, conditions: Conditions) -> Library:
         return self._under(conditions)[0]
 

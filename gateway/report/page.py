@@ -8,7 +8,7 @@ from importlib import resources
 import jinja2
 
 from gateway.base.errors import BadInputError
-from gateway.base.instants import from_seconds
+from gateway.base.instants import format_local, from_seconds
 from gateway.model.plant import LIMIT_TOLERANCE, Plant
 from gateway.report.accounts import totals, window_accounts
 from gateway.report.plots import trend_pictures
@@ -55,12 +55,14 @@ def window_report(site: Site, database: Database, window_id: int) -> str:
 
 def _page(site: Site, database: Database, title: str, start: float, end: float) -> str:
     plant, zone, history = site.plant, site.file.timezone, History(database, site.plant.name)
+
+    def local(seconds: float) -> str:
+        return format_local(from_seconds(seconds), zone)
+
     sums = totals(plant, history, start, end)
     if not sums.cycles:
         raise BadInputError(
-            f"No cycle is recorded from {from_seconds(start).astimezone(zone):%Y-%m-%d %H:%M:%S} "
-            "to "
-            f"{from_seconds(end).astimezone(zone):%Y-%m-%d %H:%M:%S}. Choose a time that is past."
+            f"No cycle is recorded from {local(start)} to {local(end)}. Choose a time that is past."
         )
     trend = Summaries(database, plant.name).trend(start, end, _POINTS)
     windows = window_accounts(plant, history, Calendar(database, plant).entries(), start, end)
@@ -70,7 +72,7 @@ def _page(site: Site, database: Database, title: str, start: float, end: float) 
     listed = list(itertools.islice(events, _MOST_EVENTS))
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {
-        "local": lambda seconds: f"{from_seconds(seconds).astimezone(zone):%Y-%m-%d %H:%M:%S}",
+        "local": local,
         "number": _number,
         "lasting": _lasting,
     }

@@ -23,7 +23,7 @@ _USUAL_REPLANS = 4
 
 class CourseDesk:
     def __init__(self, plant: Plant, worker: Worker[Planner], journal: Journal) -> None:
-        self._plant, self._worker, self._durations = plant, worker, upper_durations(plant)
+        self._worker, self._durations = worker, upper_durations(plant)
         self._interval = plant.file.two_layer.replan or self._durations.sum() / _USUAL_REPLANS
         self._journal = journal
         self._course: Course | None = None

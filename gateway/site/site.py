@@ -2,10 +2,12 @@
 
 import os
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 from gateway.base.bundled import SITE_SUFFIX, bundled_folder, example_names, locate
-from gateway.base.errors import BadInputError, suggest
+from gateway.base.errors import BadInputError, located, suggest
+from gateway.base.instants import parse_instant
 from gateway.base.textfile import read_text
 from gateway.base.tomlfile import read_toml, validate
 from gateway.model.plant import Plant, load_plant
@@ -39,6 +41,11 @@ class Site:
 
     def resolve(self, path: str) -> Path:
         return self.folder / Path(path).expanduser()
+
+    def instant(self, field: str, text: str | None) -> datetime | None:
+        """A time as a user typed it, if one was. An error names the `field`."""
+        with located(field):
+            return parse_instant(text, self.file.timezone) if text else None
 
     def password(self) -> str | None:
         """Read when it is needed and never kept, so that it cannot reach a log."""

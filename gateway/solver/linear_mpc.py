@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gateway.model.arrays import Array, Indexes, Mask
+from gateway.solver.input_steps import flat
 
 _SLACK_WEIGHT = 1e3
 """Against the heaviest setpoint. It is finite, so that multipliers change smoothly."""
@@ -96,12 +97,12 @@ def build(terms: Terms) -> LinearMpc:
         (inputs[:moves][free], terms.lower[free], terms.upper[free], size + np.nonzero(free)[1]),
         (changes[slow], -terms.max_move[slow], terms.max_move[slow], size + np.nonzero(slow)[1]),
         (
-            _flat(watched + slacks)[floors],
+            flat(watched + slacks)[floors],
             terms.state_lower[by_state[floors]],
             np.inf,
             by_state[floors],
         ),
-        (_flat(watched - slacks)[caps], -np.inf, terms.state_upper[by_state[caps]], by_state[caps]),
+        (flat(watched - slacks)[caps], -np.inf, terms.state_upper[by_state[caps]], by_state[caps]),
     )
     rows, subjects = np.vstack([b[0] for b in blocks]), np.concatenate([b[3] for b in blocks])
     lower, upper = (
@@ -137,7 +138,3 @@ def _within_reach(terms: Terms) -> Mask:
             reach, response = reach + np.abs(response).sum(axis=1), terms.a @ response
     room = np.minimum(-terms.state_lower, terms.state_upper)
     return np.isfinite(room) & ~(reach < room)
-
-
-def _flat(maps: Array) -> Array:
-    return maps.reshape(-1, maps.shape[-1])

@@ -4,7 +4,6 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from gateway.base.errors import BadInputError, suggest
 from gateway.model.arrays import Array, vector
 from gateway.model.plant import Plant
 from gateway.model.reading import Reading, Standing
@@ -32,7 +31,7 @@ class Loop:
 
     @property
     def alarms(self) -> list[str]:
-        return [alarm.message for alarm in self._offline.gateway.snapshot().alarms]
+        return list(self._offline.gateway.journal.standing.values())
 
 
 class _FedLink:
@@ -45,9 +44,7 @@ class _FedLink:
 
     def feed(self, values: Mapping[str, float], denied: Collection[str]) -> None:
         plant = self._plant
-        known = (*plant.states.names, *plant.inputs.names, *plant.disturbances.names)
-        for name in values.keys() - known:
-            raise BadInputError(f"{plant.name} has no variable '{name}'. {suggest(name, known)}")
+        plant.check_variables(values)
         for name in denied:
             plant.actuator_index(name)
         self._values, self._denied = values, frozenset(denied)

@@ -51,10 +51,10 @@ def trends(
 ) -> Trends:
     """The least and the most of each stretch, so no peak is lost. An hour by default."""
     plant, snapshot = desk.plant, desk.board.snapshot
-    known = [*plant.states.names, *plant.inputs.names, *plant.disturbances.names, "profit", FILL]
+    known = [*plant.variable_names, "profit", FILL]
     for unknown in set(name or ()).difference(known):
         raise BadInputError(f"There is no trend of '{unknown}'. {suggest(unknown, known)}")
-    first, last = desk.instant("start", start), desk.instant("end", end)
+    first, last = desk.site.instant("start", start), desk.site.instant("end", end)
     until = (
         last.timestamp() if last else (snapshot.time if snapshot else time.time()) + plant.period
     )
@@ -85,7 +85,9 @@ def audit_trail(desk: AtDesk, limit: Count = 50) -> list[Change]:
 def export_history(
     desk: AtDesk, start: str | None = None, end: str | None = None
 ) -> StreamingResponse:
-    cycles = desk.history.read(Cycle, desk.instant("start", start), desk.instant("end", end))
+    cycles = desk.history.read(
+        Cycle, desk.site.instant("start", start), desk.site.instant("end", end)
+    )
     chunks = _chunks(cycle_rows(desk.plant, cycles, format_instant))
     # The first is fetched now, while a failure can still be the answer.
     whole = itertools.chain([next(chunks)], chunks)
@@ -99,7 +101,7 @@ def report(
 ) -> HTMLResponse:
     from gateway.report.page import period_report, window_report
 
-    span = desk.instant("start", start), desk.instant("end", end)
+    span = desk.site.instant("start", start), desk.site.instant("end", end)
     with _DRAWING:
         if window is None:
             page = period_report(desk.site, desk.database, *span)

@@ -77,7 +77,7 @@ def list_windows(
     limit: Annotated[int, Query(ge=1, le=100_000)] = 1000,
 ) -> list[Row]:
     """Those that touch the span, in order of start. Open rows without readable times come first."""
-    first, last = desk.instant("start", start), desk.instant("end", end)
+    first, last = desk.site.instant("start", start), desk.site.instant("end", end)
     since, until = first.timestamp() if first else -math.inf, last.timestamp() if last else math.inf
     rows = _listing(desk.calendar, desk.calendar.stamp())
     return [row for begins, ends, row in rows if begins < until and ends > since][:limit]
