@@ -95,6 +95,15 @@ class FmuProcess(Process):
         self._fmu.start({**self._parameters, **self._drives()})
         self._read_state()
 
+    def retune(self, parameters: Mapping[str, float]) -> None:
+        for name in parameters:
+            if (
+                name not in self._fmu.variables
+                or self._fmu.variables[name].variability != "tunable"
+            ):
+                raise BadInputError(f"The FMU has no tunable parameter '{name}' to change.")
+        self._fmu.set(parameters)
+
     def advance(self, seconds: float) -> Motion:
         self._fmu.set(self._drives())
         self._fmu.advance(seconds)
@@ -111,6 +120,22 @@ class FmuProcess(Process):
         self.state[np.isin(names, list(self._names))] = self._fmu.get(
             [self._names[name] for name in names if name in self._names]
         )
+
+
+@contextlib.contextmanager
+def open_process(
+    plant: Plant,
+    noise_seed: int | None,
+    parameters: Mapping[str, float],
+    fmu: Path | None,
+    aliases: Mapping[str, str],
+) -> Iterator[Process]:
+    """The FMU if there is one, and otherwise the plant's own equations."""
+    if fmu is None:
+        yield Process(plant.with_parameters(parameters), noise_seed)
+        return
+    with open_fmu(fmu, plant.period) as model:
+        yield FmuProcess(plant, noise_seed, model, aliases, parameters)
 
 
 @contextlib.contextmanager

@@ -10,15 +10,9 @@ from gateway.model.schedule import Outage
 from gateway.model.variables import Variables
 from plant_sim.faults import ActuatorFault
 from plant_sim.process import Process
+from plant_sim.script import Change
 
-
-@dataclass(frozen=True)
-class Change:
-    """A disturbance takes a new value at some time."""
-
-    name: str
-    time: float
-    value: float
+__all__ = ["Change", "InProcessLink", "Period"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """The simulated process itself: its true state, actuators and sensors."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -15,17 +15,17 @@ class Process:
 
     def __init__(self, plant: Plant, noise_seed: int | None = None) -> None:
         """Measurements carry the plant file's `noise` only if there is a seed."""
-        self.plant, self._noise_seed = plant, noise_seed
+        self._as_built, self._noise_seed = (plant, Integrator(plant)), noise_seed
         self.imposed = np.full(len(plant.inputs), np.nan)
-        """The position of each actuator that is a real one; NaN for the simulated ones."""
+        """The position of each actuator that is a real or a slow one; NaN for the others."""
         self._offline = vector([spec.offline for spec in plant.file.inputs.values()])
         self._noise = vector([spec.noise or 0.0 for spec in plant.file.states.values()])
         self._unmeasured = [not spec.measured for spec in plant.file.states.values()]
-        self._integrator = Integrator(plant)
         self.reset()
 
     def reset(self) -> None:
         """Back to the plant file's initial values, with the same noise to come."""
+        self.plant, self._integrator = self._as_built
         plant, seed = self.plant, self._noise_seed
         self.state = plant.states.initial.copy()
         self.disturbances = plant.nominal.copy()
@@ -48,6 +48,15 @@ class Process:
         """The measured ones, without the mismatches that follow them."""
         measured = self.plant.disturbances
         return measured.named(self.disturbances[: len(measured)])
+
+    def named(self, states: Array) -> dict[str, float]:
+        """Those states, with the read-backs and the disturbances."""
+        readbacks = self.plant.inputs.named(self.readbacks)
+        return self.plant.states.named(states) | readbacks | self.named_disturbances
+
+    def retune(self, parameters: Mapping[str, float]) -> None:
+        self.plant = self.plant.with_parameters(parameters)
+        self._integrator = Integrator(self.plant)
 
     def suffer(self, faults: Iterable[ActuatorFault], time: float) -> None:
         """Begin and end those faults as their times say."""

@@ -1,36 +1,37 @@
-"""The simulated plant behind an OPC UA server, standing in for a DCS."""
+"""The simulated plant behind an OPC UA server, and the keeping of its time."""
 
 import asyncio
-import logging
+import contextlib
 import math
 import time
-from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from asyncua import Server, ua
+from asyncua import Server
 
 from gateway.base.instants import from_seconds
-from gateway.model.arrays import Array, vector
 from gateway.opcua.access import Access
 from gateway.opcua.serving import listen
-from gateway.site.simulator_names import CLOCK, HEARTBEAT
-from plant_sim.address_space import JITTER, OVERRUNS, PAUSED, SHED, AddressSpace
+from gateway.site.simulator_names import CLOCK
+from plant_sim.address_space import JITTER, OVERRUNS, PAUSED, AddressSpace
+from plant_sim.dcs import Dcs
 from plant_sim.faults import ActuatorFault
 from plant_sim.hardware import Hardware
-from plant_sim.link import Change
 from plant_sim.process import Process
 from plant_sim.punctuality import Punctuality
-from plant_sim.regulator import Regulator
+from plant_sim.relay import Relay
+from plant_sim.script import Change, Script
+from plant_sim.trace import Trace
 
-log = logging.getLogger(__name__)
+ANY_LOCAL_PORT = "opc.tcp://127.0.0.1:0"
 
 _TICKS_PER_PERIOD = 20
 _TICK_RANGE = (0.004, 0.05)
-_WATCHDOG_PERIODS = 3
-_WATCHDOG_SECONDS = 1.0
-"""At a high speed, the watchdog still waits this long on the wall clock."""
 _MOST_PERIODS_A_TICK = 10
+_SLIVER = 1e-6
+"""Less than this share of a period is rounding."""
+_REMEDY = "Choose another with --endpoint."
 
 
 class Simulator:
@@ -46,46 +47,73 @@ class Simulator:
         changes: Sequence[Change] = (),
         faults: Sequence[ActuatorFault] = (),
         hardware: Hardware | None = None,
+        script: Script | None = None,
+        trace: Trace | None = None,
     ) -> None:
         """In lockstep, the clock runs for one period after each heartbeat and then waits."""
-        self.process, self._plant = process, process.plant
+        self.process, self._plant, self._trace = process, process.plant, trace
         self.endpoint, self._speed, self._access = endpoint, speed, access or Access()
-        self._server = Server()
+        self._server, self._hardware = Server(), hardware
         self.nodes = AddressSpace(self._server)
-        self.time = time.time()
-        self._pause_at = self.time if lockstep else math.inf
-        self._regulate, self._hardware = regulate, hardware
-        self._script, self._faults = sorted(changes, key=lambda each: each.time), faults
+        script = script or Script()
+        script = replace(
+            script, changes=(*script.changes, *changes), faults=(*script.faults, *faults)
+        )
+        self._dcs = Dcs(process, self.nodes, script, hardware, regulate=regulate)
+        cuts = any(fault.connection != "up" for fault in script.link_faults)
+        self._relay = Relay() if cuts else None
+        self._origin, self._lockstep = time.time(), lockstep
+        self._allowance = 0.0 if lockstep else math.inf
+        """How long the clock may yet run."""
         real_period = self._plant.period / speed
         self._tick = float(np.clip(real_period / _TICKS_PER_PERIOD, *_TICK_RANGE))
         self.punctuality = Punctuality(self._tick, real_period)
         self._paused, self._moving = False, asyncio.Lock()
-        self._heartbeat = 0
-        self._rewind()
 
     async def __aenter__(self) -> "Simulator":
         server = self._server
         await server.init()
-        server.set_endpoint(self.endpoint)
+        server.set_endpoint(ANY_LOCAL_PORT if self._relay else self.endpoint)
         server.set_server_name(f"lempc simulator: {self._plant.name}")
         await self._access.apply(server)
         await self.nodes.build(self._plant)
         for method in (self.pause, self.resume, self.reset):
             await self.nodes.method(method.__name__.title(), method)
         await self.nodes.method("Step", self.single_step)
-        self.time, self._pause_at = (now := round(time.time(), 3)), self._pause_at - self.time + now
+        # From a whole second, times are rounded alike in every run.
+        self._origin = math.floor(time.time()) if self._lockstep else round(time.time(), 3)
+        await self._take_commands()
         await self._publish()
-        self.endpoint = await listen(server, "Choose another with --endpoint.")
+        async with contextlib.AsyncExitStack() as stack:
+            endpoint = await listen(server, _REMEDY)
+            stack.push_async_callback(server.stop)
+            if self._relay:
+                endpoint = await self._relay.open(self.endpoint, endpoint, _REMEDY)
+                stack.push_async_callback(self._relay.close)
+            self.endpoint, self._closing = endpoint, stack.pop_all()
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        await self._server.stop()
+        await self._closing.aclose()
 
-    async def run(self) -> None:
-        """Keep the plant going until cancelled."""
-        await asyncio.gather(
-            self._keep_time(), *([self._hardware.run(self._tick)] if self._hardware else [])
-        )
+    async def run(self, duration: float = math.inf) -> None:
+        """Keep the plant going until that long after its start or reset, or until cancelled."""
+        hardware = self._hardware and asyncio.create_task(self._hardware.run(self._tick))
+        try:
+            last = time.monotonic()
+            while not self.has_run(duration):
+                await asyncio.sleep(self._tick)
+                if hardware and hardware.done():
+                    hardware.result()
+                async with self._moving:
+                    # It runs for the real time since the last tick, so lateness does not add up.
+                    interval, last = (now := time.monotonic()) - last, now
+                    self.punctuality.note(interval)
+                    most = 0.0 if self._paused else _MOST_PERIODS_A_TICK * self._plant.period
+                    await self._move(min(interval * self._speed, most, duration - self.elapsed))
+        finally:
+            if hardware:
+                hardware.cancel()
 
     async def pause(self) -> None:
         async with self._moving:
@@ -100,117 +128,75 @@ class Simulator:
         """Pause, and run for exactly one period on the setpoints that have been written."""
         await self.pause()
         async with self._moving:
-            self._take_commands()
+            await self._take_commands()
             self.step()
             await self._move(self._plant.period)
 
     async def reset(self) -> None:
         """The clock goes on, since clients take one that runs backwards for a fault."""
         async with self._moving:
-            self.process.reset()
-            self._rewind()
-            for group in (self._plant.inputs, self._plant.disturbances):
-                initial = group.named(group.initial)
-                await self.nodes.publish({f"{name}.SP": initial[name] for name in initial})
-            await self.nodes.publish({f"{name}.Permit": True for name in self._plant.inputs.names})
-            await self._keep_to_script()
+            self._origin = self.time
+            await self._dcs.reset()
+            if self._trace:
+                self._trace.clear()
+            await self._take_commands()
             await self._publish()
 
     @property
+    def time(self) -> float:
+        return self._origin + self.elapsed
+
+    @property
+    def elapsed(self) -> float:
+        """Since the start or the last reset."""
+        return self._dcs.mishaps.elapsed
+
+    @property
+    def is_reachable(self) -> bool:
+        return self._dcs.mishaps.connection == "up"
+
+    @property
     def is_waiting(self) -> bool:
-        return self.time >= self._pause_at
+        return self._allowance < _SLIVER * self._plant.period
+
+    def has_run(self, duration: float) -> bool:
+        return duration - self.elapsed < _SLIVER * self._plant.period
 
     def step(self) -> None:
         """In lockstep, let the clock run for one more period."""
-        self._pause_at += self._plant.period
-
-    def _rewind(self) -> None:
-        self._regulator = Regulator(self.process) if self._regulate else None
-        self._changes, self.elapsed = deque(self._script), 0.0
-        self._last_beat = math.inf, math.inf
-
-    async def _keep_time(self) -> None:
-        """Each tick runs for the real time since the last, so that lateness does not add up."""
-        last = time.monotonic()
-        while True:
-            await asyncio.sleep(self._tick)
-            async with self._moving:
-                interval, last = (now := time.monotonic()) - last, now
-                self.punctuality.note(interval)
-                most = 0.0 if self._paused else _MOST_PERIODS_A_TICK * self._plant.period
-                await self._move(min(interval * self._speed, most))
+        self._allowance += self._plant.period
 
     async def _move(self, seconds: float) -> None:
-        before = self.process.positions
+        before, began = self.process.positions, self.elapsed
         if self.is_waiting:
-            self._take_commands()
-        self._advance(seconds := min(seconds, self._pause_at - self.time))
-        await self._keep_to_script()
-        self._take_commands()
-        if seconds > 0 or self._hardware or not np.array_equal(before, self.process.positions):
+            await self._take_commands()
+        # With the link cut, no heartbeat could come to let a lockstep go on.
+        if self.is_waiting and not self.is_reachable:
+            self.step()
+        end = began + min(seconds, self._allowance)
+        while not self.has_run(end):
+            self._advance(min(end - self.elapsed, self._dcs.mishaps.quiet_for))
+            await self._take_commands()
+        if self.elapsed == began:
+            await self._take_commands()
+        self._allowance -= self.elapsed - began
+        moved = self.elapsed > began or not np.array_equal(before, self.process.positions)
+        if moved or self._hardware:
             await self._publish()
 
-    async def _keep_to_script(self) -> None:
-        now = self.elapsed + 1e-3 * self._plant.period
-        self.process.suffer(self._faults, now)
-        while self._changes and self._changes[0].time <= now:
-            change = self._changes.popleft()
-            await self.nodes.publish({f"{change.name}.SP": float(change.value)})
-
     def _advance(self, seconds: float) -> None:
-        pieces = math.ceil(seconds / self._plant.period)
-        for _ in range(pieces):
-            if self._regulator:
-                self.process.actuate(self._regulator.commands())
-            self.process.advance(seconds / pieces)
-        self.time, self.elapsed = self.time + seconds, self.elapsed + seconds
+        self._dcs.drive(seconds)
+        motion = self.process.advance(seconds)
+        if self._trace:
+            self._trace.add(seconds, motion, self.process, self._dcs)
 
-    def _take_commands(self) -> None:
-        process, plant, get = self.process, self._plant, self.nodes.get
-        setpoints = self._numbers(plant.inputs.names, process.setpoints)
-        process.disturbances[: len(plant.disturbances)] = self._numbers(
-            plant.disturbances.names, process.disturbances
-        )
-        process.permits[:] = [bool(get(f"{name}.Permit")) for name in plant.inputs.names]
-        beat, written = (
-            get(HEARTBEAT) != self._heartbeat,
-            not np.array_equal(setpoints, process.setpoints),
-        )
-        process.setpoints = setpoints
-        if beat:
-            self._heartbeat, self._last_beat = get(HEARTBEAT), (self.time, time.monotonic())
+    async def _take_commands(self) -> None:
+        if await self._dcs.take_commands(stepped=self._paused):
             self.step()
-        if self._regulator and (beat or written):
-            log.info("A client has taken the loops.")
-            self._regulator = None
-        elif self._heartbeat_is_lost():
-            log.warning("The heartbeat has stopped. The regulatory layer takes over.")
-            self._regulator, self._last_beat = Regulator(process), (math.inf, math.inf)
-        process.actuate(process.positions if self._regulator else None)
-
-    def _heartbeat_is_lost(self) -> bool:
-        plant_time, wall_time = self._last_beat
-        silent = self.time - plant_time > _WATCHDOG_PERIODS * self._plant.period
-        return silent and time.monotonic() - wall_time > _WATCHDOG_SECONDS
-
-    def _numbers(self, names: tuple[str, ...], last: Array) -> Array:
-        """The setpoints as clients wrote them. One that is not a finite number is ignored."""
-        values = [self.nodes.get(f"{name}.SP") for name in names]
-        numbers = vector([value if isinstance(value, float) else math.nan for value in values])
-        return np.where(np.isfinite(numbers), numbers, last[: len(names)])
+        if self._relay:
+            self._relay.set(self._dcs.mishaps.connection)
 
     async def _publish(self) -> None:
-        process, plant = self.process, self._plant
-        measured = process.measure()
-        # A state without a sensor is still shown, so that an estimate can be compared with it.
-        values = plant.states.named(np.where(np.isnan(measured), process.state, measured))
-        values |= plant.inputs.named(process.readbacks)
-        values |= process.named_disturbances
-        values |= self._hardware.readings if self._hardware else {}
-        good = {f"{name}.PV": value for name, value in values.items() if not math.isnan(value)}
-        if lost := {f"{name}.PV": math.nan for name in values if f"{name}.PV" not in good}:
-            await self.nodes.publish(lost, ua.StatusCodes.BadNoCommunication)
+        await self._dcs.show()
         timing = {JITTER: self.punctuality.jitter_ms, OVERRUNS: self.punctuality.overruns}
-        await self.nodes.publish(
-            good | timing | {SHED: self._regulator is not None, CLOCK: from_seconds(self.time)}
-        )
+        await self.nodes.publish(timing | {CLOCK: from_seconds(self.time)})

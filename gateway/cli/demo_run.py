@@ -1,18 +1,14 @@
 """The demonstration: simulator, gateway, calendar and history, wired together."""
 
 import asyncio
-import itertools
-import json
 import logging
 import statistics
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from gateway.base.bundled import PLANT_SUFFIX, example_names, locate
-from gateway.base.errors import BadInputError
-from gateway.base.textfile import read_text
-from gateway.base.tomlfile import read_toml
+from gateway.base.bundled import PLANT_SUFFIX, locate
+from gateway.cli.scratch_site import new_folder, write_site
 from gateway.cli.stopping import run_until_stopped
 from gateway.cli.terminal import describe_verdict, print_table, progress
 from gateway.cli.wiring import live_gateway
@@ -32,23 +28,14 @@ from gateway.store.records import Authority, Cycle
 from gateway.studies.showcase import showcase
 from gateway.studies.trends import trend_figure
 from plant_sim.process import Process
-from plant_sim.server import Simulator
+from plant_sim.server import ANY_LOCAL_PORT, Simulator
 
 log = logging.getLogger(__name__)
 
 _WALL_SECONDS = 10.0
 _LEAST_SPEED = 5.0
 _NUDGE_SECONDS = 0.03
-_SITE = """plant = "plant.toml"
-
-[opcua]
-endpoint = "{endpoint}"
-security = "none"
-
-[policy]
-solve_deadline = 60     # the simulator waits for each move
-resume_cycles = 1
-"""
+_POLICY = {"resume_cycles": 1}
 
 
 def run_demo(
@@ -61,9 +48,8 @@ def run_demo(
     served: bool = True,
 ) -> None:
     plant = load_plant(reference)
-    folder = _new_folder(out)
-    (folder / "plant.toml").write_text(_portable(locate(reference, PLANT_SUFFIX)), encoding="utf-8")
-    site = _write_site(folder, DEFAULT_ENDPOINT)
+    folder = new_folder(out, "run", locate(reference, PLANT_SUFFIX))
+    site = write_site(folder, DEFAULT_ENDPOINT, _POLICY)
     settings = console_settings(site, console) if served else None
     log.info("Designing %s, and rehearsing a window.", plant.name)
     planner = Planner(plant.file)
@@ -82,7 +68,7 @@ def run_demo(
         log.warning("No actuator can safely be taken out in this run, so none is.")
     simulator = Simulator(
         Process(plant),
-        "opc.tcp://127.0.0.1:0",
+        ANY_LOCAL_PORT,
         speed or max(length / _WALL_SECONDS, _LEAST_SPEED),
         lockstep=True,
     )
@@ -91,29 +77,6 @@ def run_demo(
             _perform(simulator, site, settings, length, verdict.outage if verdict else None, show)
         )
     _report(load_site(folder / "site.toml"))
-
-
-def _portable(source: Path) -> str:
-    """A copy of a plant file, unless that would lose the way to the one that it extends."""
-    if read_toml(source).get("extends") in (None, *example_names()):
-        return read_text(source)
-    return f"extends = {json.dumps(str(source.resolve()), ensure_ascii=False)}\n"
-
-
-def _new_folder(out: Path) -> Path:
-    """Each run has its own, so that none overwrites another's history."""
-    folders = (out / f"run-{number}" for number in itertools.count(1))
-    folder = next(folder for folder in folders if not folder.exists())
-    try:
-        folder.mkdir(parents=True)
-    except OSError as error:
-        raise BadInputError(f"--out: cannot create {folder}: {error.strerror}.") from None
-    return folder
-
-
-def _write_site(folder: Path, endpoint: str) -> Site:
-    (folder / "site.toml").write_text(_SITE.format(endpoint=endpoint), encoding="utf-8")
-    return load_site(folder / "site.toml")
 
 
 async def _perform(
@@ -126,7 +89,7 @@ async def _perform(
 ) -> None:
     async with simulator:
         log.info("The simulated plant is on %s.", simulator.endpoint)
-        site, origin = _write_site(site.folder, simulator.endpoint), simulator.time
+        site, origin = write_site(site.folder, simulator.endpoint, _POLICY), simulator.time
         if window:
             window = replace(window, start=origin + window.start, end=origin + window.end)
             with Database(site) as database:

@@ -11,7 +11,7 @@ import typer
 
 from gateway.base.errors import BadInputError
 from gateway.cli.history import EndOption, StartOption, instants, open_history
-from gateway.cli.options import JsonOption, picture
+from gateway.cli.options import JsonOption, PlotOption
 from gateway.cli.terminal import print_json, print_table, progress, replacing
 
 if TYPE_CHECKING:
@@ -29,10 +29,7 @@ def fit(
     ] = None,
     start: StartOption = None,
     end: EndOption = None,
-    plot: Annotated[
-        Path | None,
-        typer.Option(metavar="OUT", callback=picture, help="Draw it, as PNG, SVG or PDF."),
-    ] = None,
+    plot: PlotOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Estimate parameters from what the plant did. No file is changed."""

@@ -60,6 +60,11 @@ def picture(path: Path | None) -> Path | None:
     return path
 
 
+PlotOption = Annotated[
+    Path | None, typer.Option(metavar="OUT", callback=picture, help="Draw it, as PNG, SVG or PDF.")
+]
+
+
 def number(text: str) -> float:
     try:
         value = float(text)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from gateway.model.plant import Plant
     from gateway.model.schedule import Outage
     from plant_sim.faults import ActuatorFault
-    from plant_sim.link import Change
+    from plant_sim.script import Change
 
 OutageOption = Annotated[
     list[str] | None,
@@ -44,7 +44,7 @@ def outages_of(plant: Plant, option: str, texts: list[str] | None) -> list[Outag
 
 def changes_of(plant: Plant, texts: list[str] | None, forecast: Path | None = None) -> list[Change]:
     from gateway.site.forecast_file import read_series
-    from plant_sim.link import Change
+    from plant_sim.script import Change
 
     names, changes = plant.disturbances.names, []
     for text in texts or ():

@@ -1,20 +1,24 @@
 """lempc sim"""
 
+from __future__ import annotations
+
 import contextlib
 import logging
+import math
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 from urllib.parse import urlsplit
 
 import typer
 
+from gateway.base.bundled import PLANT_SUFFIX, locate
 from gateway.base.errors import BadInputError, located
 from gateway.base.network import is_loopback
+from gateway.cli.judging import JunitOption, conclude, print_outcome, reporting
 from gateway.cli.options import (
     JsonLogsOption,
     NoiseOption,
-    PlantArgument,
     TrueOption,
     assignments,
     positive,
@@ -24,13 +28,20 @@ from gateway.cli.scenario import ChangeOption, StickOption, WeakenOption, change
 from gateway.cli.stopping import run_until_stopped, stoppable
 from gateway.cli.terminal import set_up_logging
 
+if TYPE_CHECKING:
+    from gateway.bench.scenario import BenchScenario
+    from gateway.opcua.access import Access
+
 log = logging.getLogger(__name__)
 
 PASSWORD_VARIABLE = "LEMPC_SIM_PASSWORD"
 
 
 def sim(
-    plant: PlantArgument,
+    plant: Annotated[
+        str | None,
+        typer.Argument(metavar="PLANT", help="A plant file or a bundled name. A scenario has one."),
+    ] = None,
     endpoint: Annotated[
         str, typer.Option(metavar="URL", help="Where to listen.")
     ] = "opc.tcp://127.0.0.1:4840",
@@ -77,59 +88,47 @@ def sim(
     fmu_name: Annotated[
         list[str] | None, typer.Option(metavar="OURS=THEIRS", help="What the FMU calls a variable.")
     ] = None,
+    scenario: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Play this scenario to its end, and judge the plant."),
+    ] = None,
+    junit: JunitOption = None,
+    paused: Annotated[
+        bool, typer.Option("--paused", help="Wait for the method Plant.Resume or Plant.Step.")
+    ] = False,
 ) -> None:
     """Serve the simulated plant over OPC UA."""
     set_up_logging(as_json=json_logs)
     with stoppable(), contextlib.ExitStack() as stack:
+        from gateway.bench.outcome import Outcome
+        from gateway.bench.scripting import script_of
         from gateway.model.plant import load_plant
-        from gateway.opcua.access import Access
-        from gateway.opcua.pki import Pki, load_certificate
-        from gateway.site.site_file import check_endpoint
-        from plant_sim.fmu import FmuProcess, open_fmu
+        from plant_sim.fmu import open_process
         from plant_sim.hardware import Hardware, load_bindings
-        from plant_sim.process import Process
         from plant_sim.server import Simulator
+        from plant_sim.trace import Trace
 
-        try:
-            url = check_endpoint(endpoint)
-        except ValueError as error:
-            raise BadInputError(f"--endpoint: {error}") from None
-        if not (pki or allow_insecure or is_loopback(urlsplit(url).hostname or "")):
-            raise BadInputError(
-                f"--endpoint: {url} is open to the network. Secure it with --pki DIR, "
-                "or pass --allow-insecure."
-            )
-        if not pki and (trust or username or user_certificate):
-            raise BadInputError("--trust, --username and --user-certificate need --pki DIR.")
-        if username and not os.environ.get(PASSWORD_VARIABLE):
-            raise BadInputError(f"--username: put its password in {PASSWORD_VARIABLE}.")
-        access = Access(
-            Pki(pki) if pki else None,
-            username,
-            os.environ.get(PASSWORD_VARIABLE, ""),
-            load_certificate(user_certificate) if user_certificate else None,
-        )
-        for certificate in trust or ():
-            assert access.pki is not None
-            access.pki.add(load_certificate(certificate))
-        model = load_plant(plant)
+        url = _endpoint(endpoint, may_be_open=bool(pki or allow_insecure))
+        access = _access(pki, trust or [], username, user_certificate)
         if fmu_name and not fmu:
             raise BadInputError("--fmu-name needs --fmu FILE.")
         with located("--true"):
             parameters = assignments(true)
-            truth = model if fmu else model.with_parameters(parameters)
-        process = (
-            FmuProcess(
-                model,
-                noise,
-                stack.enter_context(open_fmu(fmu, model.period)),
-                _aliases(fmu_name),
-                parameters,
-            )
-            if fmu
-            else Process(truth, noise)
-        )
+        played, outcomes = None, list[Outcome]()
+        if scenario:
+            played = _scenario(scenario, plant, noise, parameters, fmu, _aliases(fmu_name))
+            model, process = played.plant, stack.enter_context(played.process())
+            outcomes = stack.enter_context(reporting(junit))
+        elif plant and not junit:
+            model = load_plant(plant)
+            with located("--true"):
+                model.with_parameters({} if fmu else parameters)
+            opened = open_process(model, noise, parameters, fmu, _aliases(fmu_name))
+            process = stack.enter_context(opened)
+        else:
+            raise BadInputError("--junit needs --scenario FILE." if junit else "Name a PLANT.")
         hardware = Hardware(load_bindings(bind, model), process) if bind else None
+        trace, duration = Trace(model), played.file.duration if played else math.inf
         simulator = Simulator(
             process,
             url,
@@ -140,17 +139,78 @@ def sim(
             changes=changes_of(model, change),
             faults=faults_of(model, stick, weaken),
             hardware=hardware,
+            script=script_of(played) if played else None,
+            trace=trace if played else None,
         )
 
         async def work() -> None:
             async with hardware or contextlib.nullcontext(), simulator:
+                if paused:
+                    await simulator.pause()
                 log.info(
                     "Serving %s on %s at %g times real time.", model.name, simulator.endpoint, speed
                 )
-                await simulator.run()
+                await simulator.run(duration)
 
         run_until_stopped(work())
         log.info("%s", simulator.punctuality)
+        if played:
+            early = "" if simulator.has_run(duration) else f"Stopped at {simulator.elapsed:g} s."
+            outcomes.append(Outcome(played, trace, error=early))
+            stack.close()
+            print_outcome(*outcomes)
+            conclude(outcomes)
+
+
+def _endpoint(endpoint: str, *, may_be_open: bool) -> str:
+    from gateway.site.site_file import check_endpoint
+
+    try:
+        url = check_endpoint(endpoint)
+    except ValueError as error:
+        raise BadInputError(f"--endpoint: {error}") from None
+    if not (may_be_open or is_loopback(urlsplit(url).hostname or "")):
+        raise BadInputError(
+            f"--endpoint: {url} is open to the network. Secure it with --pki DIR, "
+            "or pass --allow-insecure."
+        )
+    return url
+
+
+def _access(pki: Path | None, trust: list[Path], username: str | None, user: Path | None) -> Access:
+    from gateway.opcua.access import Access
+    from gateway.opcua.pki import Pki, load_certificate
+
+    if not pki:
+        if trust or username or user:
+            raise BadInputError("--trust, --username and --user-certificate need --pki DIR.")
+        return Access()
+    if username and not os.environ.get(PASSWORD_VARIABLE):
+        raise BadInputError(f"--username: put its password in {PASSWORD_VARIABLE}.")
+    store, certificate = Pki(pki), load_certificate(user) if user else None
+    for client in trust:
+        store.add(load_certificate(client))
+    return Access(store, username, os.environ.get(PASSWORD_VARIABLE, ""), certificate)
+
+
+def _scenario(
+    reference: str,
+    plant: str | None,
+    seed: int | None,
+    parameters: dict[str, float],
+    fmu: Path | None,
+    aliases: dict[str, str],
+) -> BenchScenario:
+    """The command's options take the place of the file's keys."""
+    from gateway.bench.scenario import load_scenario
+
+    return load_scenario(
+        reference,
+        plant=plant and str(locate(plant, PLANT_SUFFIX).resolve()),
+        seed=seed,
+        parameters=parameters or None,
+        fmu=fmu and {"file": str(fmu.resolve()), "names": aliases},
+    )
 
 
 def _aliases(texts: list[str] | None) -> dict[str, str]:

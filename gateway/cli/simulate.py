@@ -12,9 +12,9 @@ from gateway.cli.options import (
     JsonOption,
     NoiseOption,
     PlantArgument,
+    PlotOption,
     TrueOption,
     assignments,
-    picture,
     positive,
 )
 from gateway.cli.scenario import (
@@ -53,10 +53,7 @@ def simulate(
     noise: NoiseOption = None,
     force: ForceOption = False,
     csv: Annotated[Path | None, typer.Option(metavar="OUT", help="Write one row a cycle.")] = None,
-    plot: Annotated[
-        Path | None,
-        typer.Option(metavar="OUT", callback=picture, help="Draw the run, as PNG, SVG or PDF."),
-    ] = None,
+    plot: PlotOption = None,
     as_json: JsonOption = False,
     forecast: Annotated[
         Path | None,

@@ -17,7 +17,7 @@ from gateway.runtime.gateway import Gateway, Parts
 from gateway.runtime.pilot import Pilot
 from gateway.runtime.solving import Solving
 from gateway.runtime.verdicts import VerdictDesk
-from gateway.runtime.worker import ProcessWorker
+from gateway.runtime.worker import DeferredWorker, ProcessWorker
 from gateway.site.site import Site
 from gateway.store.background import BackgroundStore
 from gateway.store.database import Database
@@ -27,12 +27,14 @@ from gateway.store.local import instance_name, open_spool
 log = logging.getLogger(__name__)
 
 _DEADLINE_SHARE = 0.8
+_CALENDAR_SECONDS = 60.0
 
 
 @contextlib.asynccontextmanager
 async def live_gateway(
-    site: Site, *, control: bool, console: Settings | None = None
+    site: Site, *, control: bool, console: Settings | None = None, waited_for: bool = False
 ) -> AsyncIterator[Gateway]:
+    """One that is `waited_for` finishes its background work between cycles."""
     plant, policy = site.plant, site.file.policy
     async with contextlib.AsyncExitStack() as stack:
         enter = stack.enter_context
@@ -58,7 +60,8 @@ async def live_gateway(
         first_design = designer.submit(Planner.first_design)
         if liaison:
             await liaison.start()
-        designs = DesignDesk(plant, designer, await asyncio.wrap_future(first_design))
+        deferred = DeferredWorker(designer) if waited_for else None
+        designs = DesignDesk(plant, deferred or designer, await asyncio.wrap_future(first_design))
         await asyncio.wrap_future(warming)
 
         holder = stack.enter_context(contextlib.ExitStack())
@@ -69,8 +72,12 @@ async def live_gateway(
 
         lease = new_lease() if control else None
         store = enter(BackgroundStore(site, database, enter(open_spool(site)), lease))
-        dispensable = [name for name, tag in site.tags.items() if not tag.critical]
-        verdicts = VerdictDesk(plant, assessor)
+
+        async def catch_up() -> None:
+            assert deferred is not None
+            await deferred.catch_up()
+            await store.refresh(_CALENDAR_SECONDS)
+
         gateway = Gateway(
             plant,
             Parts(
@@ -78,12 +85,13 @@ async def live_gateway(
                 store,
                 solving,
                 designs,
-                verdicts,
+                VerdictDesk(plant, deferred or assessor),
                 lease,
                 policy,
-                dispensable,
-                planner=assessor,
+                site.dispensable,
+                planner=deferred or assessor,
                 forecasts=store.forecasts,
+                catch_up=catch_up if deferred else None,
             ),
         )
         if liaison:

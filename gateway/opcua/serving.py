@@ -1,9 +1,11 @@
 """What our own OPC UA servers share: listening, and nodes that are known by their string ids."""
 
+import contextlib
 import errno
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from typing import Any
+from urllib.parse import urlsplit
 
 from asyncua import Node, Server, ua
 
@@ -12,14 +14,25 @@ from gateway.base.errors import GatewayError
 
 async def listen(server: Server, remedy: str) -> str:
     """Start the server. Returns its endpoint, with the port that it got."""
-    url = server.endpoint
-    try:
+    endpoint = server.endpoint.geturl()
+    with listening(endpoint, remedy):
         await server.start()
+    assert server.bserver is not None
+    return with_port(endpoint, server.bserver.port)
+
+
+@contextlib.contextmanager
+def listening(endpoint: str, remedy: str) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         cause = "the port is in use" if error.errno == errno.EADDRINUSE else error.strerror
-        raise GatewayError(f"Cannot listen on {url.geturl()}: {cause}. {remedy}") from None
-    assert server.bserver is not None
-    return url._replace(netloc=f"{url.netloc.rpartition(':')[0]}:{server.bserver.port}").geturl()
+        raise GatewayError(f"Cannot listen on {endpoint}: {cause}. {remedy}") from None
+
+
+def with_port(endpoint: str, port: int) -> str:
+    url = urlsplit(endpoint)
+    return url._replace(netloc=f"{url.netloc.rpartition(':')[0]}:{port}").geturl()
 
 
 class Nodes:

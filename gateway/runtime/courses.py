@@ -30,6 +30,9 @@ class CourseDesk:
         self._pending: Future[Course | None] | None = None
         self._basis: object = None
         self._asked: Situation | None = None
+        self.asked_at: float | None = None
+        self.planned_at: float | None = None
+        """When the present course was asked for."""
 
     def steer(self, situation: Situation, goal: Goal, conditions: Conditions) -> Goal:
         """The goal with its course. Until there is one, the plant keeps to the goal's haven."""
@@ -37,7 +40,7 @@ class CourseDesk:
         self._collect()
         basis = configuration, conditions
         if self._pending is None and (basis != self._basis or self._is_due(situation)):
-            self._basis, self._asked = basis, situation
+            self._basis, self._asked, self.asked_at = basis, situation, situation.time
             self._pending = self._worker.submit(
                 Planner.course, situation, configuration, conditions
             )
@@ -58,7 +61,7 @@ class CourseDesk:
 
     def _collect(self) -> None:
         if self._pending and self._pending.done():
-            pending, self._pending = self._pending, None
+            pending, self._pending, self.planned_at = self._pending, None, self.asked_at
             try:
                 self._course, cause = pending.result(), "it found no way"
             except GatewayError as error:

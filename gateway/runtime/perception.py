@@ -9,6 +9,7 @@ from gateway.model.arrays import Array
 from gateway.model.plant import Plant
 from gateway.model.reading import Reading
 from gateway.model.schedule import Situation
+from gateway.model.variables import Limits
 from gateway.runtime import checkpoint
 from gateway.runtime.actuators import ActuatorWatch
 from gateway.runtime.journal import Journal
@@ -33,6 +34,7 @@ class Scene:
     ended: list[Window]
     hindrance: str
     """Why the plant cannot be controlled in this cycle; empty if it can."""
+    operator_limits: Limits = ()
 
 
 class Perception:
@@ -86,6 +88,7 @@ class Perception:
             for window in windows.relevant
             if window.outage.actuator in plant.inputs.names
         )
+        operator_limits = (*self._store.limits, *reading.limits)
         situation = Situation(
             time=reading.time,
             state=estimate.state,
@@ -93,7 +96,7 @@ class Perception:
             positions=self.actuators.positions(reading, out),
             out=out,
             outages=tuple(map(self._verdicts.planned, booked)),
-            limits=(*self._store.limits, *reading.limits, *self.actuators.clamps),
+            limits=(*operator_limits, *self.actuators.clamps),
             strengths=tuple(diagnosis.weakened.items()) if diagnosis else (),
         )
         self._raise_alarms(situation, estimate, serviced)
@@ -102,7 +105,7 @@ class Perception:
             hindrance = f"the position of {', '.join(unknown)} is not known"
         elif out.issuperset(plant.inputs.names) and situation.failed - serviced:
             hindrance = "no actuator is in service"
-        return Scene(reading, estimate, situation, actual, ended, hindrance)
+        return Scene(reading, estimate, situation, actual, ended, hindrance, operator_limits)
 
     def replanned(self, scene: Scene) -> Scene:
         """The scene with the rests and lead times of the verdicts that have come in since."""

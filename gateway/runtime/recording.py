@@ -3,10 +3,13 @@
 import math
 
 from gateway.base.instants import from_seconds
-from gateway.control.decision import Decision
+from gateway.control.decision import Decision, Memory
+from gateway.design.conditions import Conditions
 from gateway.model.arrays import Array
 from gateway.model.plant import Plant
 from gateway.runtime import checkpoint
+from gateway.runtime.briefing import Briefing, Given, Seen, plant_mark
+from gateway.runtime.foresight import Aim
 from gateway.runtime.perception import Scene
 from gateway.store.records import Authority, Cycle, Numbers
 
@@ -20,6 +23,7 @@ def cycle_record(
     applied: Array,
     authority: Authority,
     solve_ms: float,
+    briefing: Briefing | None = None,
 ) -> Cycle:
     situation = scene.situation
     profit = float(plant.profit(situation.state, applied, situation.disturbances))
@@ -45,6 +49,44 @@ def cycle_record(
         if scene.hindrance
         else decision.reason,
         checkpoint=checkpoint.save(plant, decision.memory.ledger, scene.estimate),
+        briefing=briefing.as_json() if briefing else None,
+    )
+
+
+def as_seen(plant: Plant, scene: Scene, aim: Aim, written_at: float | None) -> Seen:
+    reading, forecast = scene.reading, scene.situation.forecast
+    columns = zip(plant.disturbances.names, forecast.values.T, strict=False) if forecast else ()
+    return Seen(
+        time=reading.time,
+        steady=reading.standing.steady,
+        setpoints=plant.inputs.named(reading.setpoints),
+        readbacks=plant.inputs.named(reading.readbacks),
+        written_at=written_at,
+        unchanged=tuple(sorted(reading.unchanged)),
+        limits=scene.operator_limits,
+        windows=aim.windows,
+        forecast_times=tuple(forecast.times.tolist()) if forecast else (),
+        forecast_values={name: column.tolist() for name, column in columns},
+    )
+
+
+def as_given(plant: Plant, scene: Scene, aim: Aim, memory: Memory, decision: Decision) -> Given:
+    situation = scene.situation
+    return Given(
+        plant=plant_mark(plant),
+        positions=tuple(situation.positions.tolist()),
+        disturbances=tuple(situation.disturbances[: len(plant.disturbances)].tolist()),
+        turn=memory.turn,
+        planned_at=memory.planned_at,
+        limits=situation.limits,
+        strengths=situation.strengths,
+        setpoints=situation.setpoints,
+        conditions=None if aim.conditions == Conditions.nominal(plant) else aim.conditions,
+        awaited=aim.awaited,
+        course_asked=aim.course_asked,
+        course_followed=aim.course_followed,
+        solved=decision.memory.turn > memory.turn,
+        absent=decision.absent,
     )
 
 

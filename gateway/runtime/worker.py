@@ -1,11 +1,13 @@
 """An object in a process of its own, so that a call to it can be abandoned by killing it."""
 
+import asyncio
 import contextlib
 import os
 import pickle
 import subprocess
 import sys
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
@@ -54,6 +56,35 @@ class InlineWorker(Worker[Host]):
 
     def kill(self) -> None:
         """No call is ever running."""
+
+
+class DeferredWorker(Worker[Host]):
+    """Calls wait for `catch_up`, so that how long they take has no bearing on a run."""
+
+    def __init__(self, worker: Worker[Host]) -> None:
+        self._worker = worker
+        self._calls: deque[tuple[Future[Any], Callable[[], Future[Any]]]] = deque()
+
+    def submit(
+        self,
+        method: Callable[Concatenate[Host, Arguments], Result],
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> Future[Result]:
+        promised: Future[Result] = Future()
+        self._calls.append((promised, lambda: self._worker.submit(method, *args, **kwargs)))
+        return promised
+
+    def kill(self) -> None:
+        self._worker.kill()
+
+    async def catch_up(self) -> None:
+        while self._calls:
+            promised, call = self._calls.popleft()
+            try:
+                promised.set_result(await asyncio.wrap_future(call()))
+            except GatewayError as error:
+                promised.set_exception(error)
 
 
 class ProcessWorker(Worker[Host]):

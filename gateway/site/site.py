@@ -39,6 +39,11 @@ class Site:
     def state_folder(self) -> Path:
         return self.resolve(self.file.state_folder or f"{self.stem}.state")
 
+    @property
+    def dispensable(self) -> list[str]:
+        """The measurements that may be dropped when they are bad."""
+        return [name for name, tag in self.tags.items() if not tag.critical]
+
     def resolve(self, path: str) -> Path:
         return self.folder / Path(path).expanduser()
 

@@ -77,6 +77,11 @@ class Calendar:
             self._last_stamp = stamp
         return self._last_windows
 
+    def outages(self) -> list[Outage]:
+        """Of every window that makes sense and was not cancelled, past ones too."""
+        found = filter(None, map(self._make_sense, self.entries()))
+        return [window.outage for window in found if window.status is not Status.CANCELLED]
+
     def mark_invalid(self) -> list[str]:
         """Mark the rows that `open_windows` could make no sense of. Returns what to tell."""
         notices = []

@@ -1,6 +1,6 @@
 """The recorded cycles, events and audit trail of one plant."""
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any, NamedTuple, TypeVar
@@ -57,7 +57,7 @@ class History:
 
     def read(
         self, kind: type[Record], start: datetime | None = None, end: datetime | None = None
-    ) -> Iterator[Record]:
+    ) -> Generator[Record]:
         """In order of time, streamed."""
         table = _TABLES[kind]
         query = self._select(kind).order_by(table.c.time, table.c.id)

@@ -72,6 +72,8 @@ class Cycle:
     checkpoint: dict[str, Any]
     """What a gateway needs to carry on from here."""
     uid: str = field(default_factory=_new_uid)
+    briefing: dict[str, Any] | None = None
+    """What a replay needs. Cycles from before revision 0003 have none."""
 
 
 Severity = Literal["info", "warning", "alarm"]

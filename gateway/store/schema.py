@@ -5,7 +5,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-REVISION = "0002"
+REVISION = "0003"
 """The newest migration."""
 
 metadata = sa.MetaData()
@@ -99,6 +99,7 @@ cycles = _record_table(
     sa.Column("result", sa.Text, nullable=False),
     sa.Column("reason", sa.Text, nullable=False),
     sa.Column("checkpoint", sa.JSON, nullable=False),
+    sa.Column("briefing", sa.JSON(none_as_null=True)),
 )
 
 events = _record_table(

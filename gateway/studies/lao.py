@@ -9,7 +9,7 @@ from gateway.studies.findings import Experiment, Finding, Study, bundled, kept, 
 from gateway.studies.simulation import Run, Scenario
 from gateway.studies.strategy import Strategy
 from gateway.studies.trends import trend_figure
-from plant_sim.link import Change
+from plant_sim.script import Change
 
 STEADY_OPTIMUM = 31.743
 HORIZONS = {2: "+12.01%", 4: "between", 6: "+15.92%"}

@@ -1,8 +1,9 @@
 """The gateway with no server, database or other process, so that a run is exactly repeatable."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Coroutine
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 from gateway.model.plant import Plant
 from gateway.planning.planner import Planner
@@ -17,10 +18,20 @@ from gateway.site.site_file import Policy
 from gateway.store.records import Cycle
 from gateway.studies.memory_store import MemoryStore
 
+Result = TypeVar("Result")
+
 
 class OfflineGateway:
-    def __init__(self, plant: Plant, link: PlantLink, store: MemoryStore) -> None:
-        planner = Planner(plant.file)
+    def __init__(
+        self,
+        plant: Plant,
+        link: PlantLink,
+        store: MemoryStore,
+        planner: Planner | None = None,
+        policy: Policy | None = None,
+        dispensable: Collection[str] = (),
+    ) -> None:
+        planner, self._store = planner or Planner(plant.file), store
         designs = DesignDesk(plant, InlineWorker(planner), planner.first_design())
         self.verdicts = VerdictDesk(plant, InlineWorker(planner))
         pilot = Pilot(plant.file, planner.solvers)
@@ -32,7 +43,8 @@ class OfflineGateway:
             designs,
             self.verdicts,
             store,
-            Policy(resume_cycles=1),
+            (policy or Policy()).model_copy(update={"resume": "auto", "resume_cycles": 1}),
+            dispensable,
             live=False,
             planner=InlineWorker(planner),
             forecasts=store,
@@ -40,12 +52,21 @@ class OfflineGateway:
         self.gateway = Gateway(plant, parts)
 
     def run(self, until: float, on_cycle: Callable[[Cycle], None] | None = None) -> None:
-        work = self.gateway.run(until, on_cycle)
-        if not _in_event_loop():
-            return asyncio.run(work)
-        # As in a notebook, where this thread cannot start a second one.
-        with ThreadPoolExecutor(1) as thread:
-            return thread.submit(asyncio.run, work).result()
+        run_to_end(self.gateway.run(until, on_cycle))
+
+    def step(self) -> Cycle:
+        """One cycle, of which the store keeps nothing."""
+        run_to_end(self.gateway.step())
+        self._store.events.clear()
+        return self._store.cycles.pop()
+
+
+def run_to_end(work: Coroutine[Any, Any, Result]) -> Result:
+    if not _in_event_loop():
+        return asyncio.run(work)
+    # As in a notebook, where this thread cannot start a second one.
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(asyncio.run, work).result()
 
 
 def _in_event_loop() -> bool:

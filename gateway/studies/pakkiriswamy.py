@@ -8,7 +8,7 @@ from gateway.cluster.pool import Pool
 from gateway.studies.findings import Finding, Study, bundled, kept, run_all
 from gateway.studies.simulation import Run, Scenario
 from gateway.studies.trends import trend_figure
-from plant_sim.link import Change
+from plant_sim.script import Change
 
 LOADS = {
     68: (71.2914, 0.3149, 0.9857, 0.4521),

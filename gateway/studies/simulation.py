@@ -17,8 +17,9 @@ from gateway.studies.memory_store import MemoryStore
 from gateway.studies.offline import OfflineGateway
 from gateway.studies.strategy import Strategy
 from plant_sim.faults import ActuatorFault
-from plant_sim.link import Change, InProcessLink, Period
+from plant_sim.link import InProcessLink, Period
 from plant_sim.process import Process
+from plant_sim.script import Change
 
 
 @dataclass(frozen=True, eq=False)

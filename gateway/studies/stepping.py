@@ -18,16 +18,14 @@ class Loop:
     """Each step is one period after the last, and the first is at time zero."""
 
     def __init__(self, plant: Plant, outages: Sequence[Outage] = ()) -> None:
-        self._store = MemoryStore([plant.outage(o.actuator, o.start, o.end) for o in outages])
+        store = MemoryStore([plant.outage(o.actuator, o.start, o.end) for o in outages])
         self._link = _FedLink(plant)
-        self._offline, self._plant = OfflineGateway(plant, self._link, self._store), plant
+        self._offline = OfflineGateway(plant, self._link, store)
 
     def step(self, values: Mapping[str, float], denied: Collection[str] = ()) -> Cycle:
         """`values` are measurements and read-backs by name. `denied` actuators have no permit."""
         self._link.feed(values, denied)
-        self._offline.run(self._link.elapsed + self._plant.period)
-        self._store.events.clear()
-        return self._store.cycles.pop()
+        return self._offline.step()
 
     @property
     def alarms(self) -> list[str]:
@@ -36,7 +34,7 @@ class Loop:
 
 class _FedLink:
     def __init__(self, plant: Plant) -> None:
-        self._plant, self._steps = plant, 0
+        self._plant, self._steps = plant, -1
         self._setpoints = plant.inputs.initial.copy()
         self._disturbances = plant.disturbances.initial
         self._values: Mapping[str, float] = {}
@@ -47,7 +45,7 @@ class _FedLink:
         plant.check_variables(values)
         for name in denied:
             plant.actuator_index(name)
-        self._values, self._denied = values, frozenset(denied)
+        self._values, self._denied, self._steps = values, frozenset(denied), self._steps + 1
         self._disturbances = self._given(plant.disturbances, self._disturbances)
 
     @property
@@ -55,7 +53,7 @@ class _FedLink:
         return self._steps * self._plant.period
 
     async def next_cycle(self) -> None:
-        self._steps += 1
+        """Time passes in `feed`."""
 
     async def read(self) -> Reading:
         plant, setpoints = self._plant, self._setpoints.copy()

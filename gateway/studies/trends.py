@@ -16,6 +16,7 @@ from gateway.store.records import Cycle
 
 COLOURS = ("#1f5fa8", "#c2410c", "#15803d", "#7e22ce", "#a16207", "#0e7490")
 LIMIT_STYLE: dict[str, Any] = {"color": "#6b7280", "linestyle": "--", "linewidth": 0.9}
+WINDOW_STYLE: dict[str, Any] = {"color": "#fbbf24", "alpha": 0.2, "linewidth": 0}
 _MOST_STATES = 6
 _MOST_INPUTS = 8
 
@@ -27,11 +28,8 @@ def trend_figure(
     first = next(iter(runs.values()))
     origin = first[0].time.timestamp()
     names = [*_telling_states(plant, first), *plant.inputs.names[:_MOST_INPUTS], "profit"]
-    columns = 2 if len(names) <= 6 else 3
-    rows = math.ceil(len(names) / columns)
-    figure = Figure(figsize=(4.8 * columns, 1.8 * rows + 0.9), layout="constrained")
-    grid = np.ravel(figure.subplots(rows, columns, sharex=True))
-    for axes, name in zip(grid, names, strict=False):
+    figure, grid = panels(len(names))
+    for axes, name in zip(grid, names, strict=True):
         for colour, (label, cycles) in zip(COLOURS, runs.items(), strict=False):
             times = [cycle.time.timestamp() - origin for cycle in cycles]
             style = "steps-post" if name in plant.inputs.names else "default"
@@ -46,30 +44,38 @@ def trend_figure(
         dress(axes, name, plant.inputs if name in plant.inputs.names else plant.states)
         span = axes.get_xlim()
         for outage in outages:
-            axes.axvspan(
-                outage.start - origin,
-                outage.end - origin,
-                color="#fbbf24",
-                alpha=0.2,
-                linewidth=0,
-                label=f"{outage.actuator} out",
-            )
+            edges = outage.start - origin, outage.end - origin
+            axes.axvspan(*edges, label=f"{outage.actuator} out", **WINDOW_STYLE)
         axes.set_xlim(0, span[1])
-    for axes in grid[len(names) :]:
+    add_legend(figure)
+    figure.suptitle(title, parse_math=False)
+    return figure
+
+
+def panels(count: int) -> tuple[Figure, list[Axes]]:
+    """On one axis of time."""
+    columns = min(count, 2 if count <= 6 else 3)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(4.8 * columns, 1.8 * rows + 0.9), layout="constrained")
+    grid = list(np.ravel(figure.subplots(rows, columns, sharex=True)))
+    for axes in grid[count:]:
         axes.remove()
-    for axes in grid[max(len(names) - columns, 0) : len(names)]:
+    for axes in grid[max(count - columns, 0) : count]:
         axes.set_xlabel("time, s")
         axes.tick_params(labelbottom=True)
+    return figure, grid[:count]
+
+
+def add_legend(figure: Figure) -> None:
+    """One for all the panels, below them."""
     legend = {
         label: handle
-        for axes in grid[: len(names)]
+        for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     figure.legend(
-        legend.values(), legend.keys(), loc="outside lower center", ncols=6, frameon=False
+        legend.values(), legend.keys(), loc="outside lower center", ncols=7, frameon=False
     )
-    figure.suptitle(title, parse_math=False)
-    return figure
 
 
 def axis_label(variables: Variables, name: str) -> str:

@@ -14,7 +14,7 @@ from gateway.model.schedule import ALL_IN_SERVICE, Situation
 from gateway.planning.library import Library
 from gateway.planning.planner import Planner
 from gateway.studies import chen
-from plant_sim.link import Change
+from plant_sim.script import Change
 from tests.support.generated import random_plant
 from tests.support.plants import make
 from tests.support.runs import assert_clean, run_of, true_values

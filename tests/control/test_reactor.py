@@ -4,7 +4,7 @@ import pytest
 
 from gateway.base.errors import UnsafeError
 from gateway.studies.strategy import Strategy
-from plant_sim.link import Change
+from plant_sim.script import Change
 from tests.support.generated import random_plant
 from tests.support.plants import make
 from tests.support.runs import assert_clean, messages, run_of, true_values

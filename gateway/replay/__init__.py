@@ -1,0 +1,1 @@
+"""Recorded cycles through the controller again."""

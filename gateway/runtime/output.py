@@ -1,0 +1,88 @@
+"""A decision's way to the plant: who may write, what, and what then applies."""
+
+from dataclasses import dataclass
+
+from gateway.base.errors import LinkError
+from gateway.control.decision import Decision, Source
+from gateway.model.arrays import Array, vector
+from gateway.model.plant import Plant
+from gateway.model.reading import Standing
+from gateway.runtime.guard import safe_setpoints
+from gateway.runtime.handshake import Handshake
+from gateway.runtime.journal import Journal
+from gateway.runtime.parts import Parts
+from gateway.runtime.perception import Perception, Scene
+from gateway.solver.stages import lay_out
+from gateway.store.records import Authority
+
+
+@dataclass(frozen=True, eq=False)
+class Applied:
+    inputs: Array
+    """What applies from now on."""
+    written_at: float | None = None
+    """On the steady clock. None if no write was completed."""
+
+
+class Output:
+    def __init__(
+        self,
+        plant: Plant,
+        parts: Parts,
+        handshake: Handshake,
+        perception: Perception,
+        journal: Journal,
+    ) -> None:
+        self._plant, self._parts, self._link = plant, parts, parts.link
+        self._handshake, self._perception, self._journal = handshake, perception, journal
+
+    async def act(self, scene: Scene, decision: Decision) -> Applied:
+        """Write the move if this gateway is in control."""
+        handshake, situation, inputs = self._handshake, scene.situation, decision.inputs
+        starting = self._parts.live and handshake.authority is not Authority.CONTROL
+        if scene.hindrance or decision.source is Source.SHED:
+            handshake.shed(scene.hindrance or "no move can be trusted")
+        else:
+            handshake.engage()
+        plant = self._plant.narrowed(situation.limits)
+        if starting:
+            # The first write is where the actuators are, so that the DCS sees no bump.
+            inputs = lay_out(plant, situation, vector([plant.period])).admit(situation.positions)
+        self._perception.actuators.forget_writes()
+        if handshake.authority is not Authority.CONTROL:
+            return Applied(scene.actual)
+        applied = scene.actual
+        try:
+            # The solve took time, in which a window may have begun or a permit dropped.
+            standing = await self._link.standing()
+            if not (handshake.has_right(standing) and handshake.authority is Authority.CONTROL):
+                handshake.stand_by()
+                return Applied(applied)
+            setpoints = safe_setpoints(inputs, plant.inputs, situation.out | self._out(standing))
+            written, refused = await self._link.write(setpoints, plant.inputs)
+            applied = vector(list((plant.inputs.named(applied) | written).values()))
+            self._note(written, refused)
+            if written or not refused:
+                handshake.note_beat(await self._link.beat(standing.heartbeat))
+        except LinkError as error:
+            self.lose_link(error)
+            return Applied(applied)
+        self._perception.note_applied(scene, applied, standing.steady)
+        return Applied(applied, standing.steady)
+
+    def lose_link(self, error: LinkError) -> None:
+        self._journal.watch("link", str(error))
+        self._perception.actuators.forget_writes()
+        if self._handshake.authority is not Authority.STANDBY:
+            self._handshake.shed("the link to the plant is lost")
+
+    def _out(self, standing: Standing) -> frozenset[str]:
+        """What will be out when a write that is sent now arrives."""
+        windows = self._perception.windows
+        windows.take(self._parts.store.windows)
+        return standing.denied | windows.out_by(standing.time + standing.latency)
+
+    def _note(self, written: dict[str, float], refused: dict[str, str]) -> None:
+        self._perception.actuators.note_writes(written, refused)
+        reasons = (f"{name} was not written: {why}" for name, why in refused.items())
+        self._journal.watch("write", "; ".join(reasons), "warning")

@@ -1,0 +1,122 @@
+"""Between the nodes and the process: setpoints in, readings out, and the watchdog."""
+
+import logging
+import math
+import time
+
+import numpy as np
+from asyncua import ua
+
+from gateway.model.arrays import Array, vector
+from gateway.site.simulator_names import HEARTBEAT
+from plant_sim.address_space import SHED, AddressSpace
+from plant_sim.hardware import Hardware
+from plant_sim.mishaps import Mishaps
+from plant_sim.process import Process
+from plant_sim.regulator import Regulator
+from plant_sim.script import Script
+
+log = logging.getLogger(__name__)
+
+_WATCHDOG_PERIODS = 3
+_WATCHDOG_SECONDS = 1.0
+"""At a high speed, the watchdog still waits this long on the wall clock."""
+_STATUSES = {
+    "uncertain": ua.StatusCodes.UncertainSensorNotAccurate,
+    "bad": ua.StatusCodes.BadSensorFailure,
+    "lost": ua.StatusCodes.BadNoCommunication,
+}
+
+
+class Dcs:
+    def __init__(
+        self,
+        process: Process,
+        nodes: AddressSpace,
+        script: Script,
+        hardware: Hardware | None,
+        *,
+        regulate: bool,
+    ) -> None:
+        self._process, self._plant, self._nodes = process, process.plant, nodes
+        self._script, self._hardware, self._regulate = script, hardware, regulate
+        self._heartbeat = 0
+        self._rewind()
+
+    def _rewind(self) -> None:
+        self.mishaps = Mishaps(self._script, self._process)
+        self.written = self._accepted = self._plant.inputs.initial
+        """The setpoints as clients wrote them, even those that are not numbers."""
+        self._regulator = Regulator(self._process) if self._regulate else None
+        self._last_beat = math.inf, math.inf
+
+    @property
+    def is_shed(self) -> bool:
+        return self._regulator is not None
+
+    async def reset(self) -> None:
+        self.mishaps.slow_down(())
+        self._process.reset()
+        self._rewind()
+        for group in (self._plant.inputs, self._plant.disturbances):
+            initial = group.named(group.initial)
+            await self._nodes.publish({f"{name}.SP": initial[name] for name in initial})
+        await self._nodes.publish({f"{name}.Permit": True for name in self._plant.inputs.names})
+
+    async def take_commands(self, *, stepped: bool) -> bool:
+        """From the script and the clients. Returns whether the heartbeat has moved.
+
+        When the plant is `stepped`, the watchdog pays no heed to the wall clock.
+        """
+        await self._nodes.publish(self.mishaps.cue())
+        process, plant, get = self._process, self._plant, self._nodes.get
+        self.written = self._numbers(plant.inputs.names)
+        self._accepted = np.where(np.isfinite(self.written), self.written, self._accepted)
+        setpoints = self.mishaps.arriving(self._accepted)
+        disturbances = self._numbers(plant.disturbances.names)
+        np.copyto(
+            process.disturbances[: len(disturbances)], disturbances, where=np.isfinite(disturbances)
+        )
+        process.permits[:] = [bool(get(f"{name}.Permit")) for name in plant.inputs.names]
+        beat = get(HEARTBEAT) != self._heartbeat
+        moved, process.setpoints = not np.array_equal(setpoints, process.setpoints), setpoints
+        if beat:
+            self._heartbeat = get(HEARTBEAT)
+            self._last_beat = self.mishaps.elapsed, time.monotonic()
+        if self._regulator and (beat or moved):
+            log.info("A client has taken the loops.")
+            self._regulator = None
+        elif self._heartbeat_is_lost(0.0 if stepped else _WATCHDOG_SECONDS):
+            log.warning("The heartbeat has stopped. The regulatory layer takes over.")
+            self._regulator, self._last_beat = Regulator(process), (math.inf, math.inf)
+        process.actuate(process.positions if self._regulator else None)
+        return beat
+
+    def drive(self, seconds: float) -> None:
+        """Put the actuators where they are to be for that long."""
+        commands = self._regulator.commands() if self._regulator else None
+        self._process.actuate(commands)
+        self.mishaps.let_pass(seconds)
+        self._process.actuate(commands)
+
+    async def show(self) -> None:
+        process, measured = self._process, self._process.measure()
+        # A state without a sensor is still shown, so that an estimate can be compared with it.
+        values = process.named(np.where(np.isnan(measured), process.state, measured))
+        readings = self.mishaps.distort(
+            values | (self._hardware.readings if self._hardware else {})
+        )
+        for name, value in readings.values.items():
+            quality = "lost" if math.isnan(value) else readings.qualities.get(name, "good")
+            status = _STATUSES.get(quality, ua.StatusCodes.Good)
+            await self._nodes.publish({f"{name}.PV": float(value)}, status)
+        await self._nodes.publish({SHED: self.is_shed})
+
+    def _heartbeat_is_lost(self, wall_seconds: float) -> bool:
+        plant_time, wall_time = self._last_beat
+        silent = self.mishaps.elapsed - plant_time > _WATCHDOG_PERIODS * self._plant.period
+        return silent and time.monotonic() - wall_time >= wall_seconds
+
+    def _numbers(self, names: tuple[str, ...]) -> Array:
+        values = [self._nodes.get(f"{name}.SP") for name in names]
+        return vector([value if isinstance(value, float) else math.nan for value in values])
