@@ -98,7 +98,10 @@ def validate(schema: type[TableT], data: dict[str, Any], source: object) -> Tabl
 
 
 def _describe(problem: ErrorDetails) -> str:
-    keys = [str(part) for part in problem["loc"] if part != "[key]"]
+    keys: list[str] = []
+    for part in (each for each in problem["loc"] if each != "[key]"):
+        # People count the entries of a list from one.
+        keys.append(f"{keys.pop()} {part + 1}" if isinstance(part, int) else part)
     match problem["type"]:
         case "unknown_key":
             keys.append(problem["ctx"]["key"])

@@ -126,7 +126,9 @@ def _authority(expect: Expect, when: When, conduct: Conduct) -> tuple[bool, str]
         return False, "no period began in that time"
     truths = np.array([authority == expect.authority for _, authority in periods])
     time, authority = periods[truths.argmin() if when == "always" else truths.argmax()]
-    return _holds(when, truths), f"it was {authority} at {time:g} s"
+    return _holds(
+        when, truths
+    ), "" if when == "always" and truths.all() else f"at {time:g} s: {authority}"
 
 
 def _event(expect: Expect, when: When, conduct: Conduct) -> tuple[bool, str]:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from gateway.base.tomlfile import AnyCase, Number, Positive, Table
+from gateway.site.schemas import Schema, table_schema
 from gateway.site.site_file import Count, Policy
 
 Seconds = Annotated[Number, Field(ge=0)]
@@ -38,7 +39,7 @@ class Fault(Span):
     @model_validator(mode="after")
     def _check_effect(self) -> Self:
         effects = [key for key in type(self).model_fields if key not in ("name", "start", "end")]
-        if self.model_fields_set.isdisjoint(effects):
+        if self.model_dump(exclude_defaults=True).keys().isdisjoint(effects):
             raise ValueError(f"nothing goes wrong here. Give one of {', '.join(effects)}.")
         return self
 
@@ -161,3 +162,7 @@ class ScenarioFile(Table):
     change: Annotated[tuple[Change, ...], _Many] = ()
     window: Annotated[tuple[Window, ...], _Many] = ()
     expect: Annotated[tuple[Expect, ...], _Many] = ()
+
+
+def scenario_schema() -> Schema:
+    return table_schema(ScenarioFile, "Scenario file")

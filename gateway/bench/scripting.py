@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from gateway.bench.scenario import BenchScenario
 from gateway.model.schedule import Outage
 from plant_sim.faults import ActuatorFault, LinkFault, SensorFault, Slowdown
@@ -53,7 +51,7 @@ def _changes(scenario: BenchScenario) -> Iterator[Change]:
         later = (each.start for each in ordered[place + 1 :] if each.name == change.name)
         until, before = next(later, math.inf), values.get(change.name, change.to)
         steps = min(max(math.ceil(change.ramp / plant.period), 1), _MOST_RAMP_STEPS)
-        for share in np.linspace(0, 1, steps + 1)[1:].tolist():
-            if (time := change.start + share * change.ramp) <= until:
-                values[change.name] = before + share * (change.to - before)
+        for step in range(1, steps + 1):
+            if (time := change.start + change.ramp * step / steps) <= until:
+                values[change.name] = before + (change.to - before) * step / steps
                 yield Change(change.name, time, values[change.name])

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from gateway.base.errors import BadInputError, GatewayError
+from gateway.base.errors import GatewayError
 from gateway.bench.expectations import Conduct
 from gateway.bench.outcome import Outcome
 from gateway.bench.scenario import BenchScenario
@@ -43,8 +43,6 @@ async def play(scenario: BenchScenario, out: Path, show: Progress | None = None)
             site, origin = write_site(folder, simulator.endpoint, policy), simulator.time
             try:
                 await _take_turns(scenario, simulator, site, authorities, show)
-            except BadInputError:
-                raise
             except GatewayError as failure:
                 error = f"At {simulator.elapsed:g} s: {failure}"
     with Database(site) as database:

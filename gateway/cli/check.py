@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -17,14 +18,23 @@ if TYPE_CHECKING:
 
 def check(
     file: Annotated[
-        str, typer.Argument(metavar="PLANT-or-SITE", help="A file, or the name of a bundled plant.")
+        str,
+        typer.Argument(
+            metavar="FILE", help="A plant, site or scenario, or a bundled plant's name."
+        ),
     ],
 ) -> None:
     """Validate a file. For a site, also check every tag on its server, writing nothing."""
+    from gateway.base.tomlfile import read_toml
     from gateway.model.plant import load_plant
     from gateway.site.site import is_site_file, load_site
 
-    if is_site_file(file):
+    if Path(file).is_file() and "duration" in read_toml(Path(file)):
+        from gateway.bench.scenario import load_scenario
+
+        _describe((scenario := load_scenario(file)).plant)
+        print(f"The scenario {scenario.name} is valid.")
+    elif is_site_file(file):
         site = load_site(file)
         _describe(site.plant)
         asyncio.run(_check_tags(site))

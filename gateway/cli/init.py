@@ -10,7 +10,7 @@ from gateway.base.bundled import bundled_folder
 from gateway.base.errors import BadInputError
 from gateway.cli.terminal import replacing
 
-_STARTERS = ("plant.toml", "site.toml")
+_STARTERS = ("plant.toml", "site.toml", "window.scenario.toml")
 
 
 def init(
@@ -19,7 +19,8 @@ def init(
         bool, typer.Option("--schemas-only", help="Only write or renew the editor's schemas.")
     ] = False,
 ) -> None:
-    """Start a commented plant file and site file, with schemas for an editor."""
+    """Start a commented plant file, site file and scenario, with schemas for an editor."""
+    from gateway.bench.scenario_file import scenario_schema
     from gateway.site.schemas import plant_schema, site_schema
 
     starters = () if schemas_only else _STARTERS
@@ -32,7 +33,8 @@ def init(
     except OSError as error:
         raise BadInputError(f"{folder}: cannot be made a folder: {error.strerror}.") from None
     texts = {name: (bundled_folder("config") / "starter" / name).read_text() for name in starters}
-    for kind, schema in (("plant", plant_schema()), ("site", site_schema())):
+    schemas = {"plant": plant_schema(), "site": site_schema(), "scenario": scenario_schema()}
+    for kind, schema in schemas.items():
         texts[f"{kind}.schema.json"] = json.dumps(schema, indent=2, allow_nan=False) + "\n"
     for name, text in texts.items():
         with replacing(folder / name) as draft:

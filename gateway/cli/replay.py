@@ -132,7 +132,9 @@ def _print_summary(summary: dict[str, Any]) -> None:
             [
                 *(each[key] for key in ("start", "cycles", "input")),
                 *(each[side]["move"] for side in ("recorded", "replayed")),
-                " Now: ".join(dict.fromkeys(each[s]["reason"] for s in ("recorded", "replayed"))),
+                " Replayed: ".join(
+                    dict.fromkeys(each[s]["reason"] for s in ("recorded", "replayed"))
+                ),
             ]
             for each in stretches
             if each in largest

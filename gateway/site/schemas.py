@@ -16,7 +16,7 @@ _BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "le": "maximum"}
 
 
 def plant_schema() -> Schema:
-    schema = _generate(PlantFile, "Plant file")
+    schema = table_schema(PlantFile, "Plant file")
     schema["properties"]["extends"] = {"type": "string"}
     schema["properties"]["without"] = {"type": "array", "items": {"type": "string"}}
     # A file that extends another may leave out any key.
@@ -26,12 +26,12 @@ def plant_schema() -> Schema:
 
 
 def site_schema() -> Schema:
-    schema = _generate(SiteFile, "Site file")
+    schema = table_schema(SiteFile, "Site file")
     schema["$defs"]["Tag"]["type"] = ["object", "string"]
     return schema
 
 
-def _generate(table: type[Table], title: str) -> Schema:
+def table_schema(table: type[Table], title: str) -> Schema:
     schema = table.model_json_schema(schema_generator=_ForToml)
     return {"$schema": _ForToml.schema_dialect, **schema, "title": title}
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft202012Validator
 
+from gateway.bench.scenario_file import scenario_schema
 from gateway.site.schemas import plant_schema, site_schema
 from tests.support.processes import ROOT
 
@@ -16,7 +17,8 @@ def errors(schema, text):
 
 def test_the_starters_are_valid_with_their_examples_too_and_are_never_overwritten(lempc):
     lempc("init", "new/tank")
-    for kind in ("plant", "site"):
+    lempc("check", "new/tank/window.scenario.toml")
+    for kind in ("window.scenario", "plant", "site"):
         file = Path(f"new/tank/{kind}.toml")
         schema = json.loads((file.parent / file.read_text().split()[1]).read_text())
         Draft202012Validator.check_schema(schema)
@@ -31,10 +33,10 @@ def test_the_starters_are_valid_with_their_examples_too_and_are_never_overwritte
     assert "cannot be made a folder" in lempc("init", file, status=2).err
 
 
-@pytest.mark.parametrize("file", sorted((ROOT / "config").glob("*.toml")), ids=lambda f: f.name)
+@pytest.mark.parametrize("file", sorted((ROOT / "config").rglob("*.toml")), ids=lambda f: f.name)
 def test_the_schemas_take_every_bundled_file(file):
-    schema = site_schema() if ".site" in file.name else plant_schema()
-    assert errors(schema, file.read_text(encoding="utf-8")) == []
+    schema = {"site": site_schema, "scenario": scenario_schema}.get(file.name.split(".")[-2])
+    assert errors((schema or plant_schema)(), file.read_text(encoding="utf-8")) == []
 
 
 @pytest.mark.parametrize(
@@ -45,6 +47,7 @@ def test_the_schemas_take_every_bundled_file(file):
         (plant_schema, "control.period = 0"),
         (plant_schema, 'control.method = "magic"'),
         (plant_schema, 'inputs.pump.offline = "shut"'),
+        (scenario_schema, 'plant = "p"\nduration = 1\nlink = [{ connection = "down" }]'),
         (site_schema, 'plant = "p"\ntags.level = 3'),
         (site_schema, 'plant = "p"\ntags.level.scale = 2'),
         (site_schema, 'plant = "p"\nopcua.password = "secret"'),

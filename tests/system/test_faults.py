@@ -19,6 +19,7 @@ from asyncua import ua
 from tests.support.dcs import LEVEL, OUTLET, PRICE
 from tests.support.plants import TANK
 from tests.support.processes import ROOT, eventually
+from tests.support.replays import assert_replays, recorded
 from tests.support.sql import book, execute, statuses
 
 SABOTAGE = {"PYTHONPATH": str(ROOT / "tests/support/sabotage")}
@@ -41,6 +42,11 @@ def assert_history_whole(site, dcs, unconfirmed=0):
     times = [t for (t,) in execute(site, "SELECT time FROM cycle WHERE authority = 'control'")]
     assert len(set(times)) == len(times)
     assert abs(len(dcs.written("Heartbeat")) - len(times)) <= 1 + unconfirmed
+
+
+def up_to_the_late_solve(site):
+    cycles = recorded(site)
+    return any("deadline" in cycle.reason for cycle in cycles) and cycles
 
 
 def workers_of(gateway):
@@ -79,6 +85,7 @@ def test_shadow_is_the_default_and_writes_nothing(dcs, start):
     assert {authority for authority, _, _ in rows} == {"shadow"}
     assert json.loads(rows[0].inputs) == {"pump": 2, "valve": 2}
     assert json.loads(rows[0].moves)["pump"] > 2
+    assert_replays(site)
 
 
 def test_bad_measurements_are_bridged_then_shed_then_resumed(dcs, control):
@@ -109,6 +116,7 @@ def test_bad_measurements_are_bridged_then_shed_then_resumed(dcs, control):
     )
     assert "b" in marks
     assert "bbbb" not in marks
+    assert_replays(site)
     assert_history_whole(site, dcs)
 
 
@@ -162,7 +170,7 @@ def test_actuators_that_lose_their_permit_stick_refuse_or_clamp(dcs, control):
 
 def test_an_operator_narrows_limits_in_the_dcs_and_in_the_database(dcs, control, lempc):
     site = dcs.site()
-    control(site)
+    gateway = control(site)
     eventually(lambda: dcs.values[LEVEL] > 900)
 
     dcs.values["pump.High"] = 3.3
@@ -174,6 +182,8 @@ def test_an_operator_narrows_limits_in_the_dcs_and_in_the_database(dcs, control,
 
     lempc("limits", "clear", site.path, "level")
     eventually(lambda: dcs.values[LEVEL] > 750)
+    gateway.stop()
+    assert_replays(site)
 
 
 def test_a_server_that_restarts_with_other_indexes_or_stops_answering(dcs, control):
@@ -254,6 +264,8 @@ def test_a_solver_that_hangs_is_killed_and_one_that_gives_nan_is_overruled(dcs, 
     eventually(lambda: not solver.is_running())
     gateway.says("Cleared: fallback")
 
+    assert_replays(site, eventually(lambda: up_to_the_late_solve(site)))
+
     Path("solver-gives-nan").touch()
     gateway.says("failed its check, as it is not finite")
     newest = "SELECT result FROM cycle ORDER BY id DESC LIMIT 1"
@@ -308,6 +320,7 @@ def test_the_wall_clock_is_stepped_both_ways(dcs, control):
 
     assert dcs.written("pump", since) == [], "a window that has begun stays begun"
     assert len(dcs.written("Heartbeat", since)) <= (time.time() - since) / 0.25 + 2
+    assert_replays(site)
     assert_history_whole(site, dcs)
 
 
@@ -334,3 +347,4 @@ def test_a_standby_takes_over_only_from_a_gateway_that_is_gone(dcs, control, sta
     first.stop()
     counts = dcs.written("Heartbeat")
     assert counts == sorted(set(counts)), "two gateways would have counted over each other"
+    assert_replays(sites[0])

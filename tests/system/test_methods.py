@@ -8,19 +8,13 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from gateway.store.database import Database
-from gateway.store.history import History
-from gateway.store.records import Cycle
+from gateway.site.site import load_site
 from gateway.studies.pakkiriswamy import LOADS
 from tests.support.bench import Bench
 from tests.support.plants import write_site
 from tests.support.processes import eventually
+from tests.support.replays import assert_replays, recorded
 from tests.support.sql import execute
-
-
-def recorded(site):
-    with Database(site) as database:
-        return list(History(database, site.plant.name).read(Cycle))
 
 
 def test_limits_hold_while_an_agents_worker_is_killed_and_it_comes_back(start, cluster):
@@ -48,6 +42,7 @@ def test_limits_hold_while_an_agents_worker_is_killed_and_it_comes_back(start, c
     assert plant.limit_excess(states).max() < 2e-4
     assert all(cycle.lyapunov <= cycle.level for cycle in cycles)
     assert "agent cooling" not in gateway.output
+    assert_replays(bench.site)
 
 
 def test_a_sweep_and_a_plan_are_the_same_on_a_cluster_even_if_a_worker_dies(start, lempc, cluster):
@@ -99,6 +94,7 @@ def test_the_boiler_follows_its_loads_within_its_rate_and_level_limits(start):
     assert (np.abs(np.diff(inputs, axis=0)) <= np.outer(seconds, [0.007, 0.02, 0.05]) + 1e-5).all()
     assert max(abs(cycle.measurements["level"]) for cycle in cycles) < 0.5
     assert {cycle.authority for cycle in cycles} == {"control"}
+    assert_replays(bench.site, cycles[:60])
 
 
 def test_the_operator_sees_the_candidates_and_applies_one(start, page):
@@ -125,3 +121,4 @@ def test_the_operator_sees_the_candidates_and_applies_one(start, page):
     assert page.errors == []
     page.screenshot(path="console.png", full_page=True)
     gateway.stop()
+    assert_replays(load_site(bench.site.path))

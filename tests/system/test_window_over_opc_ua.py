@@ -13,6 +13,7 @@ from asyncua import ua
 from tests.support.bench import Bench
 from tests.support.plants import write_site
 from tests.support.processes import eventually, free_port
+from tests.support.replays import assert_replays
 from tests.support.sql import book, execute, statuses
 
 
@@ -47,6 +48,7 @@ def test_a_window_booked_by_plain_sql_shows_on_the_tags_and_in_the_history(start
     assert float(rows[-1]["Q4"]) < 8e6
     shown = re.findall(r"Window 1 \(Q4\) is (\w+)", Path("events.csv").read_text())
     assert (shown[0], shown[-2:]) == ("preparing", ["active", "done"])
+    assert_replays(bench.site)
 
 
 def test_an_unsafe_window_by_sql_is_at_risk_and_the_simulator_sheds_when_we_stop(start):
