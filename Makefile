@@ -7,12 +7,12 @@ BIN := $(VENV)/bin
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint bench chromium
+.PHONY: demo test lint bench programs
 
 demo: $(VENV)/.product
 	$(BIN)/lempc demo
 
-test: $(VENV)/.dev chromium
+test: $(VENV)/.dev programs
 	$(BIN)/python -m pytest --numprocesses $(WORKERS) --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev
@@ -24,11 +24,17 @@ lint: $(VENV)/.dev
 bench: $(VENV)/.benchmarks
 	$(BIN)/python -m benchmarks $(ARGS)
 
-# The console's tests need a browser. Where apt cannot give one, they say how to name it.
-chromium:
-	@[ -n "$$CHROMIUM" ] || { command -v chromium || command -v chromium-browser || command -v google-chrome; } >/dev/null \
-		|| ! command -v apt-get >/dev/null \
-		|| $(AS_ROOT) sh -c 'apt-get update -qq && apt-get install -y -qq chromium >/dev/null'
+# What the tests run beside Python. Where there is no apt, they say what is missing.
+on_path = $(shell for name in $(1); do command -v $$name; done)
+MISSING = $(strip \
+	$(if $(CHROMIUM)$(call on_path,chromium chromium-browser google-chrome),,chromium) \
+	$(if $(call on_path,initdb)$(wildcard /usr/lib/postgresql/*/bin/initdb),,postgresql) \
+	$(if $(call on_path,npm),,npm) \
+	$(if $(call on_path,cc),,gcc libc6-dev))
+
+programs:
+	$(if $(and $(MISSING),$(call on_path,apt-get)),$(AS_ROOT) sh -c \
+		'apt-get update -qq && apt-get install -y -qq --no-install-recommends $(MISSING) >/dev/null')
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name one: make PYTHON=python3.11")'
