@@ -12,7 +12,8 @@ import typer
 
 from gateway.base.errors import BadInputError
 from gateway.cli.options import JsonOption
-from gateway.cli.terminal import print_json, print_table, replacing
+from gateway.cli.outfile import replacing
+from gateway.cli.terminal import print_json, print_table
 
 if TYPE_CHECKING:
     from gateway.site.drafting import Variable

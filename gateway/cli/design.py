@@ -10,7 +10,8 @@ import typer
 
 from gateway.base.errors import BadInputError, located, suggest
 from gateway.cli.options import JsonOption, PlantArgument, picture
-from gateway.cli.terminal import print_json, print_table, progress, replacing
+from gateway.cli.outfile import replacing
+from gateway.cli.terminal import print_json, print_table, progress
 
 if TYPE_CHECKING:
     from gateway.design.design import Design

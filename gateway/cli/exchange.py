@@ -14,7 +14,8 @@ from gateway.base.instants import ClockChange, format_local, parse_instant
 from gateway.base.textfile import read_bytes
 from gateway.cli.maintenance import open_office
 from gateway.cli.options import ForceOption, JsonOption, SiteArgument
-from gateway.cli.terminal import print_json, print_table, progress, refusals_as_json, replacing
+from gateway.cli.outfile import replacing
+from gateway.cli.terminal import print_json, print_table, progress, refusals_as_json
 from gateway.exchange.formats import Format
 
 log = logging.getLogger(__name__)

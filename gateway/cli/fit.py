@@ -12,7 +12,8 @@ import typer
 from gateway.base.errors import BadInputError
 from gateway.cli.history import EndOption, StartOption, instants, open_history
 from gateway.cli.options import JsonOption, PlotOption
-from gateway.cli.terminal import print_json, print_table, progress, replacing
+from gateway.cli.outfile import replacing
+from gateway.cli.terminal import print_json, print_table, progress
 
 if TYPE_CHECKING:
     from gateway.estimation.fitting import Fit, Record
@@ -59,11 +60,12 @@ def _from_table(file: str, csv: Path) -> tuple[Plant, Record]:
 
 
 def _from_history(file: str, start: str | None, end: str | None) -> tuple[Plant, Record]:
-    from gateway.store.records import Cycle
-    from gateway.studies.fit_data import from_cycles
+    from gateway.studies.fit_data import MOST_ROWS, from_cycles
 
     with open_history(file) as (site, _, history):
-        return site.plant, from_cycles(site.plant, history.read(Cycle, *instants(site, start, end)))
+        # One more than are used, so that the user hears if there are more.
+        cycles = history.last_cycles(MOST_ROWS + 1, *instants(site, start, end))
+        return site.plant, from_cycles(site.plant, cycles)
 
 
 def _summary(plant: Plant, record: Record, result: Fit) -> dict[str, Any]:

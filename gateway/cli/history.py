@@ -14,7 +14,8 @@ import typer
 from gateway.base.errors import BadInputError
 from gateway.base.instants import format_instant, format_local
 from gateway.cli.options import JsonOption, SiteArgument
-from gateway.cli.terminal import print_json, print_table, replacing
+from gateway.cli.outfile import replacing
+from gateway.cli.terminal import print_json, print_table
 
 if TYPE_CHECKING:
     from gateway.site.site import Site

@@ -8,7 +8,7 @@ import typer
 
 from gateway.base.bundled import bundled_folder
 from gateway.base.errors import BadInputError
-from gateway.cli.terminal import replacing
+from gateway.cli.outfile import replacing
 
 _STARTERS = ("plant.toml", "site.toml", "window.scenario.toml")
 

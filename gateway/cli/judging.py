@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gateway.base.errors import GatewayError
-from gateway.cli.terminal import print_table, replacing
+from gateway.cli.outfile import replacing
+from gateway.cli.terminal import print_table
 
 if TYPE_CHECKING:
     from gateway.bench.outcome import Outcome

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import csv as csv_module
-import logging
 from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,10 +11,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gateway.base.errors import BadInputError
+from gateway.base.event_log import silence_events
 from gateway.base.instants import format_instant
 from gateway.cli.history import EndOption, StartOption, instants, open_history
 from gateway.cli.options import JsonOption, PlotOption, SiteArgument, positive
-from gateway.cli.terminal import print_json, print_table, progress, replacing
+from gateway.cli.outfile import replacing
+from gateway.cli.terminal import print_json, print_table, progress
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -54,16 +55,14 @@ def replay(
     from gateway.replay.comparison import Comparison
     from gateway.replay.replaying import replay
     from gateway.store.calendar import Calendar
-    from gateway.store.records import Cycle
 
-    # They are the replayed gateway's, and would read as news of the plant.
-    logging.getLogger("gateway.events").setLevel(logging.CRITICAL)
+    silence_events()
     with open_history(site) as (loaded, database, history), contextlib.ExitStack() as stack:
         model = load_plant(plant) if plant else loaded.plant
         since, until = instants(loaded, start, end)
         csv_draft, plot_draft = (out and stack.enter_context(replacing(out)) for out in (csv, plot))
         run_up = since and since - timedelta(seconds=_RUN_UP_PERIODS * model.period)
-        cycles = stack.enter_context(contextlib.closing(history.read(Cycle, run_up, until)))
+        cycles = stack.enter_context(contextlib.closing(history.as_recorded(run_up, until)))
         pairs = replay(loaded, model, cycles, Calendar(database, model).outages(), afresh=afresh)
         pairs = _from(pairs, since, until, history.span())
         comparison, rows = Comparison(model, tolerance), []
@@ -77,7 +76,7 @@ def replay(
         if plot_draft:
             from gateway.replay.plot import replay_figure
 
-            replay_figure(comparison, rows).savefig(plot_draft)
+            replay_figure(comparison, sorted(rows)).savefig(plot_draft)
     (print_json if as_json else _print_summary)(comparison.summary())
 
 

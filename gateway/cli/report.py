@@ -8,7 +8,7 @@ import typer
 from gateway.base.errors import BadInputError
 from gateway.cli.history import EndOption, StartOption, instants, open_history
 from gateway.cli.options import SiteArgument
-from gateway.cli.terminal import replacing
+from gateway.cli.outfile import replacing
 
 
 def report(

@@ -17,6 +17,7 @@ from gateway.cli.options import (
     assignments,
     positive,
 )
+from gateway.cli.outfile import replacing
 from gateway.cli.scenario import (
     ChangeOption,
     OutageOption,
@@ -32,7 +33,6 @@ from gateway.cli.terminal import (
     print_table,
     progress,
     refusals_as_json,
-    replacing,
 )
 from gateway.studies.strategy import Strategy
 

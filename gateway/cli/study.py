@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib
-import logging
 from dataclasses import asdict, astuple
 from enum import StrEnum
 from pathlib import Path
@@ -12,17 +11,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gateway.base.errors import BadInputError, located
+from gateway.base.event_log import silence_events
 from gateway.cli.options import (
     ClusterOption,
     JsonOption,
+    PlotOption,
     ProcessesOption,
     number,
-    picture,
     positive,
     two_sides,
 )
+from gateway.cli.outfile import replacing
 from gateway.cli.scenario import OutageOption, outages_of
-from gateway.cli.terminal import print_json, print_table, progress, replacing
+from gateway.cli.terminal import print_json, print_table, progress
 from gateway.studies.strategy import Strategy
 
 if TYPE_CHECKING:
@@ -45,10 +46,7 @@ def study(
             metavar="PAPER-or-PLANT", help=f"One of {', '.join(Paper)}; or a plant to sweep."
         ),
     ],
-    plot: Annotated[
-        Path | None,
-        typer.Option(metavar="OUT", callback=picture, help="Draw it, as PNG, SVG or PDF."),
-    ] = None,
+    plot: PlotOption = None,
     duration: Annotated[
         float | None,
         typer.Option(callback=positive, help="Sweep a plant, with runs of this length."),
@@ -73,7 +71,7 @@ def study(
     """Run a paper's experiments, or sweep a plant over noise, parameter error and window times."""
     from gateway.cluster.pool import Pool
 
-    logging.getLogger("gateway.events").setLevel(logging.CRITICAL)
+    silence_events()
     pool = Pool(cluster, processes)
     if duration is None:
         if paper.lower() not in tuple(Paper) or outage or vary or shift:

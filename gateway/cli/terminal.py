@@ -7,14 +7,14 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
-from gateway.base.errors import BadInputError, UnsafeError
+from gateway.base.errors import UnsafeError
+from gateway.cli.outfile import replacing as replacing  # Programs import it from here.
 
 _PLAIN_PROGRESS_SECONDS = 2.0
 _UNWRAPPED = 1000
@@ -128,25 +128,6 @@ def refusals_as_json(wanted: bool) -> Iterator[None]:
         if wanted:
             print_json(error.details)
         raise
-
-
-@contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A draft that takes the place of `path` only if all goes well, so a failure loses nothing."""
-    special = path.exists() and not path.is_file()
-    draft = path if special else path.with_name(f".draft-{path.name}")
-    try:
-        draft.parent.mkdir(parents=True, exist_ok=True)
-        draft.open("a").close()
-        yield draft
-        if not special:
-            draft.replace(path)
-    except OSError as error:
-        raise BadInputError(f"{path}: cannot be written: {error.strerror}.") from None
-    finally:
-        if not special:
-            with contextlib.suppress(OSError):
-                draft.unlink()
 
 
 def _cell(value: object) -> str:

@@ -1,7 +1,6 @@
 """Independent jobs, in local processes or on a Dask cluster, with the same results either way."""
 
 import contextlib
-import logging
 import multiprocessing
 import os
 import threading
@@ -12,6 +11,7 @@ from functools import partial
 from typing import TypeVar
 
 from gateway.base.errors import GatewayError
+from gateway.base.event_log import silence_events
 from gateway.cluster.client import connect
 
 Job = TypeVar("Job")
@@ -41,7 +41,9 @@ class Pool:
 def _in_processes(
     count: int, work: Callable[[Job], Result], jobs: Sequence[Job]
 ) -> Iterator[Result]:
-    with ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _quieten) as processes:
+    with ProcessPoolExecutor(
+        count, multiprocessing.get_context("spawn"), silence_events
+    ) as processes:
         try:
             yield from processes.map(work, jobs)
         except BrokenExecutor:
@@ -79,10 +81,5 @@ def _on_cluster(
 def _alone(work: Callable[[Job], Result], job: Job) -> Result:
     """CasADi cannot build expressions on two threads at once."""
     with _ONE_AT_A_TIME:
-        _quieten()
+        silence_events()
         return work(job)
-
-
-def _quieten() -> None:
-    """The alarms of a what-if run are its result, and not for the terminal."""
-    logging.getLogger("gateway.events").setLevel(logging.CRITICAL)

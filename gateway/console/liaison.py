@@ -60,11 +60,8 @@ class Liaison:
                 gateway.journal.watch("console", f"The console is down: {error}.", "warning")
             self._worker.kill()
             await asyncio.sleep(_RETRY_SECONDS)
-            # A call finds a killed process gone, and only the next one starts a new process.
-            for _ in range(2):
-                with contextlib.suppress(GatewayError):
-                    await self.start()
-                    break
+            with contextlib.suppress(GatewayError):
+                await self.start()
 
     async def _feed(self, gateway: Gateway, obey: Callable[[Order], None]) -> None:
         answers: dict[int, str] = {}

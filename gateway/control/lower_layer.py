@@ -8,7 +8,7 @@ from gateway.control.task import Task
 from gateway.design.course import Course
 from gateway.design.design import Haven
 from gateway.design.region import INNER_FILL
-from gateway.model.arrays import Array
+from gateway.model.arrays import Array, middles
 from gateway.model.schedule import Situation
 
 
@@ -34,11 +34,8 @@ def next_leg(course: Course, situation: Situation, durations: Array) -> Leg | No
     fills = course.fills(situation.state)
     if not (fills <= 1).any():
         return None
-    ends = situation.time + durations.cumsum()
-    states, inputs = (
-        course.reference.states_at(ends),
-        course.reference.inputs_at(ends - durations / 2),
-    )
+    states = course.reference.states_at(situation.time + durations.cumsum())
+    inputs = course.reference.inputs_at(situation.time + middles(durations))
     hops, onward = course.hops_to(int(course.fills(states[0]).argmin()))
     here = int(np.lexsort((fills, hops, fills > INNER_FILL, fills > 1))[0])
     haven = course.stable_set[here]

@@ -10,7 +10,7 @@ import numpy as np
 from gateway.control.optimizer import Attempt, Optimizer
 from gateway.control.task import Task
 from gateway.control.trial import try_move
-from gateway.model.arrays import Array, Mask
+from gateway.model.arrays import Array, Mask, middles
 from gateway.model.integrator import IntegrationError, Integrator
 from gateway.model.plant import Plant
 from gateway.solver.problem import Trajectory
@@ -80,7 +80,11 @@ class Sequence:
                 group, _only_for(task, own, assumed.inputs), plan or assumed
             )
             if attempt and attempt.plan:
-                kept = plan.inputs_at(_middles(task)) if plan else assumed.inputs
+                kept = (
+                    plan.inputs_at(middles(task.problem.stages.durations))
+                    if plan
+                    else assumed.inputs
+                )
                 plan = replace(
                     attempt.plan, inputs=np.where(own | decided, attempt.plan.inputs, kept)
                 )
@@ -107,7 +111,7 @@ class Sequence:
         problem, stages = task.problem, task.problem.stages
         if plan and planned.all() and np.array_equal(plan.ends, stages.ends):
             return plan
-        wanted = plan.inputs_at(_middles(task)) if plan else np.zeros_like(stages.lower)
+        wanted = plan.inputs_at(middles(stages.durations)) if plan else np.zeros_like(stages.lower)
         state, inputs, moves, path = problem.state, stages.previous, [], []
         for stage, seconds in enumerate(stages.durations):
             chosen = np.where(planned, wanted[stage], task.region.feedback(state))
@@ -126,7 +130,3 @@ def _only_for(task: Task, own: Mask, others: Array) -> Task:
     budgets = tuple(budget for budget in problem.budgets if own[budget.actuator])
     pinned = replace(stages, lower=lower, upper=upper)
     return replace(task, problem=replace(problem, stages=pinned, budgets=budgets))
-
-
-def _middles(task: Task) -> Array:
-    return task.problem.stages.ends - task.problem.stages.durations / 2

@@ -26,11 +26,7 @@ class Course:
 
     def fills(self, states: Array) -> Array:
         """V/level, by region and then by any rows of `states`."""
-        fills = []
-        for region in (haven.region for haven in self.stable_set):
-            offsets = states - region.center
-            fills.append((offsets @ region.matrix * offsets).sum(axis=-1) / region.level)
-        return np.array(fills)
+        return np.array([haven.region.fills(states) for haven in self.stable_set])
 
     def hops_to(self, goal: int) -> tuple[Array, list[int]]:
         """From each region: how many lie between it and that one, and which comes next."""

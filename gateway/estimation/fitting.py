@@ -13,6 +13,7 @@ from scipy.optimize import least_squares
 from scipy.stats import t as student
 
 from gateway.base.errors import BadInputError, GatewayError
+from gateway.estimation.kalman import weigh
 from gateway.estimation.noise import Noise
 from gateway.model.arrays import Array, vector
 from gateway.model.integrator import IntegrationError, Integrator
@@ -123,11 +124,9 @@ class _Predictor:
                 a = expm(slopes * scale / scale[:, None] * seconds)
                 covariance = a @ covariance @ a.T + np.diag(prior.process**2)
                 state = self._integrator.advance(state, inputs, disturbances, seconds).end
-            expected = covariance[np.ix_(seen, seen)] + np.diag(noise[seen] ** 2)
-            self._gains.append(gain := np.linalg.solve(expected, covariance[seen]).T)
+            gain, expected, covariance = weigh(covariance, np.flatnonzero(seen), noise[seen])
+            self._gains.append(gain)
             self._spreads[row, seen] = np.sqrt(np.diag(expected))
-            covariance = covariance - gain @ covariance[seen]
-            covariance = (covariance + covariance.T) / 2
             state = state + scale * (gain @ ((self._record.states[row] - state) / scale)[seen])
 
     def misses(self, shares: Array) -> Array:

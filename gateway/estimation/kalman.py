@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from gateway.estimation.noise import Noise
-from gateway.model.arrays import Array
+from gateway.model.arrays import Array, Indexes
 from gateway.model.integrator import Integrator
 from gateway.model.plant import Plant
 
@@ -65,15 +65,20 @@ class KalmanFilter:
         """Take in the measurements that are not NaN."""
         plant, scale = self._plant, self._plant.state_scale
         seen = np.flatnonzero(np.isfinite(measured))
-        noise = np.diag(self._noise.measurement[seen] ** 2)
-        rows = np.eye(len(belief.covariance))[seen]
-        spread = belief.covariance[np.ix_(seen, seen)] + noise
-        gain = np.linalg.solve(spread, belief.covariance[seen]).T
+        gain, _, covariance = weigh(belief.covariance, seen, self._noise.measurement[seen])
         state_step, mismatch_step = np.split(gain @ ((measured - belief.state) / scale)[seen], 2)
-        # Joseph's form keeps the covariance symmetric and positive.
-        kept = np.eye(len(belief.covariance)) - gain @ rows
         return Belief(
             belief.state + state_step * scale,
             belief.mismatch + mismatch_step * scale / plant.period,
-            kept @ belief.covariance @ kept.T + gain @ noise @ gain.T,
+            covariance,
         )
+
+
+def weigh(covariance: Array, seen: Indexes, deviations: Array) -> tuple[Array, Array, Array]:
+    """For measurements of the `seen` entries: the gain, their covariance, and the one after."""
+    noise, identity = np.diag(deviations**2), np.eye(len(covariance))
+    spread = covariance[np.ix_(seen, seen)] + noise
+    gain = np.asarray(np.linalg.solve(spread, covariance[seen]).T, dtype=np.float64)
+    # Joseph's form keeps the covariance symmetric and positive.
+    kept = identity - gain @ identity[seen]
+    return gain, spread, kept @ covariance @ kept.T + gain @ noise @ gain.T

@@ -18,3 +18,8 @@ Mask = NDArray[np.bool_]
 
 def vector(values: Any) -> Array:
     return np.array(values, dtype=float).ravel()
+
+
+def middles(durations: Array) -> Array:
+    """Of stages that follow one another from zero."""
+    return durations.cumsum() - durations / 2

@@ -23,6 +23,11 @@ class Ellipsoid:
         """V as a share of the level: 0 at the centre, 1 on the edge."""
         return self.value(state) / self.level
 
+    def fills(self, states: Array) -> Array:
+        """Of each row."""
+        offsets = states - self.center
+        return (offsets @ self.matrix * offsets).sum(axis=-1) / self.level
+
     def contains(self, state: Array) -> bool:
         return self.fill(state) <= 1
 

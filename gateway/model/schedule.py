@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from gateway.model.arrays import Array
+from gateway.model.arrays import Array, middles
 from gateway.model.forecast import Forecast
 from gateway.model.variables import Limits
 
@@ -82,8 +82,7 @@ class Situation:
         """The disturbances in each of these stages, if there is a forecast."""
         if self.forecast is None:
             return None
-        middles = self.time + durations.cumsum() - durations / 2
-        return self.forecast.expected(self.time, self.disturbances, middles)
+        return self.forecast.expected(self.time, self.disturbances, self.time + middles(durations))
 
     @property
     def under_way(self) -> list[Outage]:

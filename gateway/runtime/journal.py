@@ -5,11 +5,10 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
+from gateway.base.event_log import log
 from gateway.base.instants import from_seconds
 from gateway.runtime.ports import Store
 from gateway.store.records import Event, Severity
-
-log = logging.getLogger("gateway.events")
 
 _LEVELS = {"info": logging.INFO, "warning": logging.WARNING, "alarm": logging.ERROR}
 

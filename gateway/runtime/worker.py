@@ -95,6 +95,7 @@ class ProcessWorker(Worker[Host]):
         self._build, self._low_priority = build, low_priority
         self._process: subprocess.Popen[bytes] | None = None
         self._courier = ThreadPoolExecutor(1)
+        self._killed: object = None
         self._closed = False
 
     def __enter__(self) -> "ProcessWorker[Host]":
@@ -116,9 +117,12 @@ class ProcessWorker(Worker[Host]):
 
     def kill(self) -> None:
         if process := self._process:
+            self._killed = process
             process.kill()
 
     def _call(self, request: object) -> Any:
+        if self._process is self._killed:
+            self._reap()
         try:
             if self._process is None:
                 self._start()

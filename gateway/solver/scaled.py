@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateway.model.arrays import Array
+from gateway.model.arrays import Array, middles
 from gateway.model.plant import Plant
 from gateway.solver.problem import Problem, Trajectory
 
@@ -81,7 +81,7 @@ def sample(
 ) -> tuple[Array, Array]:
     """A guess as scaled inputs, one row a stage, and scaled states, one row a collocation point."""
     stages = problem.stages
-    inputs = guess.inputs_at(stages.ends - stages.durations / 2)
+    inputs = guess.inputs_at(middles(stages.durations))
     points = guess.states_at(_point_times(problem, fractions))
     return np.clip(
         inputs, stages.lower, stages.upper

@@ -15,7 +15,7 @@ from gateway.store.database import Database
 from gateway.store.edits import Edit, apply_edits
 from gateway.store.entry import IS_OPEN, Entry
 from gateway.store.records import Status, Window
-from gateway.store.schema import calendar_changes, window_sources, windows
+from gateway.store.schema import calendar_changes, typed_for, window_sources, windows
 
 __all__ = ["Calendar", "Entry"]
 
@@ -29,8 +29,7 @@ class Calendar:
     def __init__(self, database: Database, plant: Plant, who: str | None = None) -> None:
         """`who` goes into the audit trail. By default it is the user of this machine."""
         self._database, self._plant, self._who = database, plant, who
-        # A window booked for 'Reactor ' must not be passed over in silence.
-        self._ours = sa.func.lower(sa.func.trim(windows.c.plant)) == sa.func.lower(plant.name)
+        self._ours = typed_for(windows, plant.name)
         self._last_stamp: object = None
         self._last_rows: dict[tuple[object, ...], Window | None] = {}
         self._last_windows: tuple[Window, ...] = ()

@@ -12,7 +12,7 @@ from gateway.site.forecast_file import Series, read_site_series
 from gateway.site.site import Site
 from gateway.store.calendar import Calendar
 from gateway.store.database import Database
-from gateway.store.schema import forecasts
+from gateway.store.schema import forecasts, typed_for
 
 
 class Forecasts:
@@ -37,7 +37,7 @@ class Forecasts:
         except BadInputError as error:
             troubles.append(str(error))
         series = {index: dict(column) for index, column in self._from_file.items()}
-        ours = sa.func.lower(sa.func.trim(forecasts.c.plant)) == sa.func.lower(plant.name)
+        ours = typed_for(forecasts, plant.name)
         with self._database.transaction() as connection:
             rows = connection.execute(
                 sa.select(forecasts).where(ours).order_by(forecasts.c.id)

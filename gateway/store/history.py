@@ -59,13 +59,20 @@ class History:
         self, kind: type[Record], start: datetime | None = None, end: datetime | None = None
     ) -> Generator[Record]:
         """In order of time, streamed."""
-        table = _TABLES[kind]
-        query = self._select(kind).order_by(table.c.time, table.c.id)
-        query = query.where(table.c.time >= start) if start else query
-        query = query.where(table.c.time < end) if end else query
+        query = self._select(kind, start, end).order_by(_TABLES[kind].c.time, _TABLES[kind].c.id)
+        return self._stream(kind, query)
+
+    def as_recorded(
+        self, start: datetime | None = None, end: datetime | None = None
+    ) -> Generator[Cycle]:
+        """The cycles as they ran, which is not in order of time once a clock is set back."""
+        return self._stream(Cycle, self._select(Cycle, start, end).order_by(cycles.c.id))
+
+    def last_cycles(self, count: int, start: datetime | None, end: datetime | None) -> list[Cycle]:
+        """In order of time."""
+        query = self._select(Cycle, start, end).order_by(cycles.c.time.desc(), cycles.c.id.desc())
         with self._database.transaction() as connection:
-            for row in connection.execute(query.execution_options(yield_per=_PAGE)):
-                yield kind(*row)
+            return [Cycle(*row) for row in connection.execute(query.limit(count))][::-1]
 
     def outline(self, start: datetime, end: datetime) -> Generator[Outline]:
         """As `read` for cycles, without their variables, and so several times as fast."""
@@ -103,8 +110,18 @@ class History:
             row = connection.execute(query.limit(1)).first()
         return Stamped(Cycle(*row[:-1]), row[-1]) if row else None
 
-    def _select(self, kind: type[Record]) -> "sa.Select[*tuple[Any, ...]]":
+    def _stream(
+        self, kind: type[Record], query: "sa.Select[*tuple[Any, ...]]"
+    ) -> Generator[Record]:
+        with self._database.transaction() as connection:
+            for row in connection.execute(query.execution_options(yield_per=_PAGE)):
+                yield kind(*row)
+
+    def _select(
+        self, kind: type[Record], start: datetime | None = None, end: datetime | None = None
+    ) -> "sa.Select[*tuple[Any, ...]]":
         table = _TABLES[kind]
-        return sa.select(*(table.c[field.name] for field in fields(kind))).where(
-            table.c.plant == self._plant
-        )
+        query = sa.select(*(table.c[field.name] for field in fields(kind)))
+        query = query.where(table.c.plant == self._plant)
+        query = query.where(table.c.time >= start) if start else query
+        return query.where(table.c.time < end) if end else query

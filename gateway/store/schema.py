@@ -51,6 +51,12 @@ forecasts = sa.Table(
     sa.Column("value", sa.Double, nullable=False),
 )
 
+
+def typed_for(table: sa.Table, plant_name: str) -> sa.ColumnElement[bool]:
+    """A row that someone has typed for 'Reactor ' must not be passed over in silence."""
+    return sa.func.lower(sa.func.trim(table.c.plant)) == sa.func.lower(plant_name)
+
+
 calendar_changes = sa.Table(
     "calendar_change",
     metadata,

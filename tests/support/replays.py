@@ -3,12 +3,11 @@
 from gateway.replay.replaying import replay
 from gateway.store.database import Database
 from gateway.store.history import History
-from gateway.store.records import Cycle
 
 
 def recorded(site):
     with Database(site) as database:
-        return list(History(database, site.plant.name).read(Cycle))
+        return list(History(database, site.plant.name).as_recorded())
 
 
 def assert_replays(site, cycles=None):
