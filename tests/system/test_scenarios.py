@@ -11,8 +11,8 @@ import pytest
 from gateway.bench.scenario import find_scenarios
 from gateway.site.site import load_site
 from tests.support.bench import Bench
+from tests.support.manual import blocks
 from tests.support.plants import TANK, write_site
-from tests.support.processes import ROOT
 from tests.support.replays import assert_replays
 
 BROKEN = """
@@ -81,8 +81,7 @@ def test_a_seed_repeats_a_run_exactly(lempc_bench):
 
 def test_the_manuals_pytest_examples_pass_in_a_project_made_by_init(lempc):
     lempc("init", ".")
-    page = (ROOT / "docs/scenarios.md").read_text(encoding="utf-8")
-    Path("test_plant.py").write_text("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)))
+    Path("test_plant.py").write_text(*blocks("docs/scenarios.md", "python"))
     done = subprocess.run([sys.executable, "-m", "pytest"], capture_output=True, text=True)
     assert "2 passed" in done.stdout, done.stdout
 

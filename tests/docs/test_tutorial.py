@@ -1,16 +1,11 @@
 """The tutorial's own commands, on a port of the test's."""
 
 import re
-import shlex
 from pathlib import Path
 
 from gateway.site.site_file import DEFAULT_ENDPOINT
-from tests.support.processes import ROOT, eventually, free_port
-
-
-def commands(page):
-    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
-    return [shlex.split(line, comments=True) for block in blocks for line in block.splitlines()]
+from tests.support.manual import commands
+from tests.support.processes import eventually, free_port
 
 
 def test_the_tutorial_goes_from_init_to_a_finished_window(lempc, start, monkeypatch):
