@@ -5,7 +5,9 @@ VENV ?= .venv
 WORKERS ?= 3
 BIN := $(VENV)/bin
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+# Most of what is installed is never imported. The rest is compiled once, at its first import.
+unexport PYTHONDONTWRITEBYTECODE
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 
 .PHONY: demo test lint bench programs
 

@@ -2,11 +2,12 @@ import os
 import tempfile
 from pathlib import Path
 
-# Before NumPy is imported: the tests already use every core.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import pytest
 from hypothesis import settings
+
+from gateway.base.interpreter import tune_interpreter
+
+tune_interpreter()
 
 pytest_plugins = [
     f"tests.support.{name}"

@@ -1,6 +1,5 @@
 """The entry point: the list of commands, and errors as exit statuses."""
 
-import os
 import sys
 from importlib import metadata
 from typing import Annotated
@@ -8,6 +7,7 @@ from typing import Annotated
 import typer
 
 from gateway.base.errors import GatewayError
+from gateway.base.interpreter import tune_interpreter
 from gateway.cli import (
     browse,
     check,
@@ -76,8 +76,7 @@ def _before_any_command(
 
 
 def main() -> None:
-    # The matrices are small, and a pool of threads only makes their arithmetic slower.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_interpreter()
     try:
         app(prog_name="lempc")
     except GatewayError as error:

@@ -9,10 +9,12 @@ import threading
 from typing import Any
 
 from gateway.base.errors import GatewayError, UnsafeError
+from gateway.base.interpreter import tune_interpreter
 from gateway.runtime.worker import WorkerError
 
 
 def main() -> None:
+    tune_interpreter()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Whatever a solver prints must not land among the replies.

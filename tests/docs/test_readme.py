@@ -19,8 +19,6 @@ COMMANDS = commands("README.md")
 
 def call(*command, cwd=None):
     env = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "MAKEFLAGS", "ARGS")}
-    # Most of what is installed is never imported, and compiling it is most of the work.
-    env["PIP_COMPILE"] = "0"
     done = subprocess.run(list(map(str, command)), cwd=cwd, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
