@@ -8,7 +8,9 @@ from gateway.design.region import Check, Region
 from gateway.model.arrays import Array
 from gateway.model.integrator import IntegrationError, Integrator
 from gateway.model.plant import LIMIT_TOLERANCE, Plant
+from gateway.model.runge_kutta import RungeKutta
 
+_TOLERANCE = 1e-8
 _SHRINK = 0.7
 _SMALLEST_LEVEL = 1e-4
 _SAFETY = 0.95
@@ -30,7 +32,8 @@ class CounterexampleSearch:
 
     def __init__(self, plant: Plant, disturbances: Array) -> None:
         self._plant, self._disturbances = plant, disturbances
-        self._integrator = Integrator(plant, tolerance=1e-8, profit=False)
+        self._runge_kutta = RungeKutta(plant, _TOLERANCE)
+        self._integrator = Integrator(plant, _TOLERANCE, profit=False)
 
     def shrink(self, region: Region) -> Region | None:
         """The region at the highest level where no counterexample is found."""
@@ -77,27 +80,33 @@ class CounterexampleSearch:
 
     def _try(self, region: Region, points: Array, stop_at_first: bool) -> Array:
         """For each point, how far V rose and how far a limit was passed. Positive is a failure."""
-        limits = self._plant.states
-        strains = []
-        for state in np.clip(region.from_unit_ball(points), limits.lower, limits.upper):
-            strains.append(self._strain(region, state))
-            if stop_at_first and max(strains[-1]) > 0:
-                break
-        return np.array(strains)
-
-    def _strain(self, region: Region, state: Array) -> tuple[float, float]:
-        plant, fill = self._plant, region.fill(state)
-        inputs = np.clip(region.feedback(state), plant.inputs.lower, plant.inputs.upper)
+        plant = self._plant
+        states = np.clip(region.from_unit_ball(points), plant.states.lower, plant.states.upper)
+        inputs = np.clip(list(map(region.feedback, states)), plant.inputs.lower, plant.inputs.upper)
         # An actuator that is out stays at its rest, even if an operator's limit excludes that.
         inputs = np.where(region.gain.any(axis=1), inputs, region.inputs)
-        try:
-            motion = self._integrator.advance(state, inputs, self._disturbances, plant.period)
-        except IntegrationError:
-            return np.inf, np.inf
+        paths = self._runge_kutta.paths(states, inputs, self._disturbances)
+        known, strains = ~np.isnan(paths[:, 0, 0]), np.full((len(points), 2), -np.inf)
+        strains[known] = self._strains(region, states[known], paths[known])
+        for row in np.flatnonzero(~known):
+            if stop_at_first and (strains > 0).any():
+                break
+            try:
+                motion = self._integrator.advance(
+                    states[row], inputs[row], self._disturbances, plant.period
+                )
+                strains[row] = self._strains(region, states[[row]], motion.path[None])
+            except IntegrationError:
+                strains[row] = np.inf
+        return strains
+
+    def _strains(self, region: Region, states: Array, paths: Array) -> Array:
         # A given V need not fall everywhere. It is only asked to stay under its level.
-        ceiling = 1.0 if region.evidence == "given" else max(fill, _CORE_FILL)
-        rise = region.fill(motion.end) / ceiling - 1
-        return rise, float(plant.limit_excess(motion.path).max()) - LIMIT_TOLERANCE / 100
+        given = region.evidence == "given"
+        ceilings = 1.0 if given else np.maximum(region.fills(states), _CORE_FILL)
+        rises = region.fills(paths[:, -1]) / ceilings - 1
+        excesses = self._plant.limit_excess(paths).max(axis=(1, 2))
+        return np.column_stack([rises, excesses - LIMIT_TOLERANCE / 100])
 
 
 def _unit(points: Array) -> Array:
