@@ -11,7 +11,7 @@ from gateway.estimation.noise import Noise
 from gateway.model.arrays import Array
 from gateway.model.plant import Plant
 from gateway.solver.collocation import Collocation, choose_collocation
-from gateway.solver.nlp import Bounds, Program
+from gateway.solver.nlp import Bounds, Program, worth_expanding
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,8 @@ class MovingHorizonEstimator:
         kicks = program.variable("kicks", size, count)
         ends = points[:, per_stage - 1 :: per_stage] + ca.diag(self._noise.process) @ kicks
         mismatch = ca.repmat(first[size:] * plant.state_scale / plant.period, 1, count)
-        defects, _ = self._scheme.stage_function(plant).map(count)(
+        stage = self._scheme.stage_function(plant)
+        defects, _ = stage.map(count)(
             ca.horzcat(first[:size], ends[:, : count - 1]),
             points,
             program.parameter("inputs", len(plant.inputs), count),
@@ -98,5 +99,6 @@ class MovingHorizonEstimator:
             ends - program.parameter("measured", size, count)
         )
         program.minimize(
-            ca.sumsqr(surprise) + ca.sumsqr(kicks) + ca.sumsqr(errors), {"ipopt.tol": 1e-6}
+            ca.sumsqr(surprise) + ca.sumsqr(kicks) + ca.sumsqr(errors),
+            {"ipopt.tol": 1e-6, "expand": worth_expanding(stage, count, every_cycle=True)},
         )

@@ -8,7 +8,7 @@ import numpy as np
 from gateway.model.arrays import Array
 from gateway.model.plant import Plant
 from gateway.solver.collocation import Collocation
-from gateway.solver.nlp import Bounds, Program, Values
+from gateway.solver.nlp import Bounds, Program, Values, worth_expanding
 from gateway.solver.problem import (
     AVERAGE_PENALTY,
     LIMIT_PENALTY,
@@ -97,7 +97,10 @@ class IpoptSolver:
         program.constraint("distances", distances - overflow)
         yielding = REGION_PENALTY * ca.sum2(overflow) + self._soften_budgets(inputs)
         cost += program.parameter("firmness") * yielding + self._soften_limits(points)
-        program.minimize(cost, _OPTIONS)
+        control = plant.file.control
+        every_cycle = control.solver == "ipopt" and count == control.horizon
+        expand = worth_expanding(self._stage, count, every_cycle=every_cycle)
+        program.minimize(cost, _OPTIONS | {"expand": expand})
 
     def _soften_limits(self, points: ca.MX) -> ca.MX:
         """One slack for each limited state and stage."""

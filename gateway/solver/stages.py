@@ -67,11 +67,11 @@ def stretched(period: float, count: int, span: float) -> Array:
     """Whole numbers of periods that start at one and grow steadily, to about `span` in all."""
     periods = max(span / period, count)
     low, high = 1.0, periods
-    for _ in range(60):
-        growth = math.sqrt(low * high)
-        with np.errstate(over="ignore"):
+    with np.errstate(over="ignore"):
+        for _ in range(60):
+            growth = math.sqrt(low * high)
             lengths = growth ** np.arange(count)
-        low, high = (growth, high) if lengths.sum() < periods else (low, growth)
+            low, high = (growth, high) if lengths.sum() < periods else (low, growth)
     return np.round(lengths) * period
 
 
