@@ -12,6 +12,7 @@ from typing import TypeVar
 
 from gateway.base.errors import GatewayError
 from gateway.base.event_log import silence_events
+from gateway.base.interpreter import tune_interpreter
 from gateway.cluster.client import connect
 
 Job = TypeVar("Job")
@@ -42,7 +43,7 @@ def _in_processes(
     count: int, work: Callable[[Job], Result], jobs: Sequence[Job]
 ) -> Iterator[Result]:
     with ProcessPoolExecutor(
-        count, multiprocessing.get_context("spawn"), silence_events
+        count, multiprocessing.get_context("spawn"), _set_up_process
     ) as processes:
         try:
             yield from processes.map(work, jobs)
@@ -50,6 +51,11 @@ def _in_processes(
             raise GatewayError(
                 "A process ended early, perhaps for lack of memory. Use fewer."
             ) from None
+
+
+def _set_up_process() -> None:
+    tune_interpreter()
+    silence_events()
 
 
 def _on_cluster(

@@ -1,7 +1,6 @@
 """The region that a plant file gives, completed with an explicit controller."""
 
 import numpy as np
-from scipy.optimize import lsq_linear
 
 from gateway.design.region import Region
 from gateway.design.shape import LinearModel, spectral_radius
@@ -55,6 +54,8 @@ def _steadying_inputs(
     plant: Plant, ellipsoid: Ellipsoid, configuration: Configuration, disturbances: Array
 ) -> Array:
     """The inputs under which the centre drifts least, by Gauss-Newton from mid-range."""
+    from scipy.optimize import lsq_linear  # Slow to import, and most plants give no region.
+
     lower, upper, integrator = plant.inputs.lower, plant.inputs.upper, Integrator(plant)
     inputs = (lower + upper) / 2
     for name, rest in configuration.rests:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm
 from scipy.optimize import least_squares
-from scipy.stats import t as student
+from scipy.special import stdtrit
 
 from gateway.base.errors import BadInputError, GatewayError
 from gateway.estimation.kalman import weigh
@@ -54,7 +54,7 @@ class Fit:
         """Half the width of each 95% confidence interval."""
         # The covariance is itself an estimate, with these degrees of freedom.
         freedom = 1.5 * len(self.misses) / _lags(len(self.misses))
-        return vector(student.ppf(0.975, freedom) * np.sqrt(np.diag(self.covariance)))
+        return vector(stdtrit(freedom, 0.975) * np.sqrt(np.diag(self.covariance)))
 
     @property
     def correlation(self) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.stats import beta
+from scipy.special import betaincinv
 
 from gateway.cluster.pool import Pool
 from gateway.model.integrator import IntegrationError
@@ -61,8 +61,8 @@ def summarize(outcomes: Sequence[dict[str, Any]]) -> dict[str, Any]:
         "broke_a_limit": broken,
         # Clopper and Pearson's exact interval.
         "interval": [
-            float(beta.ppf(0.025, broken, count - broken + 1)) if broken else 0.0,
-            float(beta.ppf(0.975, broken + 1, count - broken)) if broken < count else 1.0,
+            float(betaincinv(broken, count - broken + 1, 0.025)) if broken else 0.0,
+            float(betaincinv(broken + 1, count - broken, 0.975)) if broken < count else 1.0,
         ],
         "by_state": dict(Counter(name for each in outcomes for name in each["broken"])),
         "judged_unsafe": sum(not each["judged_safe"] for each in outcomes),

@@ -1,19 +1,16 @@
 import asyncio
-import re
 
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 from gateway.api import BadInputError, Loop, Outage
+from tests.support.manual import blocks
 from tests.support.plants import make
-from tests.support.processes import ROOT
 
 
 def test_the_manuals_example_runs_inside_an_event_loop():
-    [example] = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text("utf-8"), re.DOTALL
-    )
+    [example] = blocks("docs/python.md", "python")
 
     async def notebook():
         exec(example, names := {})

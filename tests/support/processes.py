@@ -112,11 +112,14 @@ def start():
 
 
 def eventually(condition, what="", timeout=90):
+    """A condition that is slow to check is checked less often, to leave the cores to the rest."""
     deadline = time.monotonic() + timeout
-    while not (result := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting for {what or condition}"
-        time.sleep(0.05)
-    return result
+    while True:
+        began = time.monotonic()
+        if result := condition():
+            return result
+        assert began < deadline, f"gave up waiting for {what or condition}"
+        time.sleep(min(0.05 + 5 * (time.monotonic() - began), 0.4))
 
 
 def free_port():

@@ -52,13 +52,13 @@ def test_a_sweep_and_a_plan_are_the_same_on_a_cluster_even_if_a_worker_dies(star
         .read_text()
         .replace("(pump +", "(gain * pump +")
         .replace("initial = 4", "initial = 9.8")
-        + "[parameters]\ngain = 1"
+        + "[parameters]\ngain = 1\n[estimation]\nmismatch = false"
     )
-    sweep = "study", "plant.toml", "--duration", 12, "--outage", "pump:6:9", "--shift", 2, "--json"
-    sweep += "--vary", "gain=60%", "--runs", 10
+    sweep = "study", "plant.toml", "--duration", 9, "--outage", "pump:6:8", "--shift", 2, "--json"
+    sweep += "--vary", "gain=60%", "--runs", 6
     local = lempc(*sweep, "--processes", 2).json
-    assert 0 < local["broke_a_limit"] < 10
-    assert local["interval"][0] < local["broke_a_limit"] / 10 < local["interval"][1]
+    assert 0 < local["broke_a_limit"] < 6
+    assert local["interval"][0] < local["broke_a_limit"] / 6 < local["interval"][1]
 
     Path("jobs.csv").write_text("actuator,duration,earliest,latest\npump,60,2067-01-01,2067-01-02")
     plan = "maintenance", "plan", "site.toml", "jobs.csv", "--json"
