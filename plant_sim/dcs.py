@@ -7,6 +7,7 @@ import time
 import numpy as np
 from asyncua import ua
 
+from gateway.base.errors import BadInputError
 from gateway.model.arrays import Array, vector
 from gateway.site.simulator_names import HEARTBEAT
 from plant_sim.address_space import SHED, AddressSpace
@@ -38,6 +39,12 @@ class Dcs:
         *,
         regulate: bool,
     ) -> None:
+        for slow in script.slowdowns:
+            if hardware and slow.name in hardware.readings:
+                raise BadInputError(
+                    f"{slow.name} is bound to a device, which moves at its own pace. "
+                    "Take its delay, lag and max_rate out of the scenario."
+                )
         self._process, self._plant, self._nodes = process, process.plant, nodes
         self._script, self._hardware, self._regulate = script, hardware, regulate
         self._heartbeat = 0

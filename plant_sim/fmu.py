@@ -3,7 +3,7 @@
 import contextlib
 import math
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -95,13 +95,14 @@ class FmuProcess(Process):
         self._fmu.start({**self._parameters, **self._drives()})
         self._read_state()
 
-    def retune(self, parameters: Mapping[str, float]) -> None:
-        for name in parameters:
-            if (
-                name not in self._fmu.variables
-                or self._fmu.variables[name].variability != "tunable"
-            ):
+    def check_tunable(self, names: Iterable[str]) -> None:
+        variables = self._fmu.variables
+        for name in names:
+            if name not in variables or variables[name].variability != "tunable":
                 raise BadInputError(f"The FMU has no tunable parameter '{name}' to change.")
+
+    def retune(self, parameters: Mapping[str, float]) -> None:
+        self.check_tunable(parameters)
         self._fmu.set(parameters)
 
     def advance(self, seconds: float) -> Motion:
@@ -143,7 +144,7 @@ def open_fmu(path: Path, period: float) -> Iterator[Fmu]:
     try:
         import fmpy
     except ImportError:
-        raise BadInputError("An FMU needs FMPy: pip install 'lempc-gateway[fmu]'") from None
+        raise BadInputError("An FMU needs FMPy: pip install fmpy") from None
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         with located(path), _failing("load", BadInputError):
             description = fmpy.read_model_description(path, validate=False)

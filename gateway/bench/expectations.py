@@ -68,7 +68,8 @@ def _claim(expect: Expect, when: When) -> str:
         "fallbacks": f"at most {expect.fallbacks} moves are fallbacks",
     }[expect.subject]
     since = f" from {expect.start:g} s" if expect.start else ""
-    return claim + since + (f" until {expect.end:g} s" if expect.end < math.inf else "")
+    until = f" {'by' if when == 'once' else 'until'} {expect.end:g} s"
+    return claim + since + (until if expect.end < math.inf else "")
 
 
 def _within(expect: Expect, times: Array) -> Mask:

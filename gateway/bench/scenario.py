@@ -12,7 +12,7 @@ from gateway.base.tomlfile import read_toml, validate
 from gateway.bench.scenario_file import ScenarioFile
 from gateway.estimation.observability import sensors
 from gateway.model.plant import Plant, load_plant
-from plant_sim.fmu import open_process
+from plant_sim.fmu import FmuProcess, open_process
 from plant_sim.process import Process
 from plant_sim.trace import Trace
 
@@ -36,6 +36,10 @@ class BenchScenario:
         model = self.path.parent / fmu.file if fmu else None
         names = fmu.names if fmu else {}
         with open_process(self.plant, file.seed, file.parameters, model, names) as process:
+            if isinstance(process, FmuProcess):
+                changed, disturbances = (c.name for c in file.change), self.plant.disturbances.names
+                with located(f"{self.path}: change"):
+                    process.check_tunable(name for name in changed if name not in disturbances)
             yield process
 
 

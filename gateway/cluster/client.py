@@ -13,7 +13,7 @@ def connect(address: str) -> Any:
     try:
         import distributed
     except ImportError:
-        raise BadInputError("A cluster needs Dask: pip install 'lempc-gateway[cluster]'") from None
+        raise BadInputError("A cluster needs Dask: pip install distributed") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         # An actor's proxy talks through the default client, whichever client made it.

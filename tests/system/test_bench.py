@@ -87,9 +87,30 @@ def test_an_fmu_is_the_plant_and_is_controlled(start, lempc, version):
 
 
 @needs_compiler
+def test_a_scenario_names_an_fmu_beside_it(lempc_bench, monkeypatch):
+    write_site(folder="ours")
+    with monkeypatch.context() as inside:
+        inside.chdir("ours")
+        fmu = f'fmu = {{ file = "{build_fmu(2)}", names = {{ level = "tank.h" }} }}'
+    Path("ours/a.scenario.toml").write_text(
+        f'plant = "plant.toml"\nduration = 3\nparameters = {{ lag = 3 }}\n{fmu}\n'
+        'actuator = { name = "pump", stuck = true, position = 5 }'
+    )
+    plant = lempc_bench.serve("ours/a.scenario.toml")
+    plant.step(12)
+    assert plant.outcome().trace["level"][-1] == pytest.approx(7 - 3 / math.e, abs=1e-3)
+
+
+@needs_compiler
 def test_what_does_not_fit_the_plant_is_refused(lempc):
     write_site()
     Path("bind.toml").write_text(BINDINGS.format(port=free_port()).replace("pump", "pmup"))
+    Path("pump.toml").write_text(BINDINGS.format(port=free_port()))
+    Path("later.toml").write_text(
+        'plant = "plant.toml"\nduration = 9000\nactuator = { name = "pump", lag = 1 }\n'
+        'change = { name = "lag", start = 8000, to = 1 }'
+    )
+    Path("slow.toml").write_text(Path("later.toml").read_text().partition("change")[0])
     fmu = "--fmu", build_fmu(2)
     for options, cause in {
         ("--bind", "bind.toml"): "tags.pmup: tank has no such variable",
@@ -97,6 +118,13 @@ def test_what_does_not_fit_the_plant_is_refused(lempc):
         fmu: "no real variable 'level'",
         (*fmu, *ALIAS, "--fmu-name", "pump=outlet"): "'outlet' cannot be set",
         (*fmu, *ALIAS, "--true", "lagg=1"): "no real variable 'lagg'",
+        (
+            *fmu,
+            *ALIAS,
+            "--scenario",
+            "later.toml",
+        ): "change: The FMU has no tunable parameter 'lag'",
+        ("--bind", "pump.toml", "--scenario", "slow.toml"): "pump is bound to a device",
     }.items():
         endpoint = "--endpoint", "opc.tcp://127.0.0.1:0"
         assert cause in lempc("sim", "plant.toml", *endpoint, *options, status=2).err
