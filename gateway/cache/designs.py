@@ -4,6 +4,7 @@ import functools
 import hashlib
 import logging
 from pathlib import Path
+from typing import Any
 
 from pydantic import TypeAdapter
 
@@ -16,6 +17,14 @@ from gateway.model.schedule import Configuration
 log = logging.getLogger(__name__)
 
 _DESIGN = TypeAdapter(Design)
+_NO_BEARING: dict[str, Any] = {
+    "states": {"__all__": {"measured", "noise"}},
+    "control": {"method", "mode_2_after", "terminal_cost", "repair_time"},
+    **dict.fromkeys(
+        ("estimation", "groups", "sequential", "sensitivity", "prognosis", "two_layer"), True
+    ),
+}
+"""What can be tuned in a plant file without a new design."""
 
 
 def load_design(
@@ -36,7 +45,8 @@ def save_design(plant: Plant, design: Design, conditions: Conditions) -> None:
 
 
 def _path(plant: Plant, configuration: Configuration, conditions: Conditions) -> Path:
-    key = repr((_code_version(), plant.fingerprint, configuration, conditions))
+    content = plant.file.model_dump(exclude=_NO_BEARING)
+    key = repr((_code_version(), content, configuration, conditions))
     return cache_path("designs", f"{hashlib.sha256(key.encode()).hexdigest()}.json")
 
 

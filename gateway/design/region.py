@@ -35,4 +35,4 @@ class Region(Ellipsoid):
 
     def feedback(self, state: Array) -> Array:
         """The explicit controller h(x) = u - K (x - center), before it is saturated."""
-        return self.inputs - self.gain @ (state - self.center)
+        return self.inputs - (state - self.center) @ self.gain.T

@@ -18,6 +18,7 @@ _SAFETY = 0.95
 _CORE_FILL = 1e-3
 """This near the centre, V is not asked to fall any further."""
 _INNER_RADII = (0.7, 0.4)
+_LIKELIEST = 16
 _CLIMBERS = 6
 _CLIMB_STEPS = (0.5, 0.3, 0.2, 0.1, 0.05)
 _CLIMB_TRIES = 4
@@ -48,7 +49,10 @@ class CounterexampleSearch:
     def check(self, region: Region, *, stop_at_first: bool = False) -> Check:
         random = np.random.default_rng(0)
         points = self._first_points(region, random)
-        strains = self._try(region, points, stop_at_first)
+        # The first points are the likeliest to fail, which spares the rest.
+        strains = self._try(region, points[:_LIKELIEST], stop_at_first)
+        if not (stop_at_first and (strains > 0).any()):
+            strains = np.vstack([strains, self._try(region, points[_LIKELIEST:], stop_at_first)])
         for step in _CLIMB_STEPS if len(region.center) > 1 else ():
             if (strains > 0).any():
                 break
@@ -82,7 +86,7 @@ class CounterexampleSearch:
         """For each point, how far V rose and how far a limit was passed. Positive is a failure."""
         plant = self._plant
         states = np.clip(region.from_unit_ball(points), plant.states.lower, plant.states.upper)
-        inputs = np.clip(list(map(region.feedback, states)), plant.inputs.lower, plant.inputs.upper)
+        inputs = np.clip(region.feedback(states), plant.inputs.lower, plant.inputs.upper)
         # An actuator that is out stays at its rest, even if an operator's limit excludes that.
         inputs = np.where(region.gain.any(axis=1), inputs, region.inputs)
         paths = self._runge_kutta.paths(states, inputs, self._disturbances)

@@ -25,6 +25,20 @@ def test_a_design_is_made_once_for_each_content(monkeypatch):
         _ = Library(make("tank", {"states.level.max": 9})).normal
 
 
+def test_the_method_and_the_sensors_have_no_bearing_on_a_design(monkeypatch):
+    tuned = {"control.method": "two_layer", "control.terminal_cost": False, "two_layer.horizon": 9}
+    tuned |= {"estimation.method": "mhe", "states.CA.measured": False, "states.T.noise": 0.1}
+    for folder, changes in {"plain": {}, "tuned": tuned}.items():
+        monkeypatch.setenv("LEMPC_CACHE_DIR", folder)
+        library = Library(make("reactor", changes))
+        library.design(library.configuration(["cooler"]))
+    plain, same = (
+        {file.name: file.read_bytes() for file in Path(folder, "designs").iterdir()}
+        for folder in ("plain", "tuned")
+    )
+    assert (len(plain), plain) == (2, same)
+
+
 def test_a_damaged_or_unwritable_cache_costs_only_time(monkeypatch):
     made = Library(make("tank")).normal
     [file] = Path("cache/designs").iterdir()
