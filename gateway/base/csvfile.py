@@ -43,15 +43,21 @@ class Row:
 
 def read_table(path: Path, required: Collection[str], optional: Collection[str]) -> list[Row]:
     """The rows under the first line that has the required columns. Empty rows are passed over."""
-    known = [*required, *optional]
+    known, lacking = [*required, *optional], [list(required)]
 
     def spelt(cells: list[str]) -> list[str]:
         return [_spelling(cell, known) for cell in cells]
 
-    tables = find_tables(grids(read_bytes(path), path), lambda c: set(required) <= set(spelt(c)))
-    if not tables:
+    def is_header(cells: list[str]) -> bool:
+        titles = spelt(cells)
+        lacking.append([name for name in required if name not in titles])
+        return not lacking[-1]
+
+    if not (tables := find_tables(grids(read_bytes(path), path), is_header)):
+        fewest = min(lacking, key=len)
+        remedy = f"Add {', '.join(fewest)}." if len(fewest) < len(required) else "Add one."
         raise BadInputError(
-            f"{path}: has no header line with the columns {', '.join(required)}. Add one."
+            f"{path}: has no header line with the columns {', '.join(required)}. {remedy}"
         )
     if len(tables) > 1:
         raise BadInputError(f"{path}: has that table on several sheets. Hide all but one.")

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Mapping
 from datetime import tzinfo
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from gateway.studies.table import cycle_rows
 log = logging.getLogger(__name__)
 
 MOST_ROWS = 5000
+_UNKNOWN = {"", "nan", "na", "n/a", "#n/a", "null", "bad"}
+_DAY_NUMBERS = (25_000, 75_000)
+"""What a spreadsheet counts from about 1970 to 2100."""
 
 Sample = tuple[float, Mapping[str, float | None]]
 
@@ -39,10 +43,22 @@ def from_table(plant: Plant, path: Path, zone: tzinfo) -> Record:
 
     def sample(row: Row) -> Sample:
         unseen = row.cells.get("cycle.estimated", "").split()
-        given = (name for name in variables if row.cells.get(name) and name not in unseen)
-        return _time(row, zone), {name: row.number(name) for name in given}
+        given = (name for name in variables if row.cells.get(name, "").casefold() not in _UNKNOWN)
+        return _time(row, zone), {name: row.number(name) for name in given if name not in unseen}
 
-    return _record(plant, sorted(map(sample, rows), key=lambda each: each[0]))
+    record = _record(plant, sorted(map(sample, rows), key=lambda each: each[0]))
+    if _are_day_numbers(record.times, plant.period):
+        raise BadInputError(
+            f"{path}: time looks like a spreadsheet's day numbers. "
+            "Format that column as dates, or give seconds."
+        )
+    return record
+
+
+def _are_day_numbers(times: Array, period: float) -> bool:
+    """Taken for seconds, they would be a hundred rows or more in each period."""
+    low, high = _DAY_NUMBERS
+    return len(times) > 1 and low < times[0] < high and median(np.diff(times)) < period / 100
 
 
 def _time(row: Row, zone: tzinfo) -> float:

@@ -1,15 +1,19 @@
+from datetime import UTC
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from gateway.base.errors import GatewayError
+from gateway.base.errors import BadInputError, GatewayError
 from gateway.estimation.fitting import Record, fit
 from gateway.model.plant import plant_from
 from gateway.store.database import Database
 from gateway.studies.findings import bundled
+from gateway.studies.fit_data import from_table
 from gateway.studies.simulation import Scenario, simulate
 from tests.support.history import record
-from tests.support.plants import write_site
+from tests.support.plants import make, write_site
 
 LAGS = {
     "name": "lags",
@@ -68,6 +72,22 @@ def test_a_gap_and_bad_values_are_bridged():
 def test_what_cannot_be_fitted_is_refused(names, rows, cause):
     with pytest.raises(GatewayError, match=cause):
         fit(plant_from(LAGS), lags_record(0, rows), names)
+
+
+def test_a_table_may_mark_what_is_unknown_but_day_numbers_are_not_taken_for_seconds():
+    def read(header, *lines):
+        Path("trial.csv").write_text("\n".join([header, *lines]))
+        return from_table(make("tank"), Path("trial.csv"), UTC)
+
+    header = "time,level,pump,valve,price"
+    record = read(header, "46460,NaN,1,2,1", "46460.25,#N/A,1,2,1", "46460.5,3,Bad,2,1")
+    assert record.times.tolist() == [46460, 46460.25, 46460.5]
+    np.testing.assert_array_equal(record.states[:, 0], [np.nan, np.nan, 3])
+    np.testing.assert_array_equal(record.inputs[:, 0], [1, 1, np.nan])
+    with pytest.raises(BadInputError, match="day numbers"):
+        read(header, "46460.33333,4,1,2,1", "46460.33403,4,1,2,1")
+    with pytest.raises(BadInputError, match=r"Add valve\.$"):
+        read("time,level,pump,price", "0,4,1,1")
 
 
 def test_the_reactors_k0_is_recovered_from_noisy_history_and_from_its_export(lempc):
