@@ -27,7 +27,7 @@ bench: $(VENV)/.benchmarks
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # What the tests run beside Python. Where there is no apt, they say what is missing.
-on_path = $(shell for name in $(1); do command -v $$name; done)
+on_path = $(shell for name in $(1); do command -v $$name || true; done)
 MISSING = $(strip \
 	$(if $(CHROMIUM)$(call on_path,chromium chromium-browser google-chrome),,chromium) \
 	$(if $(call on_path,initdb)$(wildcard /usr/lib/postgresql/*/bin/initdb),,postgresql) \
