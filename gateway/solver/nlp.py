@@ -24,14 +24,15 @@ _OPTIONS = {
     "ipopt.acceptable_constr_viol_tol": 1e-6,
 }
 _FREE = (-np.inf, np.inf)
-_SOON_EXPANDED = 10_000
-_EVER_EXPANDED = 100_000
+_MOST_EXPANDED = 10_000
+_MOST_EXPANDED_FOR_EVERY_CYCLE = 100_000
 """Numbers of instructions. Expanding takes about a second for each 15,000."""
 
 
 def worth_expanding(stage: ca.Function, count: int, *, every_cycle: bool) -> bool:
     """A program of repeated stages solves up to three times faster as one flat expression."""
-    return stage.n_instructions() * count <= (_EVER_EXPANDED if every_cycle else _SOON_EXPANDED)
+    most = _MOST_EXPANDED_FOR_EVERY_CYCLE if every_cycle else _MOST_EXPANDED
+    return stage.n_instructions() * count <= most
 
 
 @dataclass(frozen=True, eq=False)
