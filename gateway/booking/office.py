@@ -10,14 +10,16 @@ from pathlib import Path
 
 from gateway.base.errors import BadInputError, UnsafeError, located
 from gateway.base.instants import format_instant, from_seconds, parse_instant_or_delay
+from gateway.booking.crew import Crew
+from gateway.booking.listing import Listing
 from gateway.design.conditions import Conditions, outdated
 from gateway.model.arrays import vector
 from gateway.model.forecast import Forecast
 from gateway.model.schedule import Outage, Situation
 from gateway.planning.planner import Planner
+from gateway.planning.preparation import Preparer
 from gateway.planning.verdict import Verdict
 from gateway.site.site import Site
-from gateway.store.calendar import Calendar
 from gateway.store.database import Database
 from gateway.store.edits import storable_note
 from gateway.store.forecasts import Forecasts
@@ -29,6 +31,9 @@ _RECENT_SECONDS = 15.0
 _RECENT_PERIODS = 3
 _TIME_TO_TYPE = 60.0
 """Added to a proposed start, so that it is still good when the user books it."""
+_TIME_TO_JUDGE = 10.0
+"""Added to the earliest start, for this rehearsal and then the gateway's own."""
+_SOONEST_TRIES = 4
 
 
 class Office:
@@ -38,13 +43,18 @@ class Office:
         """`who` goes into the audit trail. A `planner` that is kept remembers its rehearsals."""
         self._planner = planner
         self.site, self._plant, self._database = site, site.plant, database
-        self.calendar = Calendar(database, site.plant, who)
+        self.crew = Crew(site, database, who)
+        self.calendar = self.crew.calendar
         self._cycle, self._clock_offset = self._recent_cycle()
 
     @property
     def now(self) -> float:
         """On the plant's clock while a gateway is recording, and otherwise on the wall clock."""
         return time.time() + self._clock_offset
+
+    @cached_property
+    def listing(self) -> Listing:
+        return Listing(self.site, self._database)
 
     @cached_property
     def planner(self) -> Planner:
@@ -71,10 +81,21 @@ class Office:
         )
 
     def present(self) -> Situation:
-        """As last recorded. With no gateway running, normal operation is assumed."""
-        settled, cycle = self.planner.settled(self.now, self.conditions), self._cycle
+        """As last recorded. With no gateway running, it is assumed to have settled."""
+        now, cycle, inputs = self.now, self._cycle, self._plant.file.inputs
+        held = (each for each in self._isolated() if each.actuator in inputs)
+        outages = tuple(replace(each, lead=max(each.start - now, 0.0) + 1) for each in held)
+        settled = replace(self.planner.settled(now, self.conditions), outages=outages)
         if cycle is None:
-            return settled
+            library, out = (
+                self.planner.library(self.conditions),
+                {each.actuator for each in outages},
+            )
+            if not (haven := out and library.design(library.configuration(sorted(out))).haven):
+                return settled
+            return replace(
+                settled, state=haven.best.states, positions=haven.best.inputs, out=frozenset(out)
+            )
         return replace(
             settled,
             state=vector([cycle.estimates[name] for name in self._plant.states.names]),
@@ -82,11 +103,16 @@ class Office:
             out=frozenset(cycle.configuration),
         )
 
-    def outage(self, actuator: str, start: str, end: str, prefix: str = "") -> Outage:
+    def outage(
+        self, actuator: str, start: str, end: str, prefix: str = "", replacing: int | None = None
+    ) -> Outage:
         """From times as a user types them: instants, or delays from now and from the start.
 
-        An error names the field that is wrong, after `prefix`.
+        A start of `asap` is the earliest that is safe. An error names the field that is wrong,
+        after `prefix`.
         """
+        if start.strip().lower() == "asap":
+            return self._soonest(actuator, end, prefix, replacing)
         begins = self._instant(f"{prefix}start", start, from_seconds(round(self.now)))
         ends = self._instant(f"{prefix}end", end, begins)
         return self._plant.outage(actuator, begins.timestamp(), ends.timestamp())
@@ -95,7 +121,15 @@ class Office:
         """A window with new times. A start alone keeps the length."""
         entry = self.calendar.open_entry(window_id)
         end = end or f"+{(entry.end - entry.start).total_seconds():f}"
-        return self.outage(str(entry.actuator), start or format_instant(entry.start), end, prefix)
+        start = start or format_instant(entry.start)
+        return self.outage(str(entry.actuator), start, end, prefix, window_id)
+
+    def extended(self, window_id: int, end: str, prefix: str = "") -> Outage:
+        """A window with a new end. A delay counts from its old one or, if that has passed, now."""
+        outage = self.calendar.open_entry(window_id).window(self._plant).outage
+        origin = from_seconds(max(outage.end, math.ceil(self.now)))
+        ends = self._instant(f"{prefix}end", end, origin)
+        return self._plant.outage(outage.actuator, outage.start, ends.timestamp())
 
     def forecast(self, path: Path | None = None) -> Forecast:
         """From that file or the site's, and the table. What neither has stays as it is now."""
@@ -106,14 +140,22 @@ class Office:
         return source.latest.filled(present) if source.latest else Forecast.constant(present)
 
     def booked(self, apart_from: int | None = None) -> list[Outage]:
-        return [window.outage for window in self.calendar.open_windows() if window.id != apart_from]
+        """An isolation counts as booked, whatever has become of its row."""
+        rows = (window.outage for window in self.calendar.open_windows() if window.id != apart_from)
+        return list(dict.fromkeys([*self._isolated(apart_from), *rows]))
 
     def judge(self, outage: Outage, replacing: int | None = None) -> Verdict:
         return self.judge_among(outage, self.booked(replacing))
 
     def judge_among(self, outage: Outage, booked: Sequence[Outage]) -> Verdict:
         if outage.end <= self.now:
-            return Verdict(outage, True, "It has ended already, so the gateway will not act on it.")
+            confirm = self.site.file.policy.hand_back == "confirm"
+            so = (
+                f"{outage.actuator} is out until it is completed"
+                if confirm
+                else "nothing is prepared"
+            )
+            return Verdict(outage, True, f"It has ended already, so {so}.")
         return self.planner.verdict(outage, booked, self.present(), self.conditions)
 
     def add(self, outage: Outage, note: str = "", *, force: bool = False) -> tuple[int, Verdict]:
@@ -127,6 +169,7 @@ class Office:
     def move(self, window_id: int, outage: Outage, *, force: bool = False) -> Verdict:
         verdict = self.judge(outage, replacing=window_id)
         self.calendar.move(window_id, outage, *self.admit(verdict, force))
+        self.crew.follow_calendar(self.now)
         return verdict
 
     def admit(self, verdict: Verdict, force: bool) -> tuple[Status, str | None]:
@@ -143,6 +186,35 @@ class Office:
         raise UnsafeError(
             verdict.refusal(proposal), verdict.summary() | {"safe_start": proposal or None}
         )
+
+    def _isolated(self, apart_from: int | None = None) -> list[Outage]:
+        return [
+            replace(each.outage.booking, actuator=name)
+            for each in self.crew.isolations()
+            for name in self.crew.names(each)
+            if each.window_id != apart_from and name in self._plant.variable_names
+        ]
+
+    def _soonest(self, actuator: str, end: str, prefix: str, replacing: int | None) -> Outage:
+        """If none is found safe, the last that was tried."""
+
+        def starting(seconds: float) -> Outage:
+            return self.outage(
+                actuator, format_instant(from_seconds(math.ceil(seconds))), end, prefix
+            )
+
+        plant, lead = self._plant, self._plant.ready_margin
+        outage = starting(self.now + plant.period)
+        if outage.actuator in plant.inputs.names:
+            preparer = Preparer(self.planner.library(self.conditions))
+            lead = preparer.prepare([outage], self.present())[0].lead or lead
+        start = -math.inf
+        for _ in range(_SOONEST_TRIES):
+            outage = starting(max(start, self.now + lead + 2 * plant.period + _TIME_TO_JUDGE))
+            if (later := self.judge(outage, replacing).safe_start) is None:
+                break
+            start = later + _TIME_TO_JUDGE
+        return outage
 
     def _instant(self, field: str, text: str, origin: datetime) -> datetime:
         with located(field):

@@ -10,12 +10,12 @@ from gateway.bench.expectations import Conduct
 from gateway.bench.outcome import Outcome
 from gateway.bench.scenario import BenchScenario
 from gateway.bench.scripting import script_of
+from gateway.booking.crew import Crew
 from gateway.cli.scratch_site import new_folder, write_site
 from gateway.cli.wiring import live_gateway
 from gateway.model.schedule import Outage
 from gateway.runtime.gateway import Gateway
 from gateway.site.site import Site
-from gateway.store.calendar import Calendar
 from gateway.store.database import Database
 from gateway.store.history import History
 from gateway.store.records import Authority, Cycle, Event
@@ -64,13 +64,17 @@ async def _take_turns(
 ) -> None:
     origin, unbooked = simulator.time, sorted(scenario.file.window, key=lambda each: each.booked)
     with Database(site) as database:
-        calendar = Calendar(database, site.plant)
+        crew, finishing = Crew(site, database, "the scenario's crew"), dict[int, float]()
         async with live_gateway(site, control=True, waited_for=True) as gateway:
             while not simulator.has_run(scenario.file.duration):
                 while unbooked and simulator.has_run(unbooked[0].booked):
                     window = unbooked.pop(0)
                     outage = Outage(window.actuator, origin + window.start, origin + window.end)
-                    calendar.add(outage, f"Booked by the scenario {scenario.name}")
+                    number = crew.calendar.add(outage, f"Booked by the scenario {scenario.name}")
+                    if site.file.policy.hand_back == "confirm":
+                        finishing[number] = window.end + window.late
+                for number in [n for n, end in finishing.items() if simulator.has_run(end)]:
+                    crew.complete(number, origin + finishing.pop(number))
                 cycle = await _cycle(gateway, simulator)
                 authorities.append((simulator.elapsed, gateway.handshake.authority))
                 if show:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,6 +15,8 @@ from gateway.cli.terminal import print_table
 if TYPE_CHECKING:
     from gateway.model.plant import Plant
     from gateway.site.site import Site
+
+log = logging.getLogger(__name__)
 
 
 def check(
@@ -27,6 +30,7 @@ def check(
     """Validate a file. For a site, also check every tag on its server, writing nothing."""
     from gateway.base.tomlfile import read_toml
     from gateway.model.plant import load_plant
+    from gateway.notify.destinations import destinations
     from gateway.site.site import is_site_file, load_site
 
     if Path(file).is_file() and "duration" in read_toml(Path(file)):
@@ -37,6 +41,10 @@ def check(
     elif is_site_file(file):
         site = load_site(file)
         _describe(site.plant)
+        for warning in site.unguarded:
+            log.warning("%s", warning)
+        for destination in destinations(site):
+            print(f"Notices go to {destination.name}.")
         asyncio.run(_check_tags(site))
     else:
         _describe(load_plant(file))

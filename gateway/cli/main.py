@@ -9,6 +9,7 @@ import typer
 from gateway.base.errors import GatewayError
 from gateway.base.interpreter import tune_interpreter
 from gateway.cli import (
+    alarms,
     browse,
     check,
     db,
@@ -54,7 +55,7 @@ for command in (
 maintenance.app.command("import")(exchange.import_file)
 maintenance.app.command()(exchange.export)
 maintenance.app.command()(plan.plan)
-for group in (maintenance, limits, history, user, db):
+for group in (maintenance, alarms, limits, history, user, db):
     app.add_typer(group.app, name=group.__name__.rpartition(".")[2], no_args_is_help=True)
 
 

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import contextlib
+import logging
+import sys
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated
+from datetime import tzinfo
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gateway.base.errors import BadInputError
+from gateway.base.errors import BadInputError, GatewayError, UnsafeError
 from gateway.base.instants import (
     format_instant,
     format_local,
@@ -20,25 +23,31 @@ from gateway.cli.terminal import describe_verdict, print_json, print_table, refu
 
 if TYPE_CHECKING:
     from gateway.booking.office import Office
+    from gateway.model.isolation import Isolation
     from gateway.planning.verdict import Verdict
+
+log = logging.getLogger(__name__)
 
 app = typer.Typer(help="Book and change maintenance windows.")
 IdArgument = Annotated[
     int, typer.Argument(metavar="ID", help="The window's number, as `list` shows it.")
 ]
-_START = "An ISO 8601 instant, or a delay from now such as +15min."
+ByOption = Annotated[str, typer.Option(metavar="NAME", help="Who does it, for the audit trail.")]
+YesOption = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]
+_START = "An ISO 8601 instant, a delay from now such as +15min, or asap."
 _END = "An ISO 8601 instant, or a delay from the start such as +2h."
 
 
 @contextlib.contextmanager
-def open_office(site: str) -> Iterator[Office]:
+def open_office(site: str, by: str = "") -> Iterator[Office]:
     from gateway.booking.office import Office
     from gateway.site.site import load_site
+    from gateway.store.audit import local_user
     from gateway.store.database import Database
 
     loaded = load_site(site)
     with Database(loaded) as database:
-        yield Office(loaded, database)
+        yield Office(loaded, database, f"{by.strip()} ({local_user()})" if by.strip() else None)
 
 
 @app.command()
@@ -64,23 +73,29 @@ def add(
 
 @app.command("list")
 def list_windows(site: SiteArgument, as_json: JsonOption = False) -> None:
-    """Show the calendar."""
+    """Show the calendar, with what is isolated and whether that is safe now."""
     with open_office(site) as office:
-        rows = sorted(
-            (entry.summary() for entry in office.calendar.entries()),
-            key=lambda row: row["starts_at"],
-        )
+        # Someone who may only read the database is shown the same.
+        with contextlib.suppress(GatewayError):
+            office.calendar.mark_lapsed()
+        rows, zone = [line.fields for line in office.listing.lines()], office.site.file.timezone
+        for stray in (each for each in office.calendar.strays() if not each.meant_for_us):
+            log.warning("Window %d is not listed. %s", stray.entry.id, stray.reason)
+    rows.sort(key=lambda row: row["starts_at"])
     if as_json:
         print_json(rows)
         return
-    zone = office.site.file.timezone
-    for row in rows:
-        for key in ("starts_at", "ends_at"):
-            with contextlib.suppress(BadInputError):
-                row[key] = format_local(parse_instant(row[key]), zone)
-    keys = "id", "actuator", "starts_at", "ends_at", "status", "note", "reason"
-    header = "id", "actuator", f"start ({zone})", "end", "status", "note", "reason"
-    print_table(header, ([row[key] for key in keys] for row in rows))
+    print_table(
+        ("id", "actuator", f"start ({zone})", "end", "status", "isolation", "note", "reason"),
+        (
+            (
+                *(row["id"], row["actuator"]),
+                *(_local(row[key], zone) for key in ("starts_at", "ends_at")),
+                *(row["status"], _isolation(row, zone), row["note"], row["reason"]),
+            )
+            for row in rows
+        ),
+    )
 
 
 @app.command()
@@ -103,26 +118,93 @@ def move(
 
 
 @app.command()
-def cancel(site: SiteArgument, window_id: IdArgument) -> None:
-    """Call a window off."""
-    with open_office(site) as office:
-        office.calendar.cancel(window_id)
-    print(f"Window {window_id} is cancelled.")
+def extend(
+    site: SiteArgument,
+    window_id: IdArgument,
+    end: Annotated[
+        str, typer.Option(metavar="TIME", help="An instant, or a delay after its present end.")
+    ],
+    force: ForceOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Move a window's end, also while it is active, and judge it again."""
+    with open_office(site) as office, refusals_as_json(as_json):
+        outage = office.extended(window_id, end, "--")
+        try:
+            verdict = office.move(window_id, outage, force=force)
+        except UnsafeError:
+            log.warning(
+                "Window %d keeps its old end. If the crew needs the time, force it.", window_id
+            )
+            raise
+        _tell(office, "Extended", window_id, verdict, as_json)
 
 
 @app.command()
-def complete(site: SiteArgument, window_id: IdArgument) -> None:
+def isolate(site: SiteArgument, window_id: IdArgument, by: ByOption = "") -> None:
+    """Ask whether it is safe to isolate now and, if it is, sign on in the audit trail."""
+    with open_office(site, by) as office:
+        name = office.crew.sign_on(window_id)
+    print(f"It is safe to isolate {name}. When the work is done, complete window {window_id}.")
+
+
+@app.command()
+def cancel(
+    site: SiteArgument, window_id: IdArgument, by: ByOption = "", yes: YesOption = False
+) -> None:
+    """Call a window off. Under hand_back = "clock", that also hands its actuator back."""
+    with open_office(site, by) as office:
+        held = [each for each in office.crew.isolations(window_id) if not each.confirm]
+        _ask_first(office, f"Cancel window {window_id}", window_id, held, yes)
+        office.crew.cancel(window_id)
+        print(f"Window {window_id} is cancelled.", *office.crew.warning(office.now, window_id))
+
+
+@app.command()
+def complete(
+    site: SiteArgument, window_id: IdArgument, by: ByOption = "", yes: YesOption = False
+) -> None:
     """End a window now: the work is done, and the actuator returns as soon as its permit is on."""
-    with open_office(site) as office:
-        office.calendar.complete(window_id, office.now)
+    with open_office(site, by) as office:
+        held = office.crew.isolations(window_id)
+        _ask_first(office, f"Complete window {window_id}", window_id, held, yes)
+        office.crew.complete(window_id, office.now)
     print(f"Window {window_id} is done.")
 
 
+def _ask_first(office: Office, deed: str, window_id: int, held: list[Isolation], yes: bool) -> None:
+    if yes or not (sys.stdin and sys.stdin.isatty()):
+        return
+    if names := " and ".join(dict.fromkeys(n for each in held for n in office.crew.names(each))):
+        question = f"{names} is isolated, and will be moved again. Is the crew clear? {deed}?"
+    else:
+        question = f"{deed} ({office.listing.fields(window_id)['actuator']})?"
+    if not typer.confirm(question, err=True):
+        raise GatewayError("Nothing was changed.")
+
+
 def _tell(office: Office, done: str, window_id: int, verdict: Verdict, as_json: bool) -> None:
+    warnings = office.crew.warning(office.now, window_id)
     if as_json:
-        print_json(office.calendar.entry(window_id).summary() | {"verdict": verdict.summary()})
+        told = {"verdict": verdict.summary()} | ({"notices": warnings} if warnings else {})
+        print_json(office.listing.fields(window_id) | told)
         return
     outage, zone = verdict.outage, office.site.file.timezone
     start, end = (format_instant(from_seconds(time), zone) for time in (outage.start, outage.end))
     print(f"{done} window {window_id}: {outage.actuator} from {start} to {end}.")
-    print(describe_verdict(verdict.summary()))
+    said = describe_verdict(verdict.summary())
+    print(*warnings, f"As for the new times: {said}" if warnings else said, sep="\n")
+
+
+def _local(text: str, zone: tzinfo) -> str:
+    with contextlib.suppress(BadInputError):
+        return format_local(parse_instant(text), zone)
+    return text
+
+
+def _isolation(row: dict[str, Any], zone: tzinfo) -> str:
+    if not (held := row.get("isolation")):
+        return ""
+    until = _local(held["until"], zone) if held["until"] else "completed"
+    answer = "SAFE TO ISOLATE" if row["safe_to_isolate"] else "DO NOT ISOLATE"
+    return f"{answer}; {' and '.join(held['actuators'])} held until {until}"

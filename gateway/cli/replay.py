@@ -58,7 +58,7 @@ def replay(
 
     silence_events()
     with open_history(site) as (loaded, database, history), contextlib.ExitStack() as stack:
-        model = load_plant(plant) if plant else loaded.plant
+        model = loaded.with_policy(load_plant(plant)) if plant else loaded.plant
         since, until = instants(loaded, start, end)
         csv_draft, plot_draft = (out and stack.enter_context(replacing(out)) for out in (csv, plot))
         run_up = since and since - timedelta(seconds=_RUN_UP_PERIODS * model.period)

@@ -49,6 +49,9 @@ def run(
 
         async def work() -> None:
             async with live_gateway(loaded, control=control, console=settings) as gateway:
-                await gateway.run(duration or math.inf)
+                try:
+                    await gateway.run(duration or math.inf)
+                finally:
+                    await gateway.hand_over()
 
         run_until_stopped(work())

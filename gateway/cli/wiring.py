@@ -10,10 +10,13 @@ from gateway.cli.orders import Orders
 from gateway.cluster.agents import Placement
 from gateway.console.liaison import Liaison
 from gateway.console.settings import Settings
+from gateway.notify.destinations import destinations
+from gateway.notify.notifier import Notifier
 from gateway.opcua.link import OpcUaLink
 from gateway.planning.planner import Planner
 from gateway.runtime.designs import DesignDesk
 from gateway.runtime.gateway import Gateway, Parts
+from gateway.runtime.journal import Notice
 from gateway.runtime.pilot import Pilot
 from gateway.runtime.solving import Solving
 from gateway.runtime.verdicts import VerdictDesk
@@ -38,6 +41,9 @@ async def live_gateway(
     plant, policy = site.plant, site.file.policy
     async with contextlib.AsyncExitStack() as stack:
         enter = stack.enter_context
+        notifier = enter(Notifier(site, destinations(site)))
+        for warning in site.unguarded if control else ():
+            log.warning("%s", warning)
         liaison = enter(Liaison(site, console)) if console or site.file.status_server else None
         link = await stack.enter_async_context(OpcUaLink(site, writing=control))
         database = enter(Database(site))
@@ -78,6 +84,10 @@ async def live_gateway(
             await deferred.catch_up()
             await store.refresh(_CALENDAR_SECONDS)
 
+        def notify(notice: Notice) -> None:
+            if store.is_in_charge:
+                notifier.send(notice)
+
         gateway = Gateway(
             plant,
             Parts(
@@ -92,6 +102,8 @@ async def live_gateway(
                 planner=deferred or assessor,
                 forecasts=store.forecasts,
                 catch_up=catch_up if deferred else None,
+                notify=notify,
+                troubles={"notify": lambda: notifier.trouble},
             ),
         )
         if liaison:
@@ -100,4 +112,4 @@ async def live_gateway(
         try:
             yield gateway
         finally:
-            gateway.journal.tell("authority", "Stopped.")
+            gateway.stop()

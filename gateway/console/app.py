@@ -12,7 +12,7 @@ from fastapi.staticfiles import StaticFiles
 from gateway.base.errors import BadInputError, GatewayError, UnsafeError
 from gateway.console.desk import Desk, viewer
 from gateway.console.fence import Fence
-from gateway.console.routes import files, history, operation, prognosis, session, windows
+from gateway.console.routes import alarms, files, history, operation, prognosis, session, windows
 
 
 def create_app(desk: Desk) -> FastAPI:
@@ -27,7 +27,7 @@ def create_app(desk: Desk) -> FastAPI:
     app.state.desk = desk
     app.add_middleware(Fence, settings=desk.settings)
     app.include_router(session.router)
-    for subject in (operation, prognosis, windows, files, history):
+    for subject in (operation, alarms, prognosis, windows, files, history):
         app.include_router(subject.router, dependencies=[Depends(viewer)])
     # Windows's registry often has this wrong, and a browser then refuses the scripts.
     mimetypes.add_type("text/javascript", ".js")

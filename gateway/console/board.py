@@ -26,10 +26,25 @@ class Choice:
 
 
 @dataclass(frozen=True)
+class Acknowledgement:
+    subject: str | None
+    """None for all alarms."""
+
+
+@dataclass(frozen=True)
+class Shelving:
+    subject: str
+    seconds: float
+
+
+Wish = Switch | Choice | Acknowledgement | Shelving
+
+
+@dataclass(frozen=True)
 class Order:
     number: int
     who: str
-    wish: Switch | Choice
+    wish: Wish
 
 
 class Board:
@@ -44,7 +59,8 @@ class Board:
         """It goes on ageing if the gateway falls silent."""
         if (posted := self._posted) is None:
             return None
-        return replace(posted[0], age=posted[0].age + time.monotonic() - posted[1])
+        silence = time.monotonic() - posted[1]
+        return replace(posted[0], age=posted[0].age + silence, silence=silence)
 
     def exchange(self, snapshot: Snapshot, answers: dict[int, str]) -> list[Order]:
         """An answer says why a request was refused, or is empty."""
@@ -55,7 +71,7 @@ class Board:
             requests, self._unsent = list(self._unsent.values()), {}
         return requests
 
-    def order(self, who: str, wish: Switch | Choice) -> None:
+    def order(self, who: str, wish: Wish) -> None:
         answer: Future[str] = Future()
         with self._lock:
             number = next(self._numbers)

@@ -8,6 +8,7 @@ from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request
 
+from gateway.booking.listing import Listing
 from gateway.booking.office import Office
 from gateway.console.board import Board
 from gateway.console.logins import Caller, Logins
@@ -29,6 +30,7 @@ class Desk:
             Calendar(database, site.plant),
             History(database, site.plant.name),
         )
+        self.listing = Listing(site, database)
         self._planning = threading.Lock()
 
     def overview(self) -> Overview:

@@ -1,20 +1,26 @@
 """The first screen, worked out from a snapshot. It needs no database."""
 
 import math
+import time
 from datetime import datetime
 from typing import Literal
 
 from pydantic import BaseModel, Field
 
 from gateway.base.instants import from_seconds
+from gateway.model.alarm import Priority
 from gateway.model.plant import Plant
 from gateway.planning.verdict import Verdict
-from gateway.runtime.snapshot import Snapshot
+from gateway.runtime.snapshot import Snapshot, shelf_life
 from gateway.store.records import Authority, Numbers, Severity, Status, Window
 
-_STALE_PERIODS = 2.5
-_LEAST_STALE_SECONDS = 5.0
+_SILENT_SECONDS = 5.0
+"""A gateway that has not been heard for this long vouches for nothing."""
 _MOST_PREDICTED = 200
+_ADVICE = {
+    Status.PLANNED: "The plant is not prepared yet.",
+    Status.PREPARING: "The plant is being prepared.",
+}
 
 Mode = Literal["shadow", "control"]
 
@@ -24,6 +30,11 @@ class Alarm(BaseModel):
     message: str
     severity: Severity
     since: datetime | None = None
+    priority: Priority = "medium"
+    active: bool = True
+    acknowledged: bool = False
+    acknowledged_by: str | None = None
+    shelved_until: datetime | None = None
 
 
 class NearWindow(BaseModel):
@@ -36,6 +47,7 @@ class NearWindow(BaseModel):
     advice: str
     prepares_at: datetime | None
     expected_cost: float | None
+    isolated: bool = Field(default=False, description="Whether it is held, and will not be moved.")
 
 
 class Prediction(BaseModel):
@@ -69,27 +81,34 @@ class Overview(BaseModel):
         default=None, description="V as a share of the level: 1 on the region's edge."
     )
     solve_ms: float | None = None
-    alarms: list[Alarm] = []
+    alarms: list[Alarm] = Field(default=[], description="Active and not shelved, by priority.")
+    quiet_alarms: list[Alarm] = Field(
+        default=[], description="Shelved, or cleared and not acknowledged."
+    )
     windows: list[NearWindow] = Field(default=[], description="Those under way, and the next few.")
     prediction: Prediction | None = None
 
     def maintenance(self, name: str) -> NearWindow | None:
-        return next((window for window in self.windows if window.actuator == name), None)
+        """Of several that hold it, one that objects speaks for all."""
+        own = (window for window in self.windows if window.actuator == name)
+        return min(own, key=lambda each: (not each.isolated, each.safe_to_isolate), default=None)
 
 
 def overview(plant: Plant, snapshot: Snapshot | None) -> Overview:
-    if snapshot is None or math.isinf(snapshot.age):
+    if snapshot is None:
         return Overview()
-    patience = max(_STALE_PERIODS * plant.period / snapshot.rate, _LEAST_STALE_SECONDS)
-    stale = snapshot.age > patience or any(each.subject == "link" for each in snapshot.alarms)
-    alarms, narrowed = _alarms(snapshot), plant.narrowed(snapshot.limits)
+    alarms, quiet = _alarms(snapshot)
+    if math.isinf(snapshot.age):
+        return Overview(alarms=alarms, quiet_alarms=quiet)
+    stale = snapshot.age > shelf_life(plant.period, snapshot.rate) or snapshot.link_is_lost
+    narrowed = plant.narrowed(snapshot.limits)
     result = Overview(
         health="stale"
         if stale
         else "good"
         if not alarms
         else "alarm"
-        if alarms[0].severity == "alarm"
+        if any(alarm.severity == "alarm" for alarm in alarms)
         else "warning",
         stale=stale,
         sentence=_sentence(snapshot),
@@ -105,7 +124,8 @@ def overview(plant: Plant, snapshot: Snapshot | None) -> Overview:
             for name, low, high in zip(group.names, group.lower, group.upper, strict=True)
         },
         alarms=alarms,
-        windows=[_near(*each, snapshot.authority, stale) for each in snapshot.windows],
+        quiet_alarms=quiet,
+        windows=[_near(*each, snapshot, stale) for each in snapshot.windows],
     )
     if cycle := snapshot.cycle:
         measured = {name: value for name, value in cycle.measurements.items() if value is not None}
@@ -134,37 +154,26 @@ def _sentence(snapshot: Snapshot) -> str:
     return f"Only watching; in control it would be {reason[0].lower()}{reason[1:]}"
 
 
-def _alarms(snapshot: Snapshot) -> list[Alarm]:
-    """The gravest first."""
-    alarms = [
-        Alarm.model_validate(vars(each) | {"since": from_seconds(each.since)})
-        for each in snapshot.alarms
-    ]
-    if snapshot.authority is Authority.SHED:
-        alarms.insert(
-            0, Alarm(subject="authority", message=snapshot.announcement, severity="alarm")
-        )
-    for window, _ in snapshot.windows:
-        if window.reason and window.status in (Status.AT_RISK, Status.ACTIVE):
-            severity: Severity = "alarm" if window.status is Status.AT_RISK else "warning"
-            told = (
-                f"Window {window.id} ({window.outage.actuator}) is "
-                f"{window.status.replace('_', ' ')}. {window.reason}"
-            )
-            alarms.append(Alarm(subject=f"window {window.id}", message=told, severity=severity))
-    return sorted(alarms, key=lambda alarm: alarm.severity != "alarm")
+def _alarms(snapshot: Snapshot) -> tuple[list[Alarm], list[Alarm]]:
+    """Those that call for attention and the others, the most urgent first."""
+    now, ranked = time.time(), sorted(snapshot.alarms, key=lambda each: each.urgency)
+    alarms = [Alarm.model_validate(each.summary(now)) for each in ranked if not each.is_over(now)]
+    loud = [alarm for alarm in alarms if alarm.active and not alarm.shelved_until]
+    return loud, [alarm for alarm in alarms if alarm not in loud]
 
 
-def _near(window: Window, verdict: Verdict | None, authority: Authority, stale: bool) -> NearWindow:
-    """Only a gateway that is in control, and hears the plant, can say that isolating is safe."""
-    outage, trusted = window.outage, authority is Authority.CONTROL and not stale
-    advice = {
-        Status.PLANNED: "The plant is not prepared yet.",
-        Status.PREPARING: "The plant is being prepared.",
-        Status.READY: f"The plant is prepared, and {outage.actuator} is at rest.",
-        Status.ACTIVE: f"{outage.actuator} is out of service, and is not being used.",
-    }.get(window.status, window.reason or "")
-    if not trusted:
+def _near(window: Window, verdict: Verdict | None, snapshot: Snapshot, stale: bool) -> NearWindow:
+    """The gateway's answer holds only while it is in control, and it and the plant are heard."""
+    outage, key, status = window.outage, (window.id, window.outage), window.status
+    stale = stale or snapshot.silence > _SILENT_SECONDS
+    trusted = snapshot.authority is Authority.CONTROL and not stale
+    safe = trusted and key in snapshot.safe
+    if status is Status.READY and not safe:
+        status = Status.AT_RISK if snapshot.has_lease else Status.PREPARING
+    advice = window.reason or _ADVICE.get(status, "It is being checked.")
+    if safe:
+        advice = f"The plant is prepared, and {outage.actuator} is at rest and will not be moved."
+    elif not trusted:
         advice = "The data is stale." if stale else "This gateway is not in control."
     lead = verdict.outage.lead if verdict else None
     return NearWindow(
@@ -172,11 +181,12 @@ def _near(window: Window, verdict: Verdict | None, authority: Authority, stale: 
         actuator=outage.actuator,
         starts_at=from_seconds(outage.start),
         ends_at=from_seconds(outage.end),
-        status=window.status,
-        safe_to_isolate=trusted and window.status in (Status.READY, Status.ACTIVE),
-        advice=advice,
+        status=status,
+        safe_to_isolate=safe,
+        advice=advice.removeprefix("Do not isolate. "),
         prepares_at=from_seconds(outage.start - lead) if lead else None,
         expected_cost=verdict.cost if verdict else None,
+        isolated=key in snapshot.isolated,
     )
 
 

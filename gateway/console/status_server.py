@@ -56,6 +56,7 @@ class StatusServer:
                 await self._nodes.publish({name: value}, status)
 
     def _values(self, seen: Overview) -> dict[str, Any]:
+        unshelved = [each for each in (*seen.alarms, *seen.quiet_alarms) if not each.shelved_until]
         values = {
             "Gateway.Mode": str(seen.mode or ""),
             "Gateway.Authority": str(seen.authority or ""),
@@ -65,12 +66,16 @@ class StatusServer:
             "Gateway.LastReading": seen.time or _NEVER,
             "Gateway.AlarmCount": len(seen.alarms),
             "Gateway.Alarms": "\n".join(alarm.message for alarm in seen.alarms),
+            "Gateway.AlarmPriority": seen.alarms[0].priority if seen.alarms else "none",
+            "Gateway.UnacknowledgedCount": sum(not each.acknowledged for each in unshelved),
+            "Gateway.ShelvedCount": len(seen.alarms) + len(seen.quiet_alarms) - len(unshelved),
         }
         for name in self._site.plant.inputs.names:
             window = seen.maintenance(name)
             values |= {
                 f"{name}.InService": name not in seen.out_of_service,
                 f"{name}.Maintenance": str(window.status) if window else "none",
+                f"{name}.Isolated": bool(window and window.isolated),
                 f"{name}.SafeToIsolate": bool(window and window.safe_to_isolate),
                 f"{name}.WindowStart": window.starts_at if window else _NEVER,
                 f"{name}.WindowEnd": window.ends_at if window else _NEVER,

@@ -97,7 +97,16 @@ def import_windows(
         ids = office.calendar.edit("import", [edit for _, edit in writing])
         for (step, _), window_id in zip(writing, ids, strict=True):
             step.window_id = window_id
+        office.crew.follow_calendar(office.now)
+    requests.notices += _staying_out(office, steps)
     return Outcome(steps, list(dict.fromkeys(requests.notices)), dry_run)
+
+
+def _staying_out(office: Office, steps: list[Step]) -> list[str]:
+    """No import ends an isolation early."""
+    edits = {s.window_id: s.edit for s in steps if s.edit and s.action in ("moved", "closed")}
+    rows = {number: edit.outage for number, edit in edits.items() if number}
+    return office.crew.warnings(office.now, rows)
 
 
 class _Matcher:

@@ -72,6 +72,7 @@ class Planner:
             present, disturbances=conditions.vector, limits=conditions.limits, forecast=None
         )
         begun = {each.actuator for each in (outage, *actuators) if each.start <= present.time}
+        begun |= {each.actuator for each in present.under_way if each.end > present.time}
         repaired = present.time + self.plant.file.control.repair_time
         failures = [
             Outage(name, present.time, repaired)

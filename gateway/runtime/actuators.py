@@ -67,8 +67,9 @@ class ActuatorWatch:
             reading = replace(reading, readbacks=vector(list(known.values())))
         self._cycle += 1
         before, names = self.actual, self._plant.inputs.names
+        # A window moves nothing. Only the DCS, by taking the permit, puts an actuator to rest.
         assumed = np.where(
-            np.isin(names, list(isolated)) & np.isfinite(self._offline),
+            np.isin(names, list(reading.standing.denied)) & np.isfinite(self._offline),
             self._offline,
             reading.setpoints,
         )

@@ -59,12 +59,11 @@ class Foresight:
             goal = courses.steer(scene.situation, goal, designs.conditions)
         if self._parts.live:
             designs.stock_up()
-        in_view = (window.outage for window in self._perception.windows.relevant)
         return scene, Aim(
             goal,
             designs.conditions,
             tuple(awaited),
-            tuple(map(self._parts.verdicts.planned, in_view)),
+            self._perception.in_view(scene.situation.time),
             courses.asked_at if courses else None,
             courses.planned_at if courses and goal.course else None,
         )

@@ -1,28 +1,34 @@
 """The cycle itself. `lempc run` and `lempc simulate` are both this."""
 
 import asyncio
+import contextlib
 import math
 import secrets
 import time
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 
 from gateway.base.errors import LinkError
 from gateway.control.decision import Decision, Memory, Source
+from gateway.control.hand_over import HandOver
+from gateway.model.arrays import Array
 from gateway.model.plant import Plant
 from gateway.model.reading import Standing
+from gateway.model.schedule import Situation
 from gateway.model.variables import Limits
 from gateway.runtime import checkpoint
 from gateway.runtime.briefing import Briefing
 from gateway.runtime.foresight import Aim, Foresight
 from gateway.runtime.handshake import Handshake
 from gateway.runtime.journal import Journal
-from gateway.runtime.output import Output
+from gateway.runtime.maintenance import Maintenance, holds_for
+from gateway.runtime.output import Applied, Output
 from gateway.runtime.parts import Parts
 from gateway.runtime.perception import Perception, Scene
+from gateway.runtime.ports import LastingStore
 from gateway.runtime.recording import as_given, as_seen, cycle_record
 from gateway.runtime.snapshot import Pulse, Snapshot
-from gateway.runtime.statuses import StatusKeeper
 from gateway.store.records import Authority, Cycle
 
 __all__ = ["Gateway", "Parts"]
@@ -37,7 +43,12 @@ _CALENDAR_PATIENCE = 0.05
 class Gateway:
     def __init__(self, plant: Plant, parts: Parts) -> None:
         self._plant, self._parts, self._link = plant, parts, parts.link
-        journal = self.journal = Journal(plant.name, parts.store)
+        self._lasting = parts.store if isinstance(parts.store, LastingStore) else None
+        alarms = self._lasting.alarms if self._lasting else None
+        journal = Journal(plant.name, parts.store, plant.period, alarms, parts.notify)
+        self.journal = journal
+        self.handshake = Handshake(plant.period, parts.policy, journal, parts.tenure)
+        holds = holds_for(plant, parts)
         self._perception = Perception(
             plant,
             parts.policy,
@@ -46,14 +57,16 @@ class Gateway:
             journal,
             parts.verdicts,
             parts.solving,
+            holds,
+            bumpless=parts.live,
         )
         self._foresight = Foresight(plant, parts, self._perception, journal)
         self.recovery = self._foresight.recovery
-        self.handshake = Handshake(plant.period, parts.policy, journal, parts.tenure)
         self._output = Output(plant, parts, self.handshake, self._perception, journal)
-        self._statuses = StatusKeeper(
-            plant, parts.store, journal, self._perception.windows, parts.verdicts
+        self._maintenance = Maintenance(
+            plant, parts, journal, self.handshake, self._perception.windows
         )
+        self._standing_move: tuple[Situation, Array] | None = None
         self._memory: Memory | None = None
         self._run = ""
         self._patience = _DESIGN_PATIENCE
@@ -84,13 +97,36 @@ class Gateway:
                 look = await self._look()
         except LinkError as error:
             self._output.lose_link(error)
+            self._maintenance.withdraw("The link to the plant is lost.")
             return None
         self._record = await self._move(*look) if look else None
+        self._maintenance.raise_alarms()
+        for subject, trouble in self._parts.troubles.items():
+            self.journal.watch(subject, trouble(), "warning")
+        self.journal.tick(self._last.steady if self._last else 0.0)
         return self._record
+
+    def go_to_shadow(self, because: str = "") -> None:
+        self.handshake.go_to_shadow(because)
+        self._maintenance.withdraw("The gateway is in shadow.")
+
+    async def hand_over(self) -> None:
+        """Before stopping: replace a move that could not stand until the DCS takes over."""
+        if self.handshake.authority is not Authority.CONTROL or self._standing_move is None:
+            return
+        situation, inputs = self._standing_move
+        if not HandOver(self._plant, situation).can_stand(inputs):
+            with contextlib.suppress(LinkError):
+                if look := await self._look():
+                    await self._hold_still(*look)
+
+    def stop(self) -> None:
+        self._maintenance.stop()
+        self.journal.tell("authority", "Stopped.")
 
     def snapshot(self) -> Snapshot:
         handshake, memory = self.handshake, self._memory
-        windows = map(self._statuses.as_shown, self._perception.windows.relevant)
+        windows = self._maintenance.windows
         return Snapshot(
             time=self.journal.now,
             age=self._pulse.age,
@@ -102,11 +138,15 @@ class Gateway:
             cycle=self._record,
             cycles=self._results.total(),
             fallbacks=self._results.total() - self._results[Source.OPTIMIZER],
-            alarms=tuple(self.journal.alarms.values()),
+            alarms=tuple(self.journal.alarm_list.by_subject.values()),
             limits=self._limits,
             plan=memory.plan.after(-memory.planned_at) if memory and memory.plan else None,
             offer=self.recovery.offer if self.recovery else None,
             windows=tuple((each, self._parts.verdicts.verdict(each.outage)) for each in windows),
+            link_is_lost=self.journal.has_cause("link"),
+            has_lease=handshake.has_lease,
+            isolated=self._maintenance.isolated,
+            safe=self._maintenance.safe,
         )
 
     async def _look(self) -> tuple[Scene, Aim] | None:
@@ -121,32 +161,49 @@ class Gateway:
         haven = self._memory.haven if self._memory else None
         scene, aim = self._foresight.look_ahead(await self._perception.take_in(reading), haven)
         self._limits = scene.situation.limits
+        self._maintenance.note(scene)
+        who = self._lasting.switched_off_by if self._lasting else ""
+        if who and handshake.writing and handshake.has_lease:
+            self.go_to_shadow(f"{who} switched to shadow. Switch to control in the console.")
         if not handshake.has_right(reading.standing) and handshake.writing:
             handshake.stand_by()
             self._perception.actuators.forget_writes()
+            self._maintenance.withdraw("Another gateway has the plant.")
             self._memory = None
             return None
         return scene, aim
 
     async def _move(self, scene: Scene, aim: Aim) -> Cycle:
-        plant, parts, handshake = self._plant, self._parts, self.handshake
         memory, began = self._memory or self._begin_run(), time.perf_counter()
-        decision = await parts.solving.decide(scene.situation, aim.goal, memory)
+        decision = await self._parts.solving.decide(scene.situation, aim.goal, memory)
         solve_ms = 1000 * (time.perf_counter() - began)
-        self._memory = decision.memory
+        self._memory, self._standing_move = decision.memory, (scene.situation, decision.inputs)
         self._note_fallbacks(decision)
         applied = await self._output.act(scene, decision)
+        record = self._keep(scene, aim, memory, decision, applied, solve_ms)
+        await self._maintenance.review(scene, aim.goal, decision, applied.inputs)
+        return record
 
-        if handshake.tenure and handshake.tenure.held:
-            self._statuses.finish(scene.ended)
-            self._statuses.update(
-                scene.situation,
-                aim.goal,
-                decision,
-                scene.actual,
-                in_control=handshake.authority is Authority.CONTROL,
-                normal_profit=parts.designs.normal.best.profit,
-            )
+    async def _hold_still(self, scene: Scene, aim: Aim) -> None:
+        memory, situation = self._memory or self._begin_run(), scene.situation
+        decision = self._parts.solving.fall_back(situation, aim.goal, memory, "it is stopping")
+        inputs = HandOver(self._plant, situation).holding_move(decision.inputs)
+        holding = replace(decision, inputs=inputs, source=Source.EXPLICIT)
+        applied = await self._output.act(scene, holding)
+        reason = "Handing over with a move that can stand until the DCS has the plant."
+        self.journal.tell("authority", reason)
+        self._keep(scene, aim, memory, replace(decision, reason=reason), applied, 0.0)
+
+    def _keep(
+        self,
+        scene: Scene,
+        aim: Aim,
+        memory: Memory,
+        decision: Decision,
+        applied: Applied,
+        solve_ms: float,
+    ) -> Cycle:
+        plant, parts, handshake = self._plant, self._parts, self.handshake
         briefing = Briefing(
             self._run,
             as_seen(plant, scene, aim, applied.written_at),
@@ -175,9 +232,9 @@ class Gateway:
         """When the plant's clock is stepped, what is remembered by it is stepped too."""
         last, self._last, self.journal.now = self._last, standing, standing.time
         self._pulse.note(standing.steady)
+        (holds := self._perception.windows.holds).pace = self._pulse.rate
         jump = (standing.time - last.time) - (standing.steady - last.steady) if last else 0.0
-        if abs(jump) > max(self._plant.period / 4, 0.5):
-            self.journal.tell(
-                "clock", f"The plant's clock was stepped by {jump:+.1f} s.", "warning"
-            )
+        if abs(jump) > holds.slack:
+            stepped = f"The plant's clock was stepped by {jump:+.1f} s."
+            self.journal.flash("clock", stepped, "alarm" if holds.by_key else "warning")
             self._memory = self._memory and self._memory.shifted(jump)

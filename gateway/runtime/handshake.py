@@ -10,6 +10,7 @@ from gateway.store.records import Authority
 
 _QUIET_PERIODS = 2.5
 """A heartbeat that has not moved for this long belongs to no one."""
+_IN_SHADOW = "In shadow: nothing is written to the plant."
 
 
 class Handshake:
@@ -32,6 +33,10 @@ class Handshake:
     def may_resume(self) -> bool:
         """Whether the trouble that it shed for is over, and only the policy holds it back."""
         return self._policy.resume == "manual" and bool(self._good_cycles) and self.writing
+
+    @property
+    def has_lease(self) -> bool:
+        return self.tenure is not None and self.tenure.held
 
     def has_right(self, standing: Standing) -> bool:
         """Whether no other gateway may be in control.
@@ -61,10 +66,10 @@ class Handshake:
         if self.authority is Authority.SHADOW:
             self._become(Authority.STANDBY, "Taking control with the next cycle.")
 
-    def go_to_shadow(self) -> None:
+    def go_to_shadow(self, because: str = "") -> None:
         """The tenure is kept, so that no standby takes over what an operator has turned off."""
         self.writing = False
-        self.engage()
+        self._become(Authority.SHADOW, f"{_IN_SHADOW} {because}".strip())
 
     def stand_by(self) -> None:
         if self.writing:
@@ -83,7 +88,8 @@ class Handshake:
     def engage(self) -> None:
         """Take control in a cycle with no trouble, or after shedding once the policy allows."""
         if not self.writing:
-            self._become(Authority.SHADOW, "In shadow: nothing is written to the plant.")
+            is_new = self.authority is not Authority.SHADOW or not self.announcement
+            self._become(Authority.SHADOW, _IN_SHADOW if is_new else self.announcement)
             return
         if self._good_cycles is not None:
             self._good_cycles += 1
@@ -99,3 +105,4 @@ class Handshake:
                 "authority", message, "alarm" if authority is Authority.SHED else "info"
             )
         self.authority, self.announcement = authority, message
+        self._journal.watch("authority", message if authority is Authority.SHED else "", told=True)

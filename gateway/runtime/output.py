@@ -6,8 +6,7 @@ from gateway.base.errors import LinkError
 from gateway.control.decision import Decision, Source
 from gateway.model.arrays import Array, vector
 from gateway.model.plant import Plant
-from gateway.model.reading import Standing
-from gateway.runtime.guard import safe_setpoints
+from gateway.runtime.gate import Gate
 from gateway.runtime.handshake import Handshake
 from gateway.runtime.journal import Journal
 from gateway.runtime.parts import Parts
@@ -33,7 +32,8 @@ class Output:
         perception: Perception,
         journal: Journal,
     ) -> None:
-        self._plant, self._parts, self._link = plant, parts, parts.link
+        self._plant, self._parts = plant, parts
+        self._gate = Gate(parts.link, parts.store, handshake, perception.windows)
         self._handshake, self._perception, self._journal = handshake, perception, journal
 
     async def act(self, scene: Scene, decision: Decision) -> Applied:
@@ -53,34 +53,23 @@ class Output:
             return Applied(scene.actual)
         applied = scene.actual
         try:
-            # The solve took time, in which a window may have begun or a permit dropped.
-            standing = await self._link.standing()
-            if not (handshake.has_right(standing) and handshake.authority is Authority.CONTROL):
-                handshake.stand_by()
+            passage = await self._gate.write(inputs, plant.inputs, situation.out - scene.returning)
+            if passage is None:
                 return Applied(applied)
-            setpoints = safe_setpoints(inputs, plant.inputs, situation.out | self._out(standing))
-            written, refused = await self._link.write(setpoints, plant.inputs)
-            applied = vector(list((plant.inputs.named(applied) | written).values()))
-            self._note(written, refused)
-            if written or not refused:
-                handshake.note_beat(await self._link.beat(standing.heartbeat))
+            applied = vector(list((plant.inputs.named(applied) | passage.written).values()))
+            self._note(passage.written, passage.refused)
+            await self._gate.beat(passage)
         except LinkError as error:
             self.lose_link(error)
             return Applied(applied)
-        self._perception.note_applied(scene, applied, standing.steady)
-        return Applied(applied, standing.steady)
+        self._perception.note_applied(scene, applied, passage.standing.steady)
+        return Applied(applied, passage.standing.steady)
 
     def lose_link(self, error: LinkError) -> None:
         self._journal.watch("link", str(error))
         self._perception.actuators.forget_writes()
         if self._handshake.authority is not Authority.STANDBY:
             self._handshake.shed("the link to the plant is lost")
-
-    def _out(self, standing: Standing) -> frozenset[str]:
-        """What will be out when a write that is sent now arrives."""
-        windows = self._perception.windows
-        windows.take(self._parts.store.windows)
-        return standing.denied | windows.out_by(standing.time + standing.latency)
 
     def _note(self, written: dict[str, float], refused: dict[str, str]) -> None:
         self._perception.actuators.note_writes(written, refused)

@@ -1,10 +1,11 @@
 """What a gateway is put together from."""
 
-from collections.abc import Awaitable, Callable, Collection
+from collections.abc import Awaitable, Callable, Collection, Mapping
 from dataclasses import dataclass, field
 
 from gateway.planning.planner import Planner
 from gateway.runtime.designs import DesignDesk
+from gateway.runtime.journal import Notice
 from gateway.runtime.ports import ForecastSource, PlantLink, Store, Tenure
 from gateway.runtime.solving import Solving
 from gateway.runtime.verdicts import VerdictDesk
@@ -30,3 +31,7 @@ class Parts:
     forecasts: ForecastSource | None = None
     catch_up: Callable[[], Awaitable[None]] | None = None
     """Finishes the background work before each cycle, for a plant that waits for its gateway."""
+    notify: Callable[[Notice], None] | None = None
+    """It must not block."""
+    troubles: Mapping[str, Callable[[], str]] = field(default_factory=dict)
+    """By the subject of a warning: what is wrong with a part that runs beside the cycle."""

@@ -8,10 +8,12 @@ import numpy as np
 from gateway.model.arrays import Array
 from gateway.model.plant import Plant
 from gateway.model.reading import Reading
-from gateway.model.schedule import Situation
+from gateway.model.schedule import Outage, Situation
 from gateway.model.variables import Limits
 from gateway.runtime import checkpoint
 from gateway.runtime.actuators import ActuatorWatch
+from gateway.runtime.clearance import LIMIT_ALARM_EXCESS
+from gateway.runtime.holds import Holds
 from gateway.runtime.journal import Journal
 from gateway.runtime.observer import Estimate, Observer
 from gateway.runtime.ports import Store
@@ -20,8 +22,6 @@ from gateway.runtime.verdicts import VerdictDesk
 from gateway.runtime.windows import WindowTracker
 from gateway.site.site_file import Policy
 from gateway.store.records import Window
-
-_ALARM_EXCESS = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,8 @@ class Scene:
     hindrance: str
     """Why the plant cannot be controlled in this cycle; empty if it can."""
     operator_limits: Limits = ()
+    returning: frozenset[str] = frozenset()
+    """They are out for one more cycle, so that their first write is where they are."""
 
 
 class Perception:
@@ -47,22 +49,28 @@ class Perception:
         journal: Journal,
         verdicts: VerdictDesk,
         solving: Solving,
+        holds: Holds | None = None,
+        bumpless: bool = False,
     ) -> None:
         self._plant, self._store, self._journal = plant, store, journal
         self._verdicts, self._solving = verdicts, solving
-        self.windows, self.actuators = WindowTracker(), ActuatorWatch(plant, policy)
+        self.windows, self.actuators = WindowTracker(holds), ActuatorWatch(plant, policy)
         self._observer = Observer(plant, policy.bridge_cycles, dispensable)
         self._before_write: list[tuple[float, Array]] = []
         self._after_write: Array | None = None
         self._was_isolated: frozenset[str] = frozenset()
+        self._bumpless = bumpless
+        self._under_way: list[Outage] = []
+        self._just_over: list[Outage] = []
 
     async def take_in(self, reading: Reading) -> Scene:
         plant, windows, standing = self._plant, self.windows, reading.standing
         silent = [
             name for name, value in plant.states.named(reading.states).items() if np.isnan(value)
         ]
+        windows.holds.look()
         windows.take(self._store.windows)
-        ended = windows.advance(reading.time, standing.denied.union(silent))
+        ended = windows.advance(reading.time, standing.denied.union(silent), standing.steady)
         serviced = windows.out_by(reading.time)
         isolated = standing.denied | serviced.intersection(plant.inputs.names)
         diagnosis = self.actuators.diagnosis
@@ -72,6 +80,9 @@ class Perception:
             # What was taken for a mismatch has now been explained, and must not count twice.
             self._observer.forget_mismatch(diagnosis.span + 1)
         out = isolated.union(self.actuators.failures)
+        returning = self._was_isolated - out if self._bumpless else frozenset()
+        self._just_over = [each for each in self._under_way if each.actuator in returning]
+        out |= returning
         unknown = [
             name
             for name, value in plant.inputs.named(self.actuators.actual).items()
@@ -83,11 +94,6 @@ class Perception:
         estimate = await self._estimate(reading, actual, isolated, serviced)
         if diagnosis:
             diagnosis.note_estimate(standing.steady, estimate.state, estimate.disturbances)
-        booked = (
-            window.outage
-            for window in windows.relevant
-            if window.outage.actuator in plant.inputs.names
-        )
         operator_limits = (*self._store.limits, *reading.limits)
         situation = Situation(
             time=reading.time,
@@ -95,28 +101,45 @@ class Perception:
             disturbances=estimate.disturbances,
             positions=self.actuators.positions(reading, out),
             out=out,
-            outages=tuple(map(self._verdicts.planned, booked)),
+            outages=self._outages(reading.time),
             limits=(*operator_limits, *self.actuators.clamps),
             strengths=tuple(diagnosis.weakened.items()) if diagnosis else (),
         )
-        self._raise_alarms(situation, estimate, serviced)
+        self._under_way = situation.under_way
+        self._raise_alarms(situation, estimate, serviced | returning)
         hindrance = estimate.blind
         if unknown:
             hindrance = f"the position of {', '.join(unknown)} is not known"
-        elif out.issuperset(plant.inputs.names) and situation.failed - serviced:
+        elif out.issuperset(plant.inputs.names) and situation.failed - serviced - returning:
             hindrance = "no actuator is in service"
-        return Scene(reading, estimate, situation, actual, ended, hindrance, operator_limits)
+        return Scene(
+            reading, estimate, situation, actual, ended, hindrance, operator_limits, returning
+        )
 
     def replanned(self, scene: Scene) -> Scene:
         """The scene with the rests and lead times of the verdicts that have come in since."""
-        outages = tuple(
-            self._verdicts.planned(outage.booking) for outage in scene.situation.outages
-        )
+        outages = self._outages(scene.situation.time)
         return replace(scene, situation=replace(scene.situation, outages=outages))
+
+    def in_view(self, now: float) -> tuple[Outage, ...]:
+        """The windows of actuators and sensors that matter now, with their rests and lead times."""
+        outages = list(self._just_over)
+        for window in self.windows.relevant:
+            outage = self._verdicts.planned(window.outage)
+            if hold := self.windows.hold_of(window):
+                # It is under way, even if there is no verdict yet to say that its time has come.
+                lead = max(outage.lead or 0.0, outage.start - now + self._plant.period)
+                rest = hold.isolation.outage.rest if outage.rest is None else outage.rest
+                outage = replace(outage, rest=rest, lead=lead)
+            outages.append(outage)
+        return tuple(outages)
 
     def note_applied(self, scene: Scene, inputs: Array, written_at: float) -> None:
         """The old inputs acted until the write, which at a short period is no small part of it."""
         self._before_write, self._after_write = [(written_at, scene.actual)], inputs
+
+    def _outages(self, now: float) -> tuple[Outage, ...]:
+        return tuple(each for each in self.in_view(now) if each.actuator in self._plant.file.inputs)
 
     async def _estimate(
         self, reading: Reading, actual: Array, isolated: frozenset[str], serviced: frozenset[str]
@@ -177,8 +200,8 @@ class Perception:
         excesses = plant.states.named(plant.limit_excess(situation.state))
         for name, excess in excesses.items():
             # It clears only back inside, so that a state which rides its limit does not chatter.
-            if excess > _ALARM_EXCESS or excess <= 0:
+            if excess > LIMIT_ALARM_EXCESS or excess <= 0:
                 watch(f"limit of {name}", f"{name} is beyond its limit." if excess > 0 else "")
         watch("database", self._store.trouble)
         for notice in self._store.notices():
-            self._journal.tell("window", notice, "warning")
+            self._journal.flash("calendar", notice, "warning")

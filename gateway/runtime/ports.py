@@ -1,11 +1,13 @@
 """What the cycle needs from the world. Each has a real and an in-process implementation."""
 
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from gateway.model.forecast import Forecast
 from gateway.model.reading import Reading, Standing
 from gateway.model.variables import Limits, Variables
+from gateway.store.alarm_list import AlarmList
+from gateway.store.isolation_register import IsolationRegister
 from gateway.store.records import Cycle, Event, Status, Window
 
 
@@ -54,6 +56,25 @@ class Store(Protocol):
     def report(self, window: Window, status: Status, reason: str | None) -> None: ...
 
     def record(self, record: Cycle | Event) -> None: ...
+
+
+@runtime_checkable
+class LastingStore(Protocol):
+    """What a store has if people edit its calendar, and a gateway may be restarted on it."""
+
+    @property
+    def isolations(self) -> IsolationRegister: ...
+
+    @property
+    def alarms(self) -> AlarmList: ...
+
+    @property
+    def ignored(self) -> Mapping[int, str]:
+        """By id, why an open row is not among the windows."""
+
+    @property
+    def switched_off_by(self) -> str:
+        """Who switched to shadow, unless someone has switched back since."""
 
 
 class ForecastSource(Protocol):

@@ -5,6 +5,7 @@ import time
 from collections import deque
 from dataclasses import dataclass
 
+from gateway.model.schedule import Outage
 from gateway.model.variables import Limits
 from gateway.planning.verdict import Verdict
 from gateway.runtime.journal import Alarm
@@ -13,6 +14,9 @@ from gateway.solver.problem import Trajectory
 from gateway.store.records import Authority, Cycle, Window
 
 _RATE_SAMPLES = 9
+_JITTER = 0.05
+_STALE_PERIODS = 2.5
+_LEAST_STALE_SECONDS = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +37,26 @@ class Snapshot:
     cycles: int
     fallbacks: int
     alarms: tuple[Alarm, ...]
+    """All that are not over: also those that are shelved, or cleared and not acknowledged."""
     limits: Limits
     plan: Trajectory | None
     """On the plant's clock."""
     windows: tuple[tuple[Window, Verdict | None], ...]
-    """Those that have begun and the next few, in order of start."""
+    """Those that are isolated and the next few, in order of start."""
     offer: Offer | None = None
+    link_is_lost: bool = False
+    has_lease: bool = False
+    isolated: frozenset[tuple[int, Outage]] = frozenset()
+    """Which of the windows, by id and times."""
+    safe: frozenset[tuple[int, Outage]] = frozenset()
+    """Which of those are safe to isolate."""
+    silence: float = 0.0
+    """Our seconds since the gateway gave this."""
+
+
+def shelf_life(period: float, rate: float) -> float:
+    """Our seconds for which what a cycle has found still counts as the present."""
+    return max(_STALE_PERIODS * period / rate, _LEAST_STALE_SECONDS)
 
 
 class Pulse:
@@ -60,4 +78,5 @@ class Pulse:
 
     @property
     def rate(self) -> float:
-        return statistics.median(self._rates) if self._rates else 1.0
+        rate = statistics.median(self._rates) if self._rates else 1.0
+        return 1.0 if abs(rate - 1.0) < _JITTER else rate

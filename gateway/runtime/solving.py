@@ -45,6 +45,9 @@ class Solving:
             cause = "the solver's move was not finite"
         except WorkerError as error:
             cause = f"the solver failed ({error})"
+        return self.fall_back(situation, goal, memory, cause)
+
+    def fall_back(self, situation: Situation, goal: Goal, memory: Memory, cause: str) -> Decision:
         return self._local.step_without_solver(situation, goal, memory, cause)
 
     async def estimate(self, samples: Sequence[Sample]) -> tuple[Array, Array] | None:

@@ -13,6 +13,8 @@ from gateway.site.site import Site
 
 _READBACK_WORDS = {"pv", "readback", "feedback", "position", "actual"}
 _PERMIT_WORDS = {"permit", "remote", "enable", "cascade"}
+_USABLE_MARGIN = 300.0
+"""Seconds in which a person can see `ready` and get to the valve."""
 _PATH_KEYS = ("pki", "password_file", "user_certificate", "user_key")
 
 
@@ -56,12 +58,20 @@ def draft_site(site: Site, variables: Sequence[Variable], folder: Path) -> str:
             for key, value in settings.items()
         ),
         "",
+        "[policy]",
+        'hand_back = "confirm"   # an actuator stays out until its window is completed',
+        f"ready_margin = {_usable_margin(site):g}   # seconds from `ready` to a window's start",
+        "",
         "# Where a tag's unit is not the model's, add scale and offset: "
         "model = scale * tag + offset.",
         "[tags]",
         *(_tag_line(site, name, variables) for name in simulator_tags(site.plant)),
     ]
     return "\n".join(lines) + "\n"
+
+
+def _usable_margin(site: Site) -> float:
+    return max(site.plant.ready_margin, _USABLE_MARGIN)
 
 
 def _tag_line(site: Site, name: str, variables: Sequence[Variable]) -> str:

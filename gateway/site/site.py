@@ -44,6 +44,28 @@ class Site:
         """The measurements that may be dropped when they are bad."""
         return [name for name, tag in self.tags.items() if not tag.critical]
 
+    @property
+    def setpoint_nodes(self) -> dict[str, str]:
+        return {name: str(self.tags[name].node) for name in self.plant.inputs.names}
+
+    @property
+    def unguarded(self) -> list[str]:
+        """A warning for each input that the clock alone would put back in service."""
+        by_clock = self.file.policy.hand_back == "clock"
+        return [
+            f"{name} has no permit tag, so it will move at its window's end even if the crew is "
+            f'not clear. Give tags.{name}.permit, or set policy.hand_back = "confirm".'
+            for name in self.plant.inputs.names
+            if by_clock and not self.tags[name].permit
+        ]
+
+    def writes_to(self, endpoint: str, node: str) -> bool:
+        return endpoint == self.file.opcua.endpoint and node in self.setpoint_nodes.values()
+
+    def with_policy(self, plant: Plant) -> Plant:
+        """A plant as it runs here."""
+        return _with_policy(plant, self.file)
+
     def resolve(self, path: str) -> Path:
         return self.folder / Path(path).expanduser()
 
@@ -95,7 +117,7 @@ def open_site(endpoint: str, plant: str | None) -> Site:
 
 
 def _site_from(file: SiteFile, path: Path) -> Site:
-    plant = load_plant(file.plant, path.parent)
+    plant = _with_policy(load_plant(file.plant, path.parent), file)
     for group in file.cluster.workers.keys() - plant.groups.keys() if file.cluster else ():
         hint = suggest(group, plant.groups)
         raise BadInputError(f"{path}: cluster.workers.{group}: there is no such group. {hint}")
@@ -107,6 +129,13 @@ def _site_from(file: SiteFile, path: Path) -> Site:
     if problems := _tag_problems(plant, file.tags):
         raise BadInputError("\n".join(f"{path}: {problem}" for problem in problems))
     return Site(path, file, plant, file.tags, heartbeat, clock)
+
+
+def _with_policy(plant: Plant, file: SiteFile) -> Plant:
+    if (margin := file.policy.ready_margin) is None:
+        return plant
+    control = plant.file.control.model_copy(update={"ready_margin": margin})
+    return Plant(plant.file.model_copy(update={"control": control}))
 
 
 def _tag_problems(plant: Plant, tags: dict[str, Tag]) -> list[str]:

@@ -35,6 +35,14 @@ def _zone(name: object) -> ZoneInfo:
         raise ValueError(str(error)) from None
 
 
+def _urls(value: object) -> tuple[str, ...]:
+    """An error must not quote them, as they hold secrets."""
+    urls = [value] if isinstance(value, str) else value
+    if not (isinstance(urls, list | tuple) and all(isinstance(url, str) for url in urls)):
+        raise ValueError('should be a list of URLs, like ["json://127.0.0.1:9000/hook"].')
+    return tuple(url.strip() for url in urls)
+
+
 Node = Annotated[
     NodeAddress,
     PlainValidator(lambda text: NodeAddress.parse(str(text)), json_schema_input_type=str),
@@ -104,6 +112,11 @@ class Policy(Table):
     follow_cycles: Annotated[Count, Field(ge=1)] = 5
     solve_deadline: Positive | None = None
     lease: Annotated[Positive, Field(ge=1)] = 10.0
+    hand_back: Annotated[Literal["clock", "confirm"], AnyCase] = "clock"
+    ready_margin: Positive | None = None
+    """In place of the plant file's."""
+    chase: Positive = 1800.0
+    """The seconds after which an overdue window raises its alarm anew."""
 
 
 class Console(Table):
@@ -135,6 +148,21 @@ class Retention(Table):
     keep_days: Annotated[Positive, Field(le=36500)] | None = None
 
 
+class Notify(Table):
+    urls: Annotated[tuple[str, ...], PlainValidator(_urls, json_schema_input_type=list[str])] = (
+        Field(default=(), repr=False)
+    )
+    urls_env: str | None = None
+    priority: Annotated[Literal["high", "medium", "low"], AnyCase] = "medium"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_text(cls, data: Any) -> Any:
+        if not isinstance(data, dict | cls):
+            raise ValueError('should be a table. Write [notify], and under it urls = ["…"].')
+        return data
+
+
 class SiteFile(Table):
     plant: str
     database: str | None = None
@@ -149,4 +177,5 @@ class SiteFile(Table):
     status_server: StatusServer | None = None
     cluster: Cluster | None = None
     history: Retention = Retention()
+    notify: Notify = Notify()
     tags: dict[str, Tag] | None = None

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 from collections import deque
+from concurrent.futures import Future
 from datetime import UTC, datetime
 from typing import Any
 
@@ -11,16 +12,21 @@ from apscheduler.schedulers.background import BackgroundScheduler
 
 from gateway.model.variables import Limits
 from gateway.site.site import Site
+from gateway.store.alarm_list import AlarmList
+from gateway.store.alarms import Alarms
 from gateway.store.calendar import Calendar
 from gateway.store.chore import Chore
 from gateway.store.database import Database, DatabaseError
 from gateway.store.forecasts import Forecasts
 from gateway.store.history import History, Stamped
 from gateway.store.housekeeping import Housekeeper
-from gateway.store.lease import Lease
+from gateway.store.lease import Lease, LeaseWatch
 from gateway.store.limits import OperatorLimits
 from gateway.store.records import Change, Cycle, Event, Status, Window
+from gateway.store.shadow_switch import ShadowSwitch
 from gateway.store.spool import Spool
+from gateway.store.state_folder import StateFolder, StateFolderError
+from gateway.store.stored_register import StoredRegister
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +40,8 @@ _PARTING_SECONDS = 5.0
 class BackgroundStore:
     def __init__(self, site: Site, database: Database, spool: Spool, lease: Lease | None) -> None:
         name = site.plant.name
-        self._calendar, self._history = Calendar(database, site.plant), History(database, name)
+        self._folder, self._history = StateFolder(site), History(database, name)
+        self._calendar = Calendar(database, site.plant, former_names=self._folder.former_names)
         self._limits, self._spool, self._lease = OperatorLimits(database, name), spool, lease
         self.windows: tuple[Window, ...] = ()
         self.limits: Limits = ()
@@ -44,15 +51,21 @@ class BackgroundStore:
         self._notices: deque[str] = deque()
         self._reports: dict[int, tuple[Window, Status, str | None]] = {}
         self._poller, self._courier = Chore(self._poll), Chore(self._deliver, _DELIVERY_SECONDS)
+        self.isolations = StoredRegister(site, database, self._prompt_isolations)
+        self._filer = Chore(self.isolations.write_folder, _DELIVERY_SECONDS)
+        self.alarms, self._alarm_table = AlarmList(), Alarms(database, name)
+        self._switch = ShadowSwitch(site, database)
+        self._lease_watch = LeaseWatch(database, name, site.file.policy.lease)
+        self._is_alone = False
         self._housekeeper = Housekeeper(database, name, site.file.history.keep_days)
         self.forecasts = Forecasts(site, database)
         tidier, forecaster = (
             Chore(self._housekeeper.tidy),
             Chore(self.forecasts.refresh, _POLL_SECONDS),
         )
-        self._chores = [self._poller, self._courier, tidier, forecaster]
+        self._chores = [self._poller, self._courier, self._filer, tidier, forecaster]
         if lease:
-            self._chores.append(Chore(lease.renew, lease.term / _RENEWALS_PER_TERM))
+            self._chores.append(Chore(self._renew, lease.term / _RENEWALS_PER_TERM))
         self._scheduler = BackgroundScheduler(timezone=UTC)
         for chore, seconds in ((self._poller, _POLL_SECONDS), (tidier, _HOUSEKEEPING_SECONDS)):
             self._scheduler.add_job(
@@ -63,11 +76,14 @@ class BackgroundStore:
         # The checkpoint may still be in the spool. A database that is only locked can be read.
         with contextlib.suppress(DatabaseError):
             self._spool.deliver(self._history.append)
-        self._poll()
+        self._read()
         self.forecasts.refresh()
-        if self._lease:
-            with contextlib.suppress(DatabaseError):
+        with contextlib.suppress(StateFolderError):
+            self._folder.note_name()
+        with contextlib.suppress(DatabaseError):
+            if self._lease:
                 self._lease.renew()
+            self._sync_alarms()
         for chore in self._chores:
             chore.start()
         self._scheduler.start()
@@ -85,15 +101,28 @@ class BackgroundStore:
 
     def keep(self, lease: Lease) -> None:
         """Begin to claim and renew a lease, for a gateway that was started in shadow."""
-        self._lease, renewer = lease, Chore(lease.renew, lease.term / _RENEWALS_PER_TERM)
+        self._lease, renewer = lease, Chore(self._renew, lease.term / _RENEWALS_PER_TERM)
         self._chores.append(renewer)
         renewer.start()
         renewer.prompt()
 
     @property
     def trouble(self) -> str:
-        troubles = (*(chore.trouble for chore in self._chores), self._spool.trouble)
-        return next(filter(None, troubles), "")
+        troubles = [chore.trouble for chore in self._chores]
+        return next(filter(None, (*troubles, self._spool.trouble, self.isolations.trouble)), "")
+
+    @property
+    def ignored(self) -> dict[int, str]:
+        return self._calendar.ignored
+
+    @property
+    def switched_off_by(self) -> str:
+        return self._switch.off_by
+
+    @property
+    def is_in_charge(self) -> bool:
+        """Whether the plant's alarms are this gateway's to keep and to send."""
+        return self._lease.held if self._lease else self._is_alone
 
     def notices(self) -> list[str]:
         return [self._notices.popleft() for _ in range(len(self._notices))]
@@ -112,28 +141,70 @@ class BackgroundStore:
 
     def record(self, record: Cycle | Event | Change) -> None:
         self._spool.append(Stamped(record, datetime.now(UTC)))
+        if isinstance(record, Change) and record.action == "switch":
+            self._switch.note(record)
+
+    def _prompt_isolations(self) -> list[Future[None]]:
+        return [self._filer.prompt(), self._poller.prompt()]
 
     def _poll(self) -> None:
-        self.windows, self.limits = self._calendar.open_windows(), self._limits.read()
-        if self._lease and not self._lease.held and (last := self._history.latest(in_charge=True)):
-            assert isinstance(last.record, Cycle)
-            self.checkpoint = last.record.checkpoint
+        self._read()
+        self.isolations.write_table()
+
+    def _read(self) -> None:
+        # The cycle must never see a release together with the open row from before it.
+        windows, isolations = None, []
+        while windows is not (latest := self._calendar.open_windows()):
+            windows, isolations = latest, self.isolations.read_table()
+        self.windows = latest
+        self.isolations.adopt(isolations)
+        self.limits = self._limits.read()
+        if self._lease is None:
+            self._is_alone = self._lease_watch.is_vacant()
+        elif not self._lease.held:
+            self._switch.read(last := self._history.latest(in_charge=True))
+            if last and isinstance(last.record, Cycle):
+                self.checkpoint = last.record.checkpoint
+
+    def _renew(self) -> None:
+        """It takes over only with what the last holder has left: its isolations above all."""
+        assert self._lease is not None
+        if not self._lease.confirmed:
+            with contextlib.suppress(TimeoutError):
+                self._poller.prompt().result(self._lease.term / _RENEWALS_PER_TERM)
+        self._lease.renew()
+
+    def _sync_alarms(self) -> None:
+        if self.is_in_charge:
+            self._alarm_table.sync(self.alarms)
 
     def _deliver(self) -> None:
-        for key, report in self._reports.copy().items():
+        # A row shows `ready` only after its clearance is there.
+        reports = self._reports.copy()
+        self.isolations.write_clearances()
+        for key, report in reports.items():
             self._calendar.report(*report)
             # A newer report may have come meanwhile, and must not be dropped.
             if (latest := self._reports.pop(key)) is not report:
                 self._reports.setdefault(key, latest)
         self._spool.deliver(self._history.append)
         self._notices += self._calendar.mark_invalid()
+        if any(window.status is Status.READY for window in self.windows):
+            self._calendar.mark_lapsed()
+        self._sync_alarms()
 
     def _part(self) -> None:
         self._housekeeper.stop()
         for chore in self._chores:
             chore.stop()
+        # First, since the others may be waiting for a database that never answers.
+        self._filer.join()
+        with contextlib.suppress(StateFolderError):
+            self.isolations.write_folder()
         for chore in self._chores:
             chore.join()
+        self.isolations.vouch((), 0.0)
+        self.isolations.write_table()
         self._deliver()
         if self._lease:
             self._lease.release()

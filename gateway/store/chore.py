@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 
-from gateway.store.database import DatabaseError
+from gateway.base.errors import GatewayError
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +55,7 @@ class Chore(threading.Thread):
             self._job()
             self.trouble = ""
         except Exception as error:
-            if not isinstance(error, DatabaseError) and not self.trouble:
+            if not isinstance(error, GatewayError) and not self.trouble:
                 log.exception("A database job failed.")
             self.trouble = str(error)
         self.is_busy = False

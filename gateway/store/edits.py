@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from gateway.base.errors import BadInputError
 from gateway.base.instants import from_seconds
 from gateway.model.schedule import Outage
-from gateway.store.audit import note_changes
+from gateway.store.audit import note_changes, own_change
 from gateway.store.entry import IS_OPEN, Entry
 from gateway.store.records import Change, Status
 from gateway.store.schema import window_sources, windows
@@ -54,13 +54,14 @@ def apply_edits(
 ) -> list[int]:
     blank = Entry(0, plant, "", "", "", "", Status.PLANNED.value, None)
     ids, changes = [], []
-    for edit in edits:
-        result = replace(edit.entry or blank, **(values := edit.values()))
-        if edit.entry and values:
-            _update(connection, edit.entry, values)
-        ids.append(edit.entry.id if edit.entry else _insert(connection, result))
-        before = _audited(edit.entry) if edit.entry else None
-        changes.append(Change(plant, who, action, f"window {ids[-1]}", before, _audited(result)))
+    with own_change(connection):
+        for edit in edits:
+            result = replace(edit.entry or blank, **(values := edit.values()))
+            if edit.entry and values:
+                _update(connection, edit.entry, values)
+            ids.append(edit.entry.id if edit.entry else _insert(connection, result))
+            before, after = _audited(edit.entry) if edit.entry else None, _audited(result)
+            changes.append(Change(plant, who, action, f"window {ids[-1]}", before, after))
     note_changes(connection, changes)
     _remember_sources(connection, plant, edits, ids)
     return ids

@@ -11,9 +11,15 @@ from gateway.base.instants import format_instant, parse_instant
 from gateway.model.plant import Plant
 from gateway.store.records import Status, Window
 from gateway.store.schema import windows
+from gateway.store.spelling import plain
 
-_CLOSED = (Status.DONE, Status.CANCELLED, "canceled")
-IS_OPEN = sa.func.lower(sa.func.trim(windows.c.status)).not_in(_CLOSED)
+CLOSED = Status.DONE, Status.CANCELLED
+IS_OPEN = sa.func.lower(sa.func.trim(windows.c.status)).not_in((*CLOSED, "canceled"))
+
+
+def status_in(text: object) -> Status | None:
+    spelled = plain(text).replace("canceled", "cancelled")
+    return Status(spelled) if spelled in tuple(Status) else None
 
 
 @dataclass(frozen=True)
@@ -37,17 +43,16 @@ class Entry:
 
     @property
     def is_closed(self) -> bool:
-        return str(self.status).strip().lower() in _CLOSED
+        return status_in(self.status) in CLOSED
 
     def window(self, plant: Plant) -> Window:
         """Raises `BadInputError` with the reason if the row makes no sense."""
-        spelled = str(self.status).strip().lower().replace("canceled", "cancelled")
-        if spelled not in tuple(Status):
+        if (status := status_in(self.status)) is None:
             raise BadInputError(
                 f"'{self.status}' is not a status. Leave it out, or write 'planned'."
             )
         outage = plant.outage(str(self.actuator), self.start.timestamp(), self.end.timestamp())
-        return Window(self.id, outage, Status(spelled), self.reason, (self.starts_at, self.ends_at))
+        return Window(self.id, outage, status, self.reason, (self.starts_at, self.ends_at))
 
     def summary(self) -> dict[str, Any]:
         """For a listing: instants in UTC, or as they were typed if they cannot be read."""

@@ -12,7 +12,8 @@ from gateway.site.forecast_file import Series, read_site_series
 from gateway.site.site import Site
 from gateway.store.calendar import Calendar
 from gateway.store.database import Database
-from gateway.store.schema import forecasts, typed_for
+from gateway.store.schema import forecasts
+from gateway.store.spelling import spelled_as
 
 
 class Forecasts:
@@ -37,8 +38,8 @@ class Forecasts:
         except BadInputError as error:
             troubles.append(str(error))
         series = {index: dict(column) for index, column in self._from_file.items()}
-        ours = typed_for(forecasts, plant.name)
         with self._database.transaction() as connection:
+            ours = spelled_as(connection, forecasts, plant.name)
             rows = connection.execute(
                 sa.select(forecasts).where(ours).order_by(forecasts.c.id)
             ).all()

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from gateway.store.database import Database
 from gateway.store.records import Authority, Change, Cycle, Event
 from gateway.store.schema import audit, cycles, events
+from gateway.store.spelling import spelled_as
 
 Record = TypeVar("Record", Cycle, Event, Change)
 
@@ -110,6 +111,13 @@ class History:
             row = connection.execute(query.limit(1)).first()
         return Stamped(Cycle(*row[:-1]), row[-1]) if row else None
 
+    def last_switch(self) -> Change | None:
+        """The last change of mode by an operator, apart from one from shadow to shadow."""
+        query = self._select(Change).where(audit.c.action == "switch").order_by(audit.c.id.desc())
+        with self._database.transaction() as connection:
+            switches = [Change(*row) for row in connection.execute(query.limit(_PAGE))]
+        return next((s for s in switches if {"mode": "control"} in (s.before, s.after)), None)
+
     def _stream(
         self, kind: type[Record], query: "sa.Select[*tuple[Any, ...]]"
     ) -> Generator[Record]:
@@ -122,6 +130,11 @@ class History:
     ) -> "sa.Select[*tuple[Any, ...]]":
         table = _TABLES[kind]
         query = sa.select(*(table.c[field.name] for field in fields(kind)))
-        query = query.where(table.c.plant == self._plant)
+        ours = table.c.plant == self._plant
+        if table is audit:
+            # A change by SQL stands under the plant's name as it was typed.
+            with self._database.transaction() as connection:
+                ours = spelled_as(connection, audit, self._plant)
+        query = query.where(ours)
         query = query.where(table.c.time >= start) if start else query
         return query.where(table.c.time < end) if end else query

@@ -28,7 +28,7 @@ class Lease:
         self.term, self._clock = term, clock
         self._ours = False
         self._tried_at = self._confirmed_at = -float("inf")
-        self._watching: tuple[tuple[str, int], float] | None = None
+        self._watch = LeaseWatch(database, plant_name, term, clock)
         self.taken_over = False
         """Whether it was taken from another gateway, which may yet be alive."""
 
@@ -49,7 +49,8 @@ class Lease:
             with self._database.transaction() as connection:
                 ours = self._claim(connection)
         except DatabaseError:
-            self._watching, self._tried_at = None, self._clock()
+            self._watch.start_over()
+            self._tried_at = self._clock()
             raise
         self._ours, self._confirmed_at, self._tried_at = ours, began, self._clock()
 
@@ -70,19 +71,47 @@ class Lease:
         if connection.execute(claim.where(leases.c.holder == self._holder)).rowcount:
             return True
         self._ours = False
-        row = connection.execute(sa.select(leases.c.holder, leases.c.renewals).where(ours)).first()
+        row, is_abandoned = self._watch.look(connection)
         if row is None:
             connection.execute(
                 leases.insert().values(plant=self._plant, holder=self._holder, renewals=0)
             )
             return True
-        if self._watching is None or self._watching[0] != (row.holder, row.renewals):
-            self._watching = (row.holder, row.renewals), self._clock()
-        if self._clock() - self._watching[1] < self.term:
+        if not is_abandoned:
             return False
         self.taken_over = True
         return bool(
             connection.execute(
-                claim.where(leases.c.holder == row.holder, leases.c.renewals == row.renewals)
+                claim.where(leases.c.holder == row[0], leases.c.renewals == row[1])
             ).rowcount
         )
+
+
+class LeaseWatch:
+    """Whether anyone is renewing a plant's lease."""
+
+    def __init__(
+        self,
+        database: Database,
+        plant_name: str,
+        term: float,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._database, self._plant, self._term, self._clock = database, plant_name, term, clock
+        self._seen: tuple[tuple[str, int] | None, float] | None = None
+
+    def is_vacant(self) -> bool:
+        with self._database.transaction() as connection:
+            row, is_abandoned = self.look(connection)
+        return row is None or is_abandoned
+
+    def look(self, connection: sa.Connection) -> tuple[tuple[str, int] | None, bool]:
+        """Its holder with the count of renewals, and whether that has stood still for a term."""
+        found = connection.execute(sa.select(leases).where(leases.c.plant == self._plant)).first()
+        row = (found.holder, found.renewals) if found else None
+        if self._seen is None or self._seen[0] != row:
+            self._seen = row, self._clock()
+        return row, self._clock() - self._seen[1] >= self._term
+
+    def start_over(self) -> None:
+        self._seen = None

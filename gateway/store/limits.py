@@ -5,7 +5,7 @@ import math
 import sqlalchemy as sa
 
 from gateway.model.variables import Limit, Limits
-from gateway.store.audit import local_user, note_changes
+from gateway.store.audit import local_user, note_changes, own_change
 from gateway.store.database import Database
 from gateway.store.records import Change
 from gateway.store.schema import limits
@@ -30,7 +30,7 @@ class OperatorLimits:
         sides = {"low": limit.lower, "high": limit.upper}
         given = {key: value for key, value in sides.items() if math.isfinite(value)}
         row = limits.c.plant == self._plant, limits.c.variable == limit.name
-        with self._database.transaction() as connection:
+        with self._database.transaction() as connection, own_change(connection):
             old = connection.execute(sa.select(limits.c.low, limits.c.high).where(*row)).first()
             before = (
                 {k: v for k, v in old._asdict().items() if math.isfinite(_side(v, math.inf))}

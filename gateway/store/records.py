@@ -4,8 +4,10 @@ import uuid
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from enum import StrEnum
-from typing import Any, Literal
+from typing import Any
 
+from gateway.model.alarm import Alarm
+from gateway.model.alarm import Severity as Severity
 from gateway.model.schedule import Outage
 
 
@@ -76,9 +78,6 @@ class Cycle:
     """What a replay needs. Cycles from before revision 0003 have none."""
 
 
-Severity = Literal["info", "warning", "alarm"]
-
-
 @dataclass(frozen=True)
 class Event:
     plant: str
@@ -103,3 +102,16 @@ class Change:
     time: datetime = field(default_factory=lambda: datetime.now(UTC))
     """On the wall clock."""
     uid: str = field(default_factory=_new_uid)
+
+
+def handling(plant: str, who: str, before: Alarm, after: Alarm) -> Change:
+    """The line for an alarm that was acknowledged or shelved."""
+    action = "acknowledge" if before.shelf == after.shelf else "shelve"
+    old, new = (
+        {
+            "acknowledged_by": alarm.acknowledged_by,
+            "shelved_for": alarm.shelf and round(alarm.shelf.end - alarm.shelf.start),
+        }
+        for alarm in (before, after)
+    )
+    return Change(plant, who, action, f"alarm {after.subject}", old, new)

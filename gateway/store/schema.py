@@ -5,7 +5,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-REVISION = "0003"
+REVISION = "0004"
 """The newest migration."""
 
 metadata = sa.MetaData()
@@ -53,7 +53,7 @@ forecasts = sa.Table(
 
 
 def typed_for(table: sa.Table, plant_name: str) -> sa.ColumnElement[bool]:
-    """A row that someone has typed for 'Reactor ' must not be passed over in silence."""
+    """Whatever the case and the spaces around it. `spelled_as` sees through more."""
     return sa.func.lower(sa.func.trim(table.c.plant)) == sa.func.lower(plant_name)
 
 
@@ -159,3 +159,39 @@ leases = sa.Table(
     sa.Column("holder", sa.Text, nullable=False),
     sa.Column("renewals", sa.BigInteger, nullable=False),
 )
+
+isolations = sa.Table(
+    "isolation",
+    metadata,
+    sa.Column("uid", sa.String(32), primary_key=True),
+    sa.Column("plant", sa.String(200), nullable=False),
+    sa.Column("endpoint", sa.Text, nullable=False),
+    sa.Column("standing", sa.Boolean, nullable=False),
+    sa.Column("revision", sa.Integer, nullable=False),
+    sa.Column("record", sa.JSON, nullable=False),
+    sa.Index("isolation_by_standing", "standing"),
+)
+
+clearances = sa.Table(
+    "safe_to_isolate",
+    metadata,
+    sa.Column("plant", sa.String(200), primary_key=True),
+    sa.Column("window_id", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("actuator", sa.Text, nullable=False),
+    sa.Column("starts_at", sa.Text, nullable=False),
+    sa.Column("ends_at", sa.Text, nullable=False),
+    sa.Column("given_at", Instant, nullable=False),
+    sa.Column("lapses_at", Instant, nullable=False),
+)
+
+alarms = sa.Table(
+    "alarm",
+    metadata,
+    sa.Column("plant", sa.String(200), primary_key=True),
+    sa.Column("subject", sa.String(200), primary_key=True),
+    sa.Column("revision", sa.Integer, nullable=False),
+    sa.Column("record", sa.JSON, nullable=False),
+)
+
+own_changes = sa.Table("own_change", metadata, sa.Column("uid", sa.String(32), primary_key=True))
+"""A row here, which is never committed, keeps the triggers from auditing that transaction."""

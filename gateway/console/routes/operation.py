@@ -81,7 +81,7 @@ def metrics(desk: AtDesk) -> Response:
 
 @router.put("/api/mode")
 def switch_mode(desk: AtDesk, caller: Operator, choice: ModeChoice) -> Overview:
-    """Until this gateway is restarted. `control` also resumes after shedding."""
+    """A switch to shadow outlasts a restart. `control` also resumes after shedding."""
     desk.board.order(caller.name, Switch(control=choice.mode == "control"))
     return desk.overview()
 

@@ -1,23 +1,29 @@
 """The calendar: listing, verdicts and bookings."""
 
-import functools
 import math
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
 from gateway.base.errors import BadInputError, UnsafeError
 from gateway.base.instants import from_seconds
-from gateway.console.desk import AtDesk, Operator
+from gateway.booking.office import Office
+from gateway.console.desk import AtDesk, Desk, Operator
 from gateway.console.routes import Body
-from gateway.store.calendar import Calendar
+from gateway.store.records import Status
 
 router = APIRouter(prefix="/api/windows", tags=["calendar"])
 
-_START = "An instant, in the site's zone unless it has an offset, or a delay such as +15min."
+_START = "An instant, in the site's zone unless it has an offset, a delay such as +15min, or asap."
 _END = "An instant, or a delay from the start such as +2h."
+
+
+class Held(BaseModel):
+    actuators: list[str]
+    hand_back: Literal["clock", "confirm"]
+    until: datetime | None = Field(description="Null if only `complete` ends it.")
 
 
 class Row(BaseModel):
@@ -28,6 +34,9 @@ class Row(BaseModel):
     note: str
     status: str
     reason: str | None
+    isolation: Held | None = Field(default=None, description="What it keeps out, whatever the row.")
+    safe_to_isolate: bool = False
+    notices: list[str] = Field(default=[], description="After a change: what stays out.")
 
 
 class Verdict(BaseModel):
@@ -46,6 +55,7 @@ class Booked(Row):
 class Judged(Verdict):
     starts_at: datetime
     ends_at: datetime
+    notices: list[str] = Field(default=[], description="What would stay out.")
 
 
 class Wish(Body):
@@ -69,6 +79,11 @@ class Move(Body):
     force: bool = False
 
 
+class Extension(Body):
+    end: str = Field(description="An instant, or a delay after its present end.")
+    force: bool = False
+
+
 @router.get("")
 def list_windows(
     desk: AtDesk,
@@ -79,17 +94,21 @@ def list_windows(
     """Those that touch the span, in order of start. Open rows without readable times come first."""
     first, last = desk.site.instant("start", start), desk.site.instant("end", end)
     since, until = first.timestamp() if first else -math.inf, last.timestamp() if last else math.inf
-    rows = _listing(desk.calendar, desk.calendar.stamp())
-    return [row for begins, ends, row in rows if begins < until and ends > since][:limit]
+    lines = [line for line in desk.listing.lines() if line.start < until and line.end > since]
+    return [Row(**_vouched(desk, line.fields)) for line in lines[:limit]]
 
 
 @router.post("/verdict")
 def judge(desk: AtDesk, caller: Operator, wish: Question) -> Judged:
     """Rehearse a window without booking it."""
     with desk.office(caller) as office:
-        outage = office.outage(wish.actuator, wish.start, wish.end)
+        outage = office.outage(wish.actuator, wish.start, wish.end, replacing=wish.replacing)
         verdict = office.judge(outage, wish.replacing)
-        times = {"starts_at": from_seconds(outage.start), "ends_at": from_seconds(outage.end)}
+        times: dict[str, object] = {
+            "starts_at": from_seconds(outage.start),
+            "ends_at": from_seconds(outage.end),
+        }
+        times["notices"] = office.crew.warnings(office.now, {wish.replacing or 0: outage})
         try:
             office.admit(verdict, force=False)
         except UnsafeError as refusal:
@@ -102,14 +121,12 @@ def book(desk: AtDesk, caller: Operator, booking: Booking) -> Booked:
     with desk.office(caller) as office:
         outage = office.outage(booking.actuator, booking.start, booking.end)
         window_id, verdict = office.add(outage, booking.note, force=booking.force)
-    return Booked(
-        **_fields(desk.calendar, window_id), verdict=Verdict.model_validate(verdict.summary())
-    )
+        return Booked(**_changed(desk, office, window_id), verdict=_verdict(verdict.summary()))
 
 
 @router.get("/{window_id}")
 def read_window(desk: AtDesk, window_id: int) -> Row:
-    return Row(**_fields(desk.calendar, window_id))
+    return Row(**_vouched(desk, desk.listing.fields(window_id)))
 
 
 @router.patch("/{window_id}", responses={409: {"description": "Unsafe, with the verdict."}})
@@ -119,37 +136,66 @@ def move(desk: AtDesk, caller: Operator, window_id: int, times: Move) -> Booked:
     with desk.office(caller) as office:
         outage = office.moved(window_id, times.start, times.end)
         verdict = office.move(window_id, outage, force=times.force)
-    return Booked(
-        **_fields(desk.calendar, window_id), verdict=Verdict.model_validate(verdict.summary())
-    )
+        return Booked(**_changed(desk, office, window_id), verdict=_verdict(verdict.summary()))
+
+
+@router.post("/{window_id}/extend", responses={409: {"description": "Unsafe, with the verdict."}})
+def extend(desk: AtDesk, caller: Operator, window_id: int, extension: Extension) -> Booked:
+    with desk.office(caller) as office:
+        outage = office.extended(window_id, extension.end)
+        verdict = office.move(window_id, outage, force=extension.force)
+        return Booked(**_changed(desk, office, window_id), verdict=_verdict(verdict.summary()))
+
+
+@router.post("/{window_id}/isolate", responses={409: {"description": "It is not safe now."}})
+def isolate(desk: AtDesk, caller: Operator, window_id: int) -> Row:
+    """Sign on in the audit trail, if it is safe to isolate now."""
+    if _is_disowned(desk, window_id):
+        raise UnsafeError(f"It is not safe to isolate: see window {window_id}.")
+    desk.quick_office(caller).crew.sign_on(window_id)
+    return read_window(desk, window_id)
 
 
 @router.post("/{window_id}/cancel")
 def cancel(desk: AtDesk, caller: Operator, window_id: int) -> Row:
-    desk.quick_office(caller).calendar.cancel(window_id)
-    return read_window(desk, window_id)
+    office, before = desk.quick_office(caller), desk.listing.fields(window_id)
+    office.crew.cancel(window_id)
+    return _closed(desk, office, before, Status.CANCELLED)
 
 
 @router.post("/{window_id}/complete")
 def complete(desk: AtDesk, caller: Operator, window_id: int) -> Row:
     """The work is done. The actuator returns as soon as its permit is on."""
-    office = desk.quick_office(caller)
-    office.calendar.complete(window_id, office.now)
-    return read_window(desk, window_id)
+    office, before = desk.quick_office(caller), desk.listing.fields(window_id)
+    office.crew.complete(window_id, office.now)
+    return _closed(desk, office, before, Status.DONE)
 
 
-def _fields(calendar: Calendar, window_id: int) -> dict[str, Any]:
-    return calendar.entry(window_id).summary()
+def _verdict(summary: dict[str, object]) -> Verdict:
+    return Verdict.model_validate(summary)
 
 
-@functools.lru_cache(maxsize=1)
-def _listing(calendar: Calendar, stamp: object) -> list[tuple[float, float, Row]]:
-    """Every open page asks again and again, and the calendar seldom changes."""
-    rows = []
-    for entry in calendar.entries():
-        try:
-            span = entry.start.timestamp(), entry.end.timestamp()
-        except BadInputError:
-            span = -math.inf, -math.inf if entry.is_closed else math.inf
-        rows.append((min(span), max(span), Row(**entry.summary())))
-    return sorted(rows, key=lambda row: row[0])
+def _changed(desk: Desk, office: Office, window_id: int) -> dict[str, Any]:
+    notices = office.crew.warning(office.now, window_id)
+    return _vouched(desk, desk.listing.fields(window_id)) | {"notices": notices}
+
+
+def _closed(desk: Desk, office: Office, before: dict[str, Any], status: Status) -> Row:
+    """One whose row had been deleted is no longer listed."""
+    if office.calendar.find(before["id"]) or office.crew.isolations(before["id"]):
+        return Row(**_changed(desk, office, before["id"]))
+    return Row.model_validate(before | {"status": status, "reason": None, "isolation": None})
+
+
+def _vouched(desk: Desk, fields: dict[str, Any]) -> dict[str, Any]:
+    if not (fields.get("safe_to_isolate") and _is_disowned(desk, fields["id"])):
+        return fields
+    status = Status.AT_RISK if fields["status"] == Status.READY else fields["status"]
+    return fields | {"safe_to_isolate": False, "status": status}
+
+
+def _is_disowned(desk: Desk, window_id: int) -> bool:
+    """The gateway in charge knows of a withdrawal before the database does."""
+    snapshot, windows = desk.board.snapshot, desk.overview().windows
+    safe = any(each.id == window_id and each.safe_to_isolate for each in windows)
+    return snapshot is not None and snapshot.has_lease and not safe

@@ -9,7 +9,7 @@ const paragraph = (...children) => element("p", {}, ...children);
 
 function timeFields(plant, start, end) {
   return [
-    field(`Start (${plant.timezone})`, "start", { value: start, required: true }, "Like 2027-03-01 08:00, or from now, like +15min."),
+    field(`Start (${plant.timezone})`, "start", { value: start, required: true }, "Like 2027-03-01 08:00, from now like +15min, or asap."),
     field("End", "end", { value: end, required: true }, "A time, or from the start, like +2h."),
   ];
 }
@@ -58,6 +58,7 @@ async function judge(plant, wish, verb, commit) {
       paragraph(`${wish.actuator} from ${local(start)} to ${local(end)}.`),
       paragraph(verdict.safe ? tag("Safe", "firm") : tag("Not safe", "alarm"), " ", verdict.reason),
       paragraph(facts.filter(Boolean).join(" ")),
+      ...verdict.notices.map((text) => element("p", { className: "trouble" }, text)),
     ],
     label: verdict.safe ? verb : `${verb} at risk`,
     risky: !verdict.safe,
@@ -65,10 +66,32 @@ async function judge(plant, wish, verb, commit) {
   };
 }
 
-const returning = (window) => `The gateway will use ${window.actuator} again as soon as its permit is on. Make sure that the crew is clear.`;
+export function extend(window, done) {
+  const send = (end, force) => call("POST", `windows/${window.id}/extend`, { body: { end, force } }).then(done);
+  ask({
+    title: `Extend window ${window.id} (${window.actuator})`,
+    fields: [field("New end", "end", { value: "+30min", required: true }, "A time, or after its present end, like +30min.")],
+    label: "Extend",
+    submit: ({ end }) => send(end, false).catch((error) => {
+      if (error.status !== 409) throw error;
+      return { shown: [paragraph(tag("Not safe", "alarm"), " ", error.message)], label: "Extend at risk", risky: true, submit: () => send(end, true) };
+    }),
+  });
+}
 
-export function cancel(window, begun, done) {
-  const text = begun ? `It has begun. ${returning(window)}` : `${window.actuator} will stay in service.`;
+export function isolate(window, done) {
+  const text = `The gateway checks once more that it is safe, and records that you have isolated ${window.actuator}.`;
+  confirm(`Isolate ${window.actuator}`, text, "Sign on", () => call("POST", `windows/${window.id}/isolate`).then(done));
+}
+
+const namesOf = (window) => window.isolation?.actuators.join(" and ") ?? window.actuator;
+const returning = (window) => `The gateway will use ${namesOf(window)} again as soon as its permit is on. Make sure that the crew is clear.`;
+
+export function cancel(window, done) {
+  const text = {
+    clock: `It is isolated. ${returning(window)}`,
+    confirm: `${namesOf(window)} is isolated, and stays out until the window is completed.`,
+  }[window.isolation?.hand_back] ?? `${window.actuator} will stay in service, or return to it.`;
   confirm(`Cancel window ${window.id}`, text, "Cancel the window", () => call("POST", `windows/${window.id}/cancel`).then(done));
 }
 

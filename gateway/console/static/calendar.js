@@ -1,7 +1,7 @@
 // The calendar, as a timeline and as a list.
 
 import { get, poll, url } from "./api.js";
-import { book, cancel, complete, importFile, move } from "./booking.js";
+import { book, cancel, complete, extend, importFile, isolate, move } from "./booking.js";
 import { action, byId, cell, element, fill, tag, troubleIn } from "./dom.js";
 import { iso, lasting, local, offerSpans, seconds, tickLabel, ticks, words } from "./format.js";
 
@@ -62,6 +62,11 @@ function drawTimeline(plant, windows, near, [start, now, end]) {
     element("div", { className: "lane axis" }, ...times.map((time) => mark("", time, tickLabel(time, step)))));
 }
 
+function held({ isolation, safe_to_isolate: safe }) {
+  const until = isolation.until ? local(seconds(isolation.until)) : "completed";
+  return element("div", { className: "held" }, tag(safe ? "Safe to isolate" : "Do not isolate", safe ? "firm" : ""), ` ${isolation.actuators.join(" and ")} held until ${until}.`);
+}
+
 function row(plant, window, begun, done) {
   const [start, end] = [window.starts_at, window.ends_at].map(seconds);
   const readable = window.status !== "invalid" && start < end;
@@ -72,11 +77,13 @@ function row(plant, window, begun, done) {
     cell("nowrap", readable ? local(start) : window.starts_at),
     cell("nowrap", readable ? lasting(end - start) : `to ${window.ends_at}`),
     cell("status", window.status in KINDS ? tag(words(window.status), KINDS[window.status]) : window.status),
-    cell("text", window.note, window.reason && element("div", { className: "quiet" }, window.reason)),
+    cell("text", window.isolation && held(window), window.note, window.reason && element("div", { className: "quiet" }, window.reason)),
     cell("actions",
       open && action("Move", () => move(plant, window, begun, done)),
-      open && begun && readable && action("Complete", () => complete(window, done)),
-      open && action("Cancel", () => cancel(window, begun, done)),
+      window.safe_to_isolate && action("Isolate", () => isolate(window, done)),
+      open && readable && window.isolation && action("Extend", () => extend(window, done)),
+      (window.isolation || (open && begun && readable)) && action("Complete", () => complete(window, done)),
+      open && action("Cancel", () => cancel(window, done)),
       window.status === "done" && element("a", { href: url("report", { window: window.id }), target: "_blank" }, "Report")));
   made.dataset.id = window.id;
   return made;

@@ -1,8 +1,9 @@
-// The first screen: mode, health, the sentence, the next window and the alarms.
+// The first screen: mode, health, the sentence and the next window.
 
+import { showAlarms } from "./alarms.js";
 import { call } from "./api.js";
 import { confirm } from "./dialog.js";
-import { byId, element, fill, tag } from "./dom.js";
+import { byId, element, tag } from "./dom.js";
 import { distanceToEdge, lasting, local, number, quantity, seconds, words } from "./format.js";
 
 const AUTHORITIES = { control: ["In control", "firm"], shadow: ["Shadow", ""], standby: ["Standby", ""], shed: ["Shed to DCS", "alarm"] };
@@ -21,11 +22,10 @@ export function showOverview(plant, status, now, silence) {
   byId("sentence").textContent = status.sentence;
   offerSwitch(status);
 
-  const begun = status.windows.filter((each) => seconds(each.starts_at) <= now).length;
-  const near = status.windows.slice(0, Math.max(begun, 1)).map((each) => nearWindow(plant, each, now, stale));
+  const isolated = status.windows.filter((each) => each.isolated);
+  const near = (isolated.length ? isolated : status.windows.slice(0, 1)).map((each) => nearWindow(plant, each, now, stale));
   byId("next-windows").replaceChildren(...(near.length ? near : ["None is booked."]));
-  fill(byId("alarms"), [status.alarms, stale], () =>
-    status.alarms.length ? status.alarms.map(alarmItem) : [element("li", {}, stale ? "Not known." : "None.")]);
+  showAlarms(status, stale);
 
   const distance = status.fill === null ? null : distanceToEdge(status.fill);
   byId("profit").textContent = quantity(status.profit, plant.profit_unit);
@@ -49,7 +49,7 @@ function offerSwitch(status) {
   const toControl = status.mode === "shadow" || status.may_resume;
   const [mode, label, consequence] = toControl
     ? ["control", "Switch to control", "The gateway will write setpoints to the plant, starting from where the actuators are."]
-    : ["shadow", "Switch to shadow", "The gateway will stop writing, and the DCS gets the plant back. Nothing will prepare it for a window."];
+    : ["shadow", "Switch to shadow", "The gateway will stop writing, and the DCS gets the plant back. Nothing will prepare it for a window. This holds after a restart too."];
   const button = byId("switch-mode");
   if (button.textContent !== `${label}…`) button.textContent = `${label}…`;
   button.hidden = !status.mode;
@@ -58,7 +58,7 @@ function offerSwitch(status) {
 
 function nearWindow(plant, window, now, stale) {
   const [start, end] = [window.starts_at, window.ends_at].map(seconds);
-  const countdown = now < start ? `out in ${lasting(start - now)}` : now < end ? `back in ${lasting(end - now)}` : `${lasting(now - end)} overdue`;
+  const countdown = now < start ? `${window.isolated ? "held, starts" : "out"} in ${lasting(start - now)}` : now < end ? `due back in ${lasting(end - now)}` : `${lasting(now - end)} overdue`;
   const safe = window.safe_to_isolate && !stale;
   const kind = safe ? "firm" : window.status === "at_risk" ? "alarm" : "";
   const facts = [`Window ${window.id}, ${words(window.status)}`, `from ${local(start)} for ${lasting(end - start)}`];
@@ -67,9 +67,4 @@ function nearWindow(plant, window, now, stale) {
     element("p", { className: "countdown" }, `${window.actuator} ${countdown}`),
     element("p", {}, tag(safe ? "Safe to isolate" : "Do not isolate", kind), " ", stale ? "The data is stale." : window.advice),
     element("p", { className: "quiet" }, facts.join(" · ")));
-}
-
-function alarmItem(alarm) {
-  const since = alarm.since && element("span", { className: "quiet" }, ` Since ${local(seconds(alarm.since))}.`);
-  return element("li", {}, tag(alarm.severity, alarm.severity), " ", alarm.message, since);
 }

@@ -1,0 +1,102 @@
+"""What one cycle shows about each window."""
+
+import math
+from dataclasses import dataclass, replace
+
+from gateway.control.decision import Decision
+from gateway.control.goal import AT_REST, Goal
+from gateway.model.arrays import Array
+from gateway.model.plant import Plant
+from gateway.model.reading import Reading
+from gateway.model.schedule import Situation
+from gateway.runtime.clearance import Clearance, Objection, exposure, position_of, unrest
+from gateway.runtime.holds import Hold
+from gateway.runtime.verdicts import VerdictDesk
+from gateway.runtime.windows import Evidence, WindowTracker
+from gateway.store.records import Window
+
+NOT_IN_CONTROL = Objection("This gateway is not in control.")
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    plant: Plant
+    tracker: WindowTracker
+    verdicts: VerdictDesk
+    reading: Reading
+    situation: Situation
+    goal: Goal
+    decision: Decision
+    applied: Array
+    """What applies from now on."""
+    in_control: bool
+
+    def rest(self, window: Window) -> float | None:
+        return self.verdicts.planned(window.outage).rest
+
+    def evidence(self, window: Window) -> Evidence:
+        plant, situation, booking = self.plant, self.situation, window.outage
+        name, verdict = booking.actuator, self.verdicts.verdict(booking)
+        known = Evidence(situation.time, self.tracker.has_begun(window), verdict)
+        if name not in plant.inputs.names:
+            return replace(
+                known,
+                preparing=booking.start - situation.time <= plant.ready_margin + plant.period,
+                sheltered=verdict is None or verdict.safe,
+                at_rest=self.in_control and verdict is not None,
+            )
+        under_way = (*self.goal.preparing, *situation.under_way)
+        preparing = any(booking == outage.booking for outage in under_way)
+        return replace(
+            known,
+            preparing=preparing,
+            sheltered=self.decision.shelters({name, *situation.out}),
+            at_rest=preparing and self._is_let_go(name, self.rest(window)),
+        )
+
+    def objection(self, hold: Hold, clearance: Clearance) -> Objection | None:
+        """The gravest."""
+        name, isolation = hold.name, hold.isolation
+        verdict, is_actuator = (
+            self.verdicts.verdict(hold.window.outage),
+            name in self.plant.file.inputs,
+        )
+        if hold.disagreement:
+            return Objection(hold.disagreement, is_hazard=True)
+        if is_actuator and (found := self._unrest(hold, clearance)):
+            return found
+        if not self.in_control:
+            return NOT_IN_CONTROL
+        if verdict and not verdict.safe and not (is_actuator and isolation.begun):
+            return Objection(f"{verdict.reason} {verdict.remedy}", is_hazard=True)
+        expected = clearance.was_given or not isolation.begun
+        if is_actuator and (
+            found := exposure(self.plant, self.situation, self.decision, name, expected=expected)
+        ):
+            return found
+        if not (is_actuator or verdict):
+            return Objection("It has not been judged yet.", is_planned=True)
+        if not self.tracker.holds.register.is_stored(isolation.uid):
+            return Objection("Its isolation has not been stored yet.", is_planned=True)
+        return None
+
+    def _unrest(self, hold: Hold, clearance: Clearance) -> Objection | None:
+        """An actuator that has no offline value rests where it was left."""
+        plant, name, rest = self.plant, hold.name, self.plant.file.inputs[hold.name].offline
+        if rest is None:
+            rest = hold.isolation.outage.rest
+        if rest is None and math.isfinite(position := position_of(plant, self.reading, name)):
+            self.tracker.holds.note_rest(hold, rest := position)
+        return unrest(plant, self.reading, name, rest, was_at_rest=clearance.is_given)
+
+    def _is_let_go(self, name: str, rest: float | None) -> bool:
+        """Whether it is at its rest, and the controller has no more use for it."""
+        plant, index = self.plant, self.plant.actuator_index(name)
+        return (
+            self.in_control
+            and rest is not None
+            and name in self.decision.resting
+            and abs(self.applied[index] - rest) <= AT_REST * plant.input_scale[index]
+            and not unrest(plant, self.reading, name, rest, was_at_rest=False)
+            and not exposure(plant, self.situation, self.decision, name, expected=False)
+        )
