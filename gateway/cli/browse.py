@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import logging
-from dataclasses import asdict, astuple
+from dataclasses import asdict, astuple, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -40,11 +40,26 @@ def browse(
         ),
     ] = None,
     as_json: JsonOption = False,
+    folder: Annotated[
+        str,
+        typer.Option(
+            "--folder", metavar="PATH", help="Start here: a path like Area1/Tank, or a node id."
+        ),
+    ] = "",
+    pattern: Annotated[
+        str,
+        typer.Option(
+            "--filter",
+            metavar="TEXT",
+            help="Only tags with this in their path or id, in any case. * and ? are wildcards.",
+        ),
+    ] = "",
 ) -> None:
     """List a server's tags, and draft a site file from them."""
     from gateway.opcua import browse as browsing
     from gateway.opcua.session import Session
     from gateway.site.drafting import draft_site
+    from gateway.site.node_id import visibly
     from gateway.site.site import load_site, open_site
 
     by_url = "://" in server
@@ -56,18 +71,22 @@ def browse(
 
     async def walk() -> tuple[list[Variable], bool]:
         async with Session(site) as session:
-            return await browsing.browse(session)
+            return await browsing.browse(session, browsing.MAX_NODES, folder, pattern)
 
     variables, complete = asyncio.run(walk())
     if not complete:
         log.warning(
-            "The server has more than %d nodes. Only those nearest the top are listed.",
+            "The server has more than %d nodes. Only those nearest the top are listed. "
+            "Narrow the search with --folder or --filter.",
             browsing.MAX_NODES,
         )
+    if pattern and not variables:
+        log.warning("No tag has '%s' in its path or id.", pattern)
     if as_json:
         print_json([asdict(variable) for variable in variables])
     else:
-        print_table(("path", "node", "type", "writable", "value"), map(astuple, variables))
+        rows = (astuple(replace(each, node=visibly(each.node))) for each in variables)
+        print_table(("path", "node", "type", "writable", "value"), rows)
     if draft:
         with replacing(draft) as file:
             file.write_text(draft_site(site, variables, draft.resolve().parent), encoding="utf-8")

@@ -1,6 +1,7 @@
 """lempc trust"""
 
 import asyncio
+import logging
 import sys
 from typing import Annotated
 
@@ -9,6 +10,8 @@ import typer
 from gateway.base.errors import BadInputError, GatewayError
 from gateway.cli.options import SiteArgument
 from gateway.cli.terminal import print_table
+
+log = logging.getLogger(__name__)
 
 
 def trust(
@@ -31,11 +34,13 @@ def trust(
     from cryptography import x509
 
     from gateway.opcua import pki
-    from gateway.opcua.security import offered, own_identity, site_pki
+    from gateway.opcua.security import offered, own_expiry, own_identity, server_expiry, site_pki
     from gateway.opcua.session import Session
     from gateway.site.site import load_site
 
     loaded = load_site(site, tags_needed=False)
+    if (own or loaded.file.opcua.security != "none") and (warning := own_expiry(loaded).warning()):
+        log.warning("%s", warning)
     if own:
         print(own_identity(loaded).certificate)
         return
@@ -59,6 +64,8 @@ def trust(
             ("SHA-256", actual),
         ],
     )
+    if warning := server_expiry(loaded, certificate).warning():
+        log.warning("%s", warning)
     if fingerprint is not None:
         if "".join(filter(str.isalnum, fingerprint)).lower() != actual:
             raise GatewayError(

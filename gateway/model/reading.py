@@ -1,9 +1,18 @@
 """What a plant says about itself in one cycle, wherever it runs."""
 
 from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 from gateway.model.arrays import Array
 from gateway.model.variables import Limits
+
+
+class Trouble(NamedTuple):
+    """An alarm of the link's own finding. With no text, it is over."""
+
+    subject: str
+    text: str
+    severity: Literal["warning", "alarm"] = "warning"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +45,7 @@ class Reading:
     """The states whose value and timestamp are what they were in the last reading."""
     limits: Limits = ()
     """Those that the operator has set in the DCS."""
+    troubles: tuple[Trouble, ...] = ()
 
     @property
     def time(self) -> float:

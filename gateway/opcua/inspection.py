@@ -1,15 +1,20 @@
 """A report on every tag of a site, for commissioning."""
 
+import logging
 import math
 import time
 from dataclasses import dataclass
 
 from gateway.opcua.browse import describe
 from gateway.opcua.freshness import Freshness, max_age
-from gateway.opcua.numbers import fault_of, number_of, to_model
+from gateway.opcua.limit_tags import LimitTags
+from gateway.opcua.numbers import number_of, to_model
 from gateway.opcua.points import Point, Role, look_up
+from gateway.opcua.quality import SERVER_HEALTH, distrust, require_health
 from gateway.opcua.session import SERVER_TIME, Session
 from gateway.site.site import Site
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +29,19 @@ class TagReport:
 
 async def inspect_tags(session: Session, site: Site) -> list[TagReport]:
     points = await look_up(session, site)
-    [server_time] = await session.read([SERVER_TIME])
+    server_time, *health = await session.read([SERVER_TIME, *SERVER_HEALTH])
+    require_health(site, health)
+    for warning in filter(None, (expiry.warning() for expiry in session.expiries)):
+        log.warning("%s", warning)
+    crossings = LimitTags(site).observe({(p.name, p.role): number_of(p.value) for p in points})
     reports = []
     for point in points:
-        quality, model_value = fault_of(point.value) or "Good", ""
-        age, _ = Freshness().observe(point.name, point.value, server_time, time.monotonic())
+        quality, model_value = distrust(site, point, point.value) or "Good", ""
+        age, _ = Freshness.of(site).observe(point.name, point.value, server_time, time.monotonic())
         if quality == "Good" and point.role is Role.MEASUREMENT and age > max_age(site, point.name):
             quality = f"stale for {age:.0f} s"
+        if point.role in (Role.LOW, Role.HIGH) and crossings.get(point.name):
+            quality = "crossed"
         if (
             point.name
             and point.role is not Role.PERMIT

@@ -3,19 +3,21 @@
 import asyncio
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from asyncua import ua
 
 from gateway.base.errors import LinkError
 from gateway.model.arrays import Array, vector
-from gateway.model.reading import Reading, Standing
-from gateway.model.variables import Limit, Limits, Variables
+from gateway.model.reading import Reading, Standing, Trouble
+from gateway.model.variables import Variables
 from gateway.opcua.connection import Connection
 from gateway.opcua.freshness import Freshness, max_age
-from gateway.opcua.numbers import INTEGER_RANGES, fault_of, number_of, to_model, to_tag
+from gateway.opcua.limit_tags import LimitTags
+from gateway.opcua.numbers import INTEGER_RANGES, number_of, status_name, to_model, to_tag
 from gateway.opcua.pacing import Pacer, TagPacer
 from gateway.opcua.points import Point, Role
+from gateway.opcua.quality import SERVER_HEALTH, distrust, require_health
 from gateway.opcua.session import SERVER_TIME
 from gateway.site.site import Site
 
@@ -29,8 +31,7 @@ class OpcUaLink:
         self._site, self._plant = site, site.plant
         self._connection = Connection(site, writing=writing)
         self._pacer = (TagPacer if site.clock else Pacer)(site.plant.period)
-        self._freshness = Freshness()
-        self._known_limits: dict[tuple[str, Role], Limit] = {}
+        self._freshness, self._limit_tags = Freshness.of(site), LimitTags(site)
         self._blind_seconds = 0.0
 
     async def __aenter__(self) -> "OpcUaLink":
@@ -56,40 +57,43 @@ class OpcUaLink:
             self._blind_seconds += nap * self._pacer.rate
 
     async def read(self) -> Reading:
-        await self._connection.restore()
-        points = self._connection.points
-        *data, server_time = await self._connection.read([*(p.node for p in points), SERVER_TIME])
-        values = {(p.name, p.role): number_of(each) for p, each in zip(points, data, strict=True)}
+        found, (server_time, *health) = await self._connection.read_points(
+            tuple(Role), [SERVER_TIME, *SERVER_HEALTH]
+        )
+        require_health(self._site, health)
+        values, faults = self._judged(found)
         standing = self._standing(values)
         self._pacer.start()
         self._blind_seconds = 0.0
-        faults, unchanged = {}, set()
-        for point, each in zip(points, data, strict=True):
-            fault = fault_of(each)
-            if point.role is Role.MEASUREMENT and not fault:
-                age, same = self._freshness.observe(point.name, each, server_time, time.monotonic())
+        unchanged = set()
+        for point, data in found:
+            if point.role is Role.MEASUREMENT and point not in faults:
+                age, same = self._freshness.observe(point.name, data, server_time, time.monotonic())
                 unchanged |= {point.name} if same else set()
                 if age > max_age(self._site, point.name):
-                    fault, values[point.name, point.role] = "stale", math.nan
-            if fault:
-                faults[point.key.partition(".")[2]] = fault
+                    faults[point], values[point.name, point.role] = "stale", math.nan
+        crossings = self._limit_tags.observe(values)
         return Reading(
             standing=standing,
             states=self._in_model_units(values, self._plant.states, Role.MEASUREMENT),
             disturbances=self._in_model_units(values, self._plant.disturbances, Role.MEASUREMENT),
             setpoints=self._in_model_units(values, self._plant.inputs, Role.SETPOINT),
             readbacks=self._in_model_units(values, self._plant.inputs, Role.READBACK),
-            faults=faults,
+            faults={point.key.partition(".")[2]: fault for point, fault in faults.items()},
             unchanged=frozenset(unchanged),
-            limits=self._limits(values),
+            limits=self._limit_tags.limits,
+            troubles=tuple(self._troubles(faults, crossings, standing)),
         )
 
     async def standing(self) -> Standing:
-        points = self._points(Role.CLOCK, Role.PERMIT, Role.HEARTBEAT)
-        data = await self._connection.read([point.node for point in points])
-        return self._standing(
-            {(p.name, p.role): number_of(each) for p, each in zip(points, data, strict=True)}
+        before, began = self._connection.points, time.monotonic()
+        found, health = await self._connection.read_points(
+            (Role.CLOCK, Role.PERMIT, Role.HEARTBEAT), SERVER_HEALTH
         )
+        if self._connection.points is not before and time.monotonic() - began > self._plant.period:
+            raise LinkError("The link was lost for over a period, so the move is too old to write.")
+        require_health(self._site, health)
+        return self._standing(self._judged(found)[0])
 
     async def write(
         self, setpoints: Mapping[str, float], limits: Variables
@@ -109,7 +113,7 @@ class OpcUaLink:
         for name, status in zip(list(written), await self._connection.write(sending), strict=True):
             if not status.is_good():
                 del written[name]
-                refused[name] = status.name
+                refused[name] = status_name(status)
         return written, refused
 
     async def beat(self, last: float | None) -> float | None:
@@ -130,7 +134,7 @@ class OpcUaLink:
         return None
 
     async def _read_clock(self) -> None:
-        [data] = await self._connection.read([point.node for point in self._points(Role.CLOCK)])
+        [(_, data)], _ = await self._connection.read_points([Role.CLOCK])
         self._hear_clock(number_of(data))
 
     def _hear_clock(self, plant_time: float) -> None:
@@ -163,16 +167,27 @@ class OpcUaLink:
             ]
         )
 
-    def _limits(self, values: _Values) -> Limits:
-        """A limit tag that goes bad keeps its last good value."""
-        for (name, role), value in values.items():
-            if role in (Role.LOW, Role.HIGH) and not math.isnan(value):
-                tag = self._site.tags[name]
-                bound, is_lower = to_model(tag, value), (role is Role.LOW) == (tag.scale > 0)
-                self._known_limits[name, role] = (
-                    Limit(name, lower=bound) if is_lower else Limit(name, upper=bound)
-                )
-        return tuple(self._known_limits.values())
+    def _judged(
+        self, found: Sequence[tuple[Point, ua.DataValue]]
+    ) -> tuple[dict[tuple[str, Role], float], dict[Point, str]]:
+        """The values, with NaN for those that cannot be trusted, and why not."""
+        faults = {p: fault for p, data in found if (fault := distrust(self._site, p, data))}
+        values = {(p.name, p.role): math.nan if p in faults else number_of(d) for p, d in found}
+        return values, faults
+
+    def _troubles(
+        self, faults: Mapping[Point, str], crossings: Mapping[str, str], standing: Standing
+    ) -> Iterator[Trouble]:
+        """Those that the cycle cannot see for itself. An isolated actuator may well be dark."""
+        for point in self._points(Role.READBACK, Role.PERMIT, Role.LOW, Role.HIGH):
+            dark = point.role is Role.READBACK and point.name in standing.denied
+            fault = "" if dark else faults.get(point, "")
+            text = fault and f"The {point.role} tag of {point.name} is not used: it is {fault}."
+            yield Trouble(f"tag {point.name}.{point.role}", text)
+        for name, crossing in crossings.items():
+            yield Trouble(f"limit tags of {name}", crossing, "alarm")
+        for expiry in self._connection.expiries:
+            yield Trouble(f"certificate of {expiry.owner}", expiry.warning())
 
     def _points(self, *roles: Role) -> Sequence[Point]:
         return [point for point in self._connection.points if point.role in roles]

@@ -23,10 +23,15 @@ NUMERIC = (*INTEGER_RANGES, _Type.Float, _Type.Double)
 _FLOAT_MAX = float(np.finfo(np.float32).max)
 
 
+def status_name(status: ua.StatusCode) -> str:
+    """The low 16 bits are flags, with which asyncua would not know the code."""
+    return str(ua.StatusCode(status.value & 0xFFFF0000).name)
+
+
 def fault_of(data: ua.DataValue) -> str:
     """Why a value is not a good number, or nothing. Uncertain is not good."""
     if data.StatusCode is not None and not data.StatusCode.is_good():
-        return str(data.StatusCode.name)
+        return status_name(data.StatusCode)
     value = data.Value.Value if data.Value else None
     if not isinstance(value, int | float | datetime):
         return "no value" if value is None else f"not a number but {type(value).__name__}"

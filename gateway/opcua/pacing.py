@@ -5,6 +5,8 @@ import math
 import time
 from collections.abc import Awaitable, Callable
 
+from gateway.base.errors import LinkError
+
 _LONGEST_NAP = 0.25
 _SHORTEST_NAP = 0.002
 _RATE_INTERVAL = 0.2
@@ -60,6 +62,7 @@ class TagPacer(Pacer):
         super().__init__(period)
         self._steady, self._last = 0.0, math.nan
         self._mark = (math.nan, 0.0)
+        self._heard_at, self._gave_up = -math.inf, False
 
     def steady(self) -> float:
         return self._steady
@@ -68,15 +71,30 @@ class TagPacer(Pacer):
         if plant_time > self._last:
             self._steady += plant_time - self._last
         self._last, now = plant_time, time.monotonic()
-        marked_at, marked = self._mark
+        self._heard_at, (marked_at, marked) = now, self._mark
         if not now - marked_at < _RATE_INTERVAL:
             if now > marked_at and self._steady > marked:
                 self.rate = (self._steady - marked) / (now - marked_at)
             self._mark = now, self._steady
 
+    def _next_due(self) -> float:
+        if self._gave_up:
+            # The cycles that were tried while the clock was unheard used up no places on the grid.
+            self._tick, self._gave_up = math.floor(self.elapsed / self._period + _EARLY), False
+        return super()._next_due()
+
     async def _pass(self, remaining: float, read_clock: Callable[[], Awaitable[None]]) -> None:
         before = self._steady
-        await read_clock()
+        try:
+            await read_clock()
+        except LinkError:
+            # It is taken to run on, since the link may be back before the cycle is due.
+            spare = remaining / self.rate - (time.monotonic() - self._heard_at)
+            if spare <= 0:
+                self._gave_up = True
+                raise
+            await asyncio.sleep(min(spare, _LONGEST_NAP))
+            return
         left = remaining - (self._steady - before)
         if left > _EARLY * self._period:
             # The first naps are short: a clock that waits for us is faster than its mean rate.

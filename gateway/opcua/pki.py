@@ -4,17 +4,20 @@ import hashlib
 import os
 import socket
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from asyncua.crypto import cert_gen
 from cryptography import x509
+from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.serialization import Encoding
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
 from gateway.base.errors import BadInputError
 
 _VALID_DAYS = 3650
+_BACKDATED = timedelta(days=7)
+"""A server whose clock is behind, or in another zone, would find a new one not yet valid."""
 
 
 @dataclass(frozen=True)
@@ -94,6 +97,16 @@ def _generate(application: str, certificate: Path, key: Path) -> None:
     made = cert_gen.generate_self_signed_app_certificate(
         private_key, application, {}, names, uses, _VALID_DAYS
     )
+    # asyncua knows what OPC UA wants in a certificate, but dates it from this second.
+    made = x509.CertificateBuilder(
+        issuer_name=made.issuer,
+        subject_name=made.subject,
+        public_key=made.public_key(),
+        serial_number=made.serial_number,
+        not_valid_before=made.not_valid_before_utc - _BACKDATED,
+        not_valid_after=made.not_valid_after_utc,
+        extensions=list(made.extensions),
+    ).sign(private_key, SHA256())
     key.parent.mkdir(parents=True, exist_ok=True)
     with open(key, "wb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
         file.write(cert_gen.dump_private_key_as_pem(private_key))

@@ -1,14 +1,14 @@
 """Every node that a site uses, looked up on a server and checked for its role."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from asyncua import ua
 
 from gateway.base.errors import BadInputError
-from gateway.opcua.numbers import NUMERIC, to_tag
+from gateway.opcua.numbers import NUMERIC, fault_of, to_tag
 from gateway.opcua.session import Session
 from gateway.site.node_id import NodeAddress
 from gateway.site.site import Site
@@ -71,10 +71,10 @@ def refuse_unfit(points: Iterable[Point], site: Site, *, writing: bool) -> None:
 
 async def look_up(session: Session, site: Site) -> list[Point]:
     wanted = _wanted(site)
-    nodes = [session.resolve(address) or ua.NodeId() for _, _, address in wanted]
+    nodes = await find_nodes(session, [address for _, _, address in wanted])
     attributes = ua.AttributeIds.Value, ua.AttributeIds.DataType, ua.AttributeIds.UserAccessLevel
     columns = [await session.read(nodes, attribute) for attribute in attributes]
-    points = []
+    points, written = [], dict[ua.NodeId, str]()
     for (name, role, address), node, value, data_type, access in zip(
         wanted, nodes, *columns, strict=True
     ):
@@ -82,15 +82,32 @@ async def look_up(session: Session, site: Site) -> list[Point]:
         if session.resolve(address) is None:
             problem = f"the server has no such namespace. It has: {', '.join(session.namespaces)}."
         elif data_type.Value is None or data_type.Value.Value is None:
-            problem = "the server has no such variable. `lempc browse` lists those it has."
+            problem = await _absence(session, address)
         elif value.Value and value.Value.is_array:
             problem = "it is an array. Name a single value."
         elif kind not in _TYPES.get(role, NUMERIC):
             problem = f"a {role} cannot be of type {kind.name if kind else 'unknown'}."
+        elif role is Role.SETPOINT and written.setdefault(node, name) != name:
+            problem = f"{written[node]} is written to the same node. Correct one."
         else:
             problem = _range_problem(site, name, kind) if role is Role.SETPOINT else ""
         points.append(Point(name, role, address, node, kind, is_writable(access), value, problem))
     return points
+
+
+async def find_nodes(session: Session, addresses: Sequence[NodeAddress]) -> list[ua.NodeId]:
+    """White space at the end of an id counts if the server has a node with it."""
+    nodes = [session.resolve(address) or ua.NodeId() for address in addresses]
+    padded = {
+        place: ua.NodeId(f"{node.Identifier}{address.padding}", node.NamespaceIndex)
+        for place, (node, address) in enumerate(zip(nodes, addresses, strict=True))
+        if address.padding and not node.is_null()
+    }
+    classes = await session.read(list(padded.values()), ua.AttributeIds.NodeClass)
+    for (place, node), data in zip(padded.items(), classes, strict=True):
+        if not fault_of(data).startswith("BadNodeId"):
+            nodes[place] = node
+    return nodes
 
 
 def type_of(value: ua.DataValue, data_type: ua.DataValue) -> ua.VariantType | None:
@@ -105,6 +122,14 @@ def type_of(value: ua.DataValue, data_type: ua.DataValue) -> ua.VariantType | No
 def is_writable(access: ua.DataValue) -> bool:
     level = access.Value.Value if access.Value else None
     return level is None or bool(level & (1 << ua.AccessLevel.CurrentWrite))
+
+
+async def _absence(session: Session, address: NodeAddress) -> str:
+    if isinstance(address.identifier, str):
+        spaced = replace(address, padding=" ")
+        if await find_nodes(session, [spaced]) != [session.resolve(address)]:
+            return f"the server's id ends with a space. Write it as {spaced}."
+    return "the server has no such variable. `lempc browse` lists those it has."
 
 
 def _range_problem(site: Site, name: str, kind: ua.VariantType) -> str:

@@ -1,5 +1,8 @@
 """Setting a client up to sign, encrypt and log in as a site file asks."""
 
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
 from asyncua import Client, ua
 from asyncua.crypto import security_policies, uacrypto
 from cryptography import x509
@@ -25,6 +28,22 @@ _POLICIES: tuple[type[security_policies.SecurityPolicy], ...] = (
     security_policies.SecurityPolicyAes256Sha256RsaPss,
     security_policies.SecurityPolicyAes128Sha256RsaOaep,
 )
+_NOTICE = timedelta(days=30)
+
+
+@dataclass(frozen=True)
+class Expiry:
+    owner: str
+    end: datetime
+    remedy: str
+
+    def warning(self) -> str:
+        """Nothing while the end is far off."""
+        left = self.end - datetime.now(UTC)
+        if left > _NOTICE:
+            return ""
+        verb = "expires" if left > timedelta() else "expired"
+        return f"The certificate of {self.owner} {verb} on {self.end:%Y-%m-%d}. {self.remedy}"
 
 
 def site_pki(site: Site) -> Pki:
@@ -33,6 +52,36 @@ def site_pki(site: Site) -> Pki:
 
 def own_identity(site: Site) -> Identity:
     return site_pki(site).identity("lempc-gateway")
+
+
+def renewal(site: Site) -> str:
+    """How to replace our own certificate."""
+    return (
+        f"To make a new one, delete {own_identity(site).certificate} and run "
+        f"`lempc trust {site.path} --own`. Then have the server trust that."
+    )
+
+
+def own_expiry(site: Site) -> Expiry:
+    end = load_certificate(own_identity(site).certificate).not_valid_after_utc
+    return Expiry("the gateway", end, renewal(site))
+
+
+def server_expiry(site: Site, certificate: x509.Certificate) -> Expiry:
+    remedy = f"Renew it on the server, and then run: lempc trust {site.path}"
+    return Expiry(site.file.opcua.endpoint, certificate.not_valid_after_utc, remedy)
+
+
+def expiries(client: Client, site: Site) -> list[Expiry]:
+    """Of the certificates that a connected client rests on."""
+    found = []
+    if site.file.opcua.security != "none":
+        theirs = first_of_chain(client.security_policy.peer_certificate)
+        found += [own_expiry(site), server_expiry(site, theirs)]
+    if user := client.user_certificate:
+        remedy = "Have a new one issued, and name it in opcua.user_certificate."
+        found.append(Expiry("the user", user.not_valid_after_utc, remedy))
+    return found
 
 
 async def offered(
@@ -89,7 +138,4 @@ def _require_trust(site: Site, certificate: x509.Certificate) -> None:
             f"{fingerprint(certificate)}. If that is the server's, run: lempc trust {site.path}"
         )
     if not is_current(certificate):
-        raise LinkError(
-            f"The certificate of {endpoint} expired on {certificate.not_valid_after_utc:%Y-%m-%d}. "
-            f"Renew it on the server, and then run: lempc trust {site.path}"
-        )
+        raise LinkError(server_expiry(site, certificate).warning())

@@ -1,39 +1,43 @@
-"""One session with a server: batched reads and writes, each with a time limit."""
+"""One session with a server, kept alive: batched reads and writes, each with a time limit."""
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator, Iterator, Sequence
-from typing import Any, TypeVar
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
+from typing import Any
 
 from asyncua import Client, ua
 
 from gateway.base.errors import GatewayError, LinkError
+from gateway.opcua.batching import Batcher, Batchers, Item, Result
 from gateway.opcua.diagnosis import Stage, diagnose
-from gateway.opcua.security import secure
+from gateway.opcua.security import Expiry, expiries, secure
 from gateway.site.node_id import NodeAddress
 from gateway.site.site import Site
 
-T = TypeVar("T")
-
 SERVER_TIME = ua.NodeId(ua.ObjectIds.Server_ServerStatus_CurrentTime)
-_SESSION_TIMEOUT_MS = 15_000
-"""Short, because a PLC has few sessions and keeps an abandoned one this long."""
-_UNLIMITED = 1000
+_SHORTEST_SESSION = 15.0
+"""Seconds. Short, because a PLC has few sessions and keeps an abandoned one this long."""
+_LONGEST_SILENCE = 5.0
+_NEVER = 1e9
 
 
 class Session:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, batchers: Batchers | None = None) -> None:
         self._site, self._settings = site, site.file.opcua
+        # asyncua's own keep-alive allows an answer only as long as its interval, so ours is used.
         self.client = Client(
-            self._settings.endpoint,
-            self._settings.timeout,
-            watchdog_intervall=self._settings.timeout,
+            self._settings.endpoint, self._settings.timeout, watchdog_intervall=_NEVER
         )
         self.client.name = self.client.description = "lempc-gateway"
-        self.client.session_timeout = _SESSION_TIMEOUT_MS
-        self._stage = Stage.DISCOVERING
+        # It outlasts a call that takes its full time, and the silence before the next.
+        self.client.session_timeout = 1000 * max(_SHORTEST_SESSION, 2 * self._settings.timeout)
+        self.client.connection_lost_callback = self._note_loss
+        self.batchers, self._stage = batchers or Batchers(), Stage.DISCOVERING
         self.namespaces: list[str] = []
-        self._read_limit = self._write_limit = _UNLIMITED
+        self.expiries: list[Expiry] = []
+        self.ended = asyncio.Event()
+        """Set once it is known to be lost or closed."""
+        self._keeping_alive: asyncio.Task[None] | None = None
 
     async def __aenter__(self) -> "Session":
         await self.open()
@@ -48,48 +52,53 @@ class Session:
                 await secure(self.client, self._site)
                 self._stage = Stage.OPENING
                 await self.client.connect()
-            self._stage = Stage.OPEN
+            self._stage, self.expiries = Stage.OPEN, expiries(self.client, self._site)
+            self._keeping_alive = asyncio.create_task(self._keep_alive())
             ids, limits = ua.ObjectIds, "Server_ServerCapabilities_OperationLimits_MaxNodesPer"
             self.namespaces = await self._read_one(ids.Server_NamespaceArray) or []
-            self._read_limit = await self._read_one(getattr(ids, f"{limits}Read")) or _UNLIMITED
-            self._write_limit = await self._read_one(getattr(ids, f"{limits}Write")) or _UNLIMITED
+            for service, batcher in vars(self.batchers).items():
+                batcher.honour(await self._read_one(getattr(ids, limits + service.title())))
         except BaseException:
             await self.close()
             raise
 
     async def close(self) -> None:
+        self.ended.set()
+        if self._keeping_alive:
+            self._keeping_alive.cancel()
         with _keeping_cancellation():
-            with contextlib.suppress(Exception):
-                async with asyncio.timeout(min(self._settings.timeout, 2.0)):
-                    await self.client.disconnect()
-            self.client.disconnect_socket()
+            try:
+                with contextlib.suppress(Exception):
+                    async with asyncio.timeout(min(self._settings.timeout, 2.0)):
+                        await self.client.disconnect()
+            finally:
+                self.client.disconnect_socket()
 
     def resolve(self, address: NodeAddress) -> ua.NodeId | None:
         """None if the server lacks the namespace. Indexes hold only for this session."""
-        namespace = address.namespace
+        namespace, uris = address.namespace, [(uri or "").strip() for uri in self.namespaces]
         if isinstance(namespace, int):
             return ua.NodeId(address.identifier, namespace)
-        known = namespace in self.namespaces
-        return ua.NodeId(address.identifier, self.namespaces.index(namespace)) if known else None
+        return ua.NodeId(address.identifier, uris.index(namespace)) if namespace in uris else None
 
     async def read(
         self, nodes: Sequence[ua.NodeId], attribute: ua.AttributeIds = ua.AttributeIds.Value
     ) -> list[ua.DataValue]:
-        """Each value with its own status and timestamp, in one call where the server allows."""
-        values: list[ua.DataValue] = []
-        for batch in _batches(nodes, self._read_limit):
-            request = ua.ReadParameters(TimestampsToReturn=ua.TimestampsToReturn.Source)
+        """Each value with its own status and timestamps, in one call where the server allows."""
+
+        async def call(batch: Sequence[ua.NodeId]) -> list[ua.DataValue]:
+            request = ua.ReadParameters(TimestampsToReturn=ua.TimestampsToReturn.Both)
             request.NodesToRead = [
                 ua.ReadValueId(NodeId=node, AttributeId=attribute) for node in batch
             ]
-            async with self.guarded():
-                values += _one_each(await self.client.uaclient.read(request), batch)
-        return values
+            return await self.client.uaclient.read(request)
+
+        return await self.in_batches(self.batchers.read, nodes, call)
 
     async def write(self, values: Sequence[tuple[ua.NodeId, ua.Variant]]) -> list[ua.StatusCode]:
         """Bare values: Siemens and Kepware servers refuse a write with a timestamp or a status."""
-        statuses: list[ua.StatusCode] = []
-        for batch in _batches(values, self._write_limit):
+
+        async def call(batch: Sequence[tuple[ua.NodeId, ua.Variant]]) -> list[ua.StatusCode]:
             request = ua.WriteParameters()
             request.NodesToWrite = [
                 ua.WriteValue(
@@ -99,17 +108,40 @@ class Session:
                 )
                 for node, value in batch
             ]
-            async with self.guarded():
-                statuses += _one_each(await self.client.uaclient.write(request), batch)
-        return statuses
+            return await self.client.uaclient.write(request)
+
+        return await self.in_batches(self.batchers.write, values, call)
+
+    async def in_batches(
+        self,
+        batcher: Batcher,
+        items: Sequence[Item],
+        call: Callable[[Sequence[Item]], Awaitable[list[Result]]],
+    ) -> list[Result]:
+        async def bounded(batch: Sequence[Item]) -> list[Result]:
+            async with self._bounded(1):
+                return await call(batch) or []
+
+        with self._explained():
+            return await batcher.run(items, bounded)
 
     @contextlib.asynccontextmanager
     async def guarded(self, calls: int = 1) -> AsyncIterator[None]:
         """Bounds the time, and turns whatever the stack raises into a readable error."""
+        with self._explained():
+            async with self._bounded(calls):
+                yield
+
+    @contextlib.asynccontextmanager
+    async def _bounded(self, calls: int) -> AsyncIterator[None]:
+        with _keeping_cancellation():
+            async with asyncio.timeout(calls * self._settings.timeout):
+                yield
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
         try:
-            with _keeping_cancellation():
-                async with asyncio.timeout(calls * self._settings.timeout):
-                    yield
+            yield
         except GatewayError:
             raise
         except Exception as error:
@@ -118,6 +150,18 @@ class Session:
     async def _read_one(self, node: int) -> Any:
         [result] = await self.read([ua.NodeId(node)])
         return result.Value.Value if result.Value else None
+
+    async def _keep_alive(self) -> None:
+        """By now `session_timeout` is the one that the server granted, which may be far shorter."""
+        silence = min(self.client.session_timeout / 1000 / 3, _LONGEST_SILENCE)
+        with contextlib.suppress(LinkError):
+            while True:
+                await asyncio.sleep(silence if silence > 0 else _LONGEST_SILENCE)
+                await self.read([SERVER_TIME])
+        self.ended.set()
+
+    async def _note_loss(self, _: Exception) -> None:
+        self.ended.set()
 
 
 @contextlib.contextmanager
@@ -131,13 +175,3 @@ def _keeping_cancellation() -> Iterator[None]:
     finally:
         if task.cancelling() > before:
             raise asyncio.CancelledError
-
-
-def _batches(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:
-    return (items[start : start + size] for start in range(0, len(items), size))
-
-
-def _one_each(results: list[T], asked: Sequence[object]) -> list[T]:
-    if len(results) != len(asked):
-        raise ValueError(f"{len(results)} results for {len(asked)} nodes")
-    return results

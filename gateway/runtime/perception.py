@@ -100,6 +100,8 @@ class Perception:
             strengths=tuple(diagnosis.weakened.items()) if diagnosis else (),
         )
         self._raise_alarms(situation, estimate, serviced)
+        for trouble in reading.troubles:
+            self._journal.watch(*trouble)
         hindrance = estimate.blind
         if unknown:
             hindrance = f"the position of {', '.join(unknown)} is not known"

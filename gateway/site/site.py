@@ -111,10 +111,11 @@ def _site_from(file: SiteFile, path: Path) -> Site:
 
 def _tag_problems(plant: Plant, tags: dict[str, Tag]) -> list[str]:
     needed, problems = list(simulator_names.simulator_tags(plant)), []
-    written: dict[tuple[object, object], str] = {}
+    written: dict[tuple[object, ...], str] = {}
     for name, tag in tags.items():
         if name in plant.inputs.names:
-            first = written.setdefault((tag.node.namespace, tag.node.identifier), name)
+            node = tag.node
+            first = written.setdefault((node.namespace, node.identifier, node.padding), name)
             if first != name:
                 problems.append(f"tags.{name}: {first} is written to the same node. Correct one.")
         elif name not in needed and name in plant.states.names:

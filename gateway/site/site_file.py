@@ -40,6 +40,7 @@ Node = Annotated[
     PlainValidator(lambda text: NodeAddress.parse(str(text)), json_schema_input_type=str),
 ]
 Count = Annotated[int, NotBoolean, Field(ge=0)]
+TakenAs = Annotated[Literal["bad", "good"], AnyCase]
 
 
 class Tag(Table):
@@ -52,6 +53,9 @@ class Tag(Table):
     high: Node | None = None
     max_age: Positive | None = None
     critical: bool = True
+    age_by: Annotated[Literal["server", "source"], AnyCase] = "server"
+    overridden: TakenAs | None = None
+    limited: TakenAs | None = None
 
     @model_validator(mode="wrap")
     @classmethod
@@ -77,6 +81,10 @@ class OpcUa(Table):
     password_file: str | None = None
     user_certificate: str | None = None
     user_key: str | None = None
+    overridden: TakenAs = "bad"
+    limited: TakenAs = "bad"
+    server_state: Annotated[Literal["running", "test", "any"], AnyCase] = "running"
+    min_service_level: Annotated[Count, Field(le=255)] = 200
 
     @model_validator(mode="before")
     @classmethod

@@ -1,0 +1,72 @@
+"""The Browse service: what nodes hold, page by page, or why the server will not say."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from asyncua import ua
+
+from gateway.opcua.numbers import status_name
+from gateway.opcua.session import Session
+
+_DENIALS = {
+    ua.StatusCodes.BadUserAccessDenied,
+    ua.StatusCodes.BadSecurityModeInsufficient,
+    ua.StatusCodes.BadNotReadable,
+    ua.StatusCodes.BadNodeIdUnknown,
+}
+"""Some servers fail a whole call with these, for the sake of one node in it."""
+
+
+@dataclass(frozen=True)
+class Child:
+    node: ua.NodeId
+    name: str
+    is_variable: bool
+
+
+async def children_of(
+    session: Session, parents: Sequence[ua.NodeId]
+) -> list[tuple[list[Child], str]]:
+    """For each, its children less properties and standard nodes, and the status of any refusal."""
+
+    async def call(batch: Sequence[ua.NodeId]) -> list[ua.BrowseResult]:
+        request = ua.BrowseParameters(NodesToBrowse=list(map(_description, batch)))
+        request.View.Timestamp = ua.get_win_epoch()
+        try:
+            return await session.client.uaclient.browse(request)
+        except ua.UaStatusCodeError as error:
+            if error.code not in _DENIALS:
+                raise
+            return [ua.BrowseResult(ua.StatusCode(error.code))] if len(batch) == 1 else []
+
+    listings = []
+    for result in await session.in_batches(session.batchers.browse, parents, call):
+        references = list(result.References or ())
+        while result.ContinuationPoint and result.StatusCode.is_good():
+            request = ua.BrowseNextParameters(False, [result.ContinuationPoint])
+            async with session.guarded():
+                [result] = await session.client.uaclient.browse_next(request)
+            references += result.References or ()
+        children = [
+            Child(
+                ua.NodeId(each.NodeId.Identifier, each.NodeId.NamespaceIndex),
+                each.BrowseName.Name or "",
+                each.NodeClass == ua.NodeClass.Variable,
+            )
+            for each in references
+            if each.NodeId.NamespaceIndex
+            and each.ReferenceTypeId != ua.NodeId(ua.ObjectIds.HasProperty)
+        ]
+        refusal = "" if result.StatusCode.is_good() else status_name(result.StatusCode)
+        listings.append((children, refusal))
+    return listings
+
+
+def _description(node: ua.NodeId) -> ua.BrowseDescription:
+    return ua.BrowseDescription(
+        NodeId=node,
+        BrowseDirection=ua.BrowseDirection.Forward,
+        ReferenceTypeId=ua.NodeId(ua.ObjectIds.HierarchicalReferences),
+        IncludeSubtypes=True,
+        ResultMask=ua.BrowseResultMask.All,
+    )
