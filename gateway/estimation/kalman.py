@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from gateway.estimation.noise import Noise
-from gateway.model.arrays import Array, Indexes
+from gateway.model.arrays import Array, Indexes, Mask
 from gateway.model.integrator import Integrator
 from gateway.model.plant import Plant
 
@@ -41,7 +41,7 @@ class KalmanFilter:
         mismatch = np.zeros(len(state)) if mismatch is None else mismatch
         return Belief(state, mismatch, np.diag(self._noise.initial**2))
 
-    def predict(self, belief: Belief, holds: Sequence[Hold], watched: Array) -> Belief:
+    def predict(self, belief: Belief, holds: Sequence[Hold], watched: Mask) -> Belief:
         """A mismatch drifts only while its state is `watched`; unseen, it is taken to stay."""
         plant, size, scale = self._plant, len(belief.state), self._plant.state_scale
         state, periods = belief.state, sum(hold.seconds for hold in holds) / plant.period

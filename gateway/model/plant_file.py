@@ -52,7 +52,22 @@ def _check_order(low: float, high: float) -> None:
         raise ValueError(f"min ({low:g}) must be below max ({high:g}). Widen the range.")
 
 
-class State(Table):
+class Measured(Table):
+    """What may be believed of a sensor."""
+
+    plausible: tuple[Limit, Limit] | None = None
+    max_jump: Positive | None = None
+
+    def _check_plausible(self, initial: float) -> None:
+        low, high = self.plausible or (-math.inf, math.inf)
+        if not (low <= initial <= high and low < high):
+            raise ValueError(
+                f"plausible ({low:g} to {high:g}) must be [low, high], around initial "
+                f"({initial:g}). Give the range of all that the sensor can truly read."
+            )
+
+
+class State(Measured):
     rate: FormulaText
     initial: Number
     min: Limit = -math.inf
@@ -61,9 +76,11 @@ class State(Table):
     measured: bool = True
     noise: Positive | None = None
     """The standard deviation of the measurement."""
+    resolution: Positive | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        self._check_plausible(self.initial)
         _check_order(self.min, self.max)
         return self
 
@@ -100,9 +117,14 @@ class Input(Table):
         return self
 
 
-class Disturbance(Table):
+class Disturbance(Measured):
     initial: Number
     unit: str = ""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_plausible(self.initial)
+        return self
 
 
 class Economics(Table):

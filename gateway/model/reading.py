@@ -1,10 +1,15 @@
 """What a plant says about itself in one cycle, wherever it runs."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from gateway.model.arrays import Array
-from gateway.model.variables import Limits
+from gateway.model.variables import Limits, Variables
+
+_FARTHEST = 5.0
+"""In ranges. An actuator's real travel may well be wider than the limits that we keep to."""
 
 
 class Trouble(NamedTuple):
@@ -50,3 +55,9 @@ class Reading:
     @property
     def time(self) -> float:
         return self.standing.time
+
+    def with_plausible_readbacks(self, inputs: Variables) -> "Reading":
+        """A read-back far beyond its actuator's range is an error code, and no position."""
+        beyond = np.maximum(inputs.lower - self.readbacks, self.readbacks - inputs.upper)
+        wild = beyond > _FARTHEST * (inputs.upper - inputs.lower)
+        return replace(self, readbacks=np.where(wild, np.nan, self.readbacks))

@@ -64,7 +64,7 @@ class _RecordedLink:
 
     async def read(self) -> Reading:
         plant, seen, measured = self._plant, self.seen, self.cycle.measurements
-        states = {name: measured[name] for name in sensors(plant)}
+        states = {name: seen.rejected.get(name, measured[name]) for name in sensors(plant)}
         return Reading(
             Standing(seen.time, seen.steady, denied=frozenset(self._out())),
             _in_order(plant.states, states),

@@ -32,6 +32,8 @@ class Seen:
     """Those in view, with any rest and lead time that they had been given."""
     forecast_times: tuple[float, ...] = ()
     forecast_values: dict[str, list[float]] = field(default_factory=dict)
+    rejected: dict[str, float] = field(default_factory=dict)
+    """What sensors showed that was not believed, and so is not among the measurements."""
 
     def forecast(self, plant: Plant) -> Forecast | None:
         values = np.full((len(self.forecast_times), len(plant.nominal)), np.nan)

@@ -19,7 +19,7 @@ def save(plant: Plant, ledger: Ledger, estimate: Estimate) -> dict[str, Any]:
         "surplus": ledger.surplus,
         "state": plant.states.named(estimate.state),
         "mismatch": plant.states.named(mismatch),
-    }
+    } | ({"frozen": estimate.frozen} if estimate.frozen else {})
 
 
 def ledger_from(checkpoint: dict[str, Any]) -> Ledger:

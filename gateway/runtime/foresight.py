@@ -79,7 +79,8 @@ class Foresight:
         if self.recovery:
             situation = self.recovery.reconfigure(situation, designs.normal)
         if not scene.hindrance:
-            designs.keep_current(situation, haven, lambda text: self._journal.tell("design", text))
+            settled = replace(situation, disturbances=scene.estimate.for_design)
+            designs.keep_current(settled, haven, lambda text: self._journal.tell("design", text))
             self._parts.verdicts.keep_current(
                 self._perception.windows.booked, situation, designs.conditions
             )

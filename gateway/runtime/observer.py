@@ -1,21 +1,23 @@
 """From readings to a state, with the model bridging what is missing for a stated time."""
 
 from collections import deque
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gateway.estimation.disturbances import Disturbances
 from gateway.estimation.horizon import Sample
 from gateway.estimation.kalman import Belief, Hold, KalmanFilter
 from gateway.estimation.observability import hidden_drift, sensors
-from gateway.model.arrays import Array
+from gateway.estimation.screening import Screen, Screened
+from gateway.model.arrays import Array, Mask
 from gateway.model.integrator import IntegrationError
 from gateway.model.plant import Plant
 from gateway.model.reading import Reading
 
-_FROZEN = 0.01
-"""A value that stands still while its prediction moves this share of its scale is frozen."""
+_HELD_SAMPLES = 2
+"""A jump is believed after this many, if the model may bridge them."""
 _REMEMBERED = 100
 _LONGEST_GAP = 20
 """After this many periods without a reading, the filter starts again."""
@@ -32,6 +34,14 @@ class Estimate:
     """By name, what is wrong with each measurement that should be there and is not."""
     blind: str
     """Why the estimate is too poor to control on; empty if it will do."""
+    settled: Array = field(default_factory=lambda: np.empty(0))
+    """The measured disturbances, less any step that has been seen only once."""
+    frozen: dict[str, float] = field(default_factory=dict)
+    """By sensor, the value at which it is frozen."""
+
+    @property
+    def for_design(self) -> Array:
+        return np.concatenate([self.settled, self.disturbances[len(self.settled) :]])
 
 
 class Observer:
@@ -40,16 +50,19 @@ class Observer:
         self._plant, self._bridge, self._dispensable = plant, bridge_cycles, dispensable
         self._filter = KalmanFilter(plant)
         self._belief = self._filter.start(plant.states.initial)
-        self._disturbances = plant.disturbances.initial
+        self._screen = Screen(plant, min(max(bridge_cycles, 1), _HELD_SAMPLES))
+        self._disturbances = Disturbances(plant)
         self._last_time: float | None = None
         self._last_good: dict[str, float] = {}
         self._mismatches: deque[Array] = deque(maxlen=_REMEMBERED)
-        self._seen_moving: set[str] = set()
         self.samples: deque[Sample] = deque(maxlen=plant.file.estimation.horizon)
 
-    def resume_from(self, state: Array, mismatch: Array) -> None:
+    def resume_from(
+        self, state: Array, mismatch: Array, frozen: Mapping[str, float] | None = None
+    ) -> None:
         if self._last_time is None:
             self._belief = self._filter.start(state, mismatch)
+            self._screen.remember(frozen or {})
 
     def forget_mismatch(self, cycles: int) -> None:
         """Go back to the mismatch as it was estimated that many cycles ago."""
@@ -60,34 +73,21 @@ class Observer:
         self, reading: Reading, applied: list[tuple[float, Array]], serviced: Collection[str]
     ) -> Estimate:
         """`applied` are the inputs since the last reading, each with the steady time of its end."""
-        plant, now, before = self._plant, reading.standing.steady, self._belief
+        plant, now = self._plant, reading.standing.steady
+        self._screen.forget(serviced)
         measured = np.where(
             [name in serviced for name in plant.states.names], np.nan, reading.states
         )
         holds = self._holds(applied)
-        prior = self._predict(holds, np.isfinite(measured))
-        faults = dict(reading.faults)
-        if prior is None:
-            prior = self._filter.start(
-                np.where(np.isfinite(measured), measured, before.state), before.mismatch
-            )
-            self.samples.clear()
-            fresh = measured
-        else:
-            fresh, measured = self._sift_unchanged(reading, measured, prior, faults)
-            seconds = sum(hold.seconds for hold in holds)
-            mean_inputs = sum(hold.inputs * hold.seconds for hold in holds) / seconds
-            self.samples.append(
-                Sample(before, Hold(np.asarray(mean_inputs), self._disturbances, seconds), fresh)
-            )
-        self._belief, self._last_time = self._filter.correct(prior, fresh), now
+        refused = self._disturbances.take(reading.disturbances, self._screen.tendency)
+        screened = self._screened(reading, measured, holds, applied[-1][1])
+        self._belief, self._last_time = self._filter.correct(screened.prior, screened.news), now
         self._mismatches.append(self._belief.mismatch)
-        self._disturbances = np.where(
-            np.isfinite(reading.disturbances), reading.disturbances, self._disturbances
-        )
-        disturbances = np.concatenate([self._disturbances, self._belief.mismatch])
+        disturbances = np.concatenate([self._disturbances.present, self._belief.mismatch])
 
-        values = plant.states.named(measured) | plant.disturbances.named(reading.disturbances)
+        faults = reading.faults | refused | screened.faults
+        values = plant.states.named(screened.good) | plant.disturbances.named(reading.disturbances)
+        values |= dict.fromkeys(refused, np.nan)
         expected = [
             name for name in (*sensors(plant), *plant.disturbances.names) if name not in serviced
         ]
@@ -96,20 +96,42 @@ class Observer:
         return Estimate(
             self._belief.state,
             disturbances,
-            measured,
+            screened.good,
             bad,
             self._blindness(now, bad, serviced, point),
+            self._disturbances.settled,
+            self._screen.frozen,
         )
+
+    def _screened(
+        self, reading: Reading, measured: Array, holds: list[Hold], inputs: Array
+    ) -> Screened:
+        before, disturbances = self._belief, self._disturbances.present
+        # A frozen sensor shows nothing of its mismatch.
+        prior = self._predict(holds, np.isfinite(measured) & self._screen.thawed)
+        if prior is None:
+            self.samples.clear()
+            good, faults = self._screen.first(measured, before.state, Hold(inputs, disturbances, 0))
+            state = np.where(np.isfinite(good), good, before.state)
+            return Screened(self._filter.start(state, before.mismatch), good, good, faults)
+        seconds = sum(hold.seconds for hold in holds)
+        mean_inputs = sum(hold.inputs * hold.seconds for hold in holds) / seconds
+        hold = Hold(np.asarray(mean_inputs), holds[0].disturbances, seconds)
+        screened = self._screen.sift(measured, before, prior, hold, disturbances, reading.unchanged)
+        self.samples.append(Sample(before, hold, screened.news))
+        if screened.corrected:
+            self.samples.clear()
+        return screened
 
     def _holds(self, applied: list[tuple[float, Array]]) -> list[Hold]:
         start, holds = np.inf if self._last_time is None else self._last_time, []
         for end, inputs in applied:
             if end > start:
-                holds.append(Hold(inputs, self._disturbances, end - start))
+                holds.append(Hold(inputs, self._disturbances.present, end - start))
                 start = end
         return holds
 
-    def _predict(self, holds: list[Hold], watched: Array) -> Belief | None:
+    def _predict(self, holds: list[Hold], watched: Mask) -> Belief | None:
         if not 0 < sum(hold.seconds for hold in holds) <= _LONGEST_GAP * self._plant.period:
             return None
         try:
@@ -117,24 +139,6 @@ class Observer:
         except IntegrationError:
             self._belief = self._filter.start(self._plant.states.initial)
             return None
-
-    def _sift_unchanged(
-        self, reading: Reading, measured: Array, prior: Belief, faults: dict[str, str]
-    ) -> tuple[Array, Array]:
-        """The measurements that are news, and those that are good.
-
-        Many servers report only on change, so a value that stands still may well be right. It is
-        frozen if it used to move, others still do, and the model says that it should have.
-        """
-        names, good = self._plant.states.names, np.isfinite(measured)
-        moving = {name for name, ok in zip(names, good, strict=True) if ok} - reading.unchanged
-        self._seen_moving |= moving
-        still = good & np.isin(names, list(reading.unchanged & self._seen_moving)) & bool(moving)
-        frozen = still & (np.abs(prior.state - measured) > _FROZEN * self._plant.state_scale)
-        faults |= {
-            name: "frozen" for name, is_frozen in zip(names, frozen, strict=True) if is_frozen
-        }
-        return np.where(still, np.nan, measured), np.where(frozen, np.nan, measured)
 
     def _blindness(
         self,

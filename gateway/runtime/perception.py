@@ -58,6 +58,7 @@ class Perception:
 
     async def take_in(self, reading: Reading) -> Scene:
         plant, windows, standing = self._plant, self.windows, reading.standing
+        reading = reading.with_plausible_readbacks(plant.inputs)
         silent = [
             name for name, value in plant.states.named(reading.states).items() if np.isnan(value)
         ]
@@ -127,7 +128,7 @@ class Perception:
         if self._store.checkpoint and (
             saved := checkpoint.estimate_from(plant, self._store.checkpoint, reading.time)
         ):
-            self._observer.resume_from(*saved)
+            self._observer.resume_from(*saved, self._store.checkpoint.get("frozen"))
         # An actuator that has just dropped to its rest was not there during the period.
         just_out = np.isin(plant.inputs.names, list(isolated - self._was_isolated))
         since_write = (
@@ -174,7 +175,7 @@ class Perception:
             watch(
                 f"measurement {name}",
                 f"{name} is bad ({fault}), and is not used." if fault else "",
-                "warning",
+                "alarm" if name in estimate.frozen else "warning",
             )
         excesses = plant.states.named(plant.limit_excess(situation.state))
         for name, excess in excesses.items():

@@ -67,6 +67,11 @@ def as_seen(plant: Plant, scene: Scene, aim: Aim, written_at: float | None) -> S
         windows=aim.windows,
         forecast_times=tuple(forecast.times.tolist()) if forecast else (),
         forecast_values={name: column.tolist() for name, column in columns},
+        rejected={
+            name: value
+            for name, value in plant.states.named(reading.states).items()
+            if name in scene.estimate.faults and math.isfinite(value)
+        },
     )
 
 

@@ -66,7 +66,24 @@ heater = { min = 0, max = 6, initial = 2 }
 spare = { min = 0, max = 4, initial = 0, backup = true }
 radiator = { min = 0, max = 3, initial = 1 }
 """
-OWN = {"tank": TANK, "rooms": ROOMS}
+
+# One sensor. Steady at 320 K as it starts, and at 350 K with both heaters full on.
+HEATERS = """
+name = "heaters"
+parameters = { ambient = 290, gain = 1, lag = 600 }
+economics = { profit = "T - 290 - 5 * steam - 10 * electric" }
+control = { period = 60, horizon = 8 }
+
+[states.T]
+rate = "(ambient - T + gain * (40 * steam + 20 * electric)) / lag"
+initial = 320
+max = 335
+
+[inputs]
+steam = { min = 0, max = 1, initial = 0.5, offline = 0 }
+electric = { min = 0, max = 1, initial = 0.5, offline = 0 }
+"""
+OWN = {"tank": TANK, "rooms": ROOMS, "heaters": HEATERS}
 
 
 def two_rooms():
