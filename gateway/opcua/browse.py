@@ -68,8 +68,11 @@ def describe(data: ua.DataValue) -> str:
 
 async def _find_folder(session: Session, folder: str) -> tuple[ua.NodeId, str]:
     """By its node id, or by its path as it is listed. A name may itself have a slash."""
+    address = None
     with contextlib.suppress(ValueError):
-        [node] = await find_nodes(session, [NodeAddress.parse(folder)])
+        address = NodeAddress.parse(folder)
+    if address:
+        [node] = await find_nodes(session, [address])
         [name] = await session.read([node], ua.AttributeIds.BrowseName)
         if node.is_null() or (name.StatusCode and name.StatusCode.name.startswith("BadNodeId")):
             raise BadInputError(f"--folder: the server has no node {folder}. Give its path.")

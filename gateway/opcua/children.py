@@ -33,33 +33,44 @@ async def children_of(
         request = ua.BrowseParameters(NodesToBrowse=list(map(_description, batch)))
         request.View.Timestamp = ua.get_win_epoch()
         try:
-            return await session.client.uaclient.browse(request)
+            async with session.bounded():
+                results = await session.client.uaclient.browse(request) or []
         except ua.UaStatusCodeError as error:
             if error.code not in _DENIALS:
                 raise
             return [ua.BrowseResult(ua.StatusCode(error.code))] if len(batch) == 1 else []
+        # A server keeps few continuation points, so these are used up before more are asked for.
+        return [await _with_later_pages(session, result) for result in results]
 
-    listings = []
-    for result in await session.in_batches(session.batchers.browse, parents, call):
-        references = list(result.References or ())
-        while result.ContinuationPoint and result.StatusCode.is_good():
-            request = ua.BrowseNextParameters(False, [result.ContinuationPoint])
-            async with session.guarded():
-                [result] = await session.client.uaclient.browse_next(request)
-            references += result.References or ()
-        children = [
-            Child(
-                ua.NodeId(each.NodeId.Identifier, each.NodeId.NamespaceIndex),
-                each.BrowseName.Name or "",
-                each.NodeClass == ua.NodeClass.Variable,
-            )
-            for each in references
-            if each.NodeId.NamespaceIndex
-            and each.ReferenceTypeId != ua.NodeId(ua.ObjectIds.HasProperty)
-        ]
-        refusal = "" if result.StatusCode.is_good() else status_name(result.StatusCode)
-        listings.append((children, refusal))
-    return listings
+    with session.explained():
+        results = await session.batchers.browse.run(parents, call)
+    return [
+        (_children(each), "" if each.StatusCode.is_good() else status_name(each.StatusCode))
+        for each in results
+    ]
+
+
+async def _with_later_pages(session: Session, page: ua.BrowseResult) -> ua.BrowseResult:
+    references = list(page.References or ())
+    while page.ContinuationPoint and page.StatusCode.is_good():
+        request = ua.BrowseNextParameters(False, [page.ContinuationPoint])
+        async with session.bounded():
+            [page] = await session.client.uaclient.browse_next(request)
+        references += page.References or ()
+    return ua.BrowseResult(page.StatusCode, References=references)
+
+
+def _children(result: ua.BrowseResult) -> list[Child]:
+    return [
+        Child(
+            ua.NodeId(each.NodeId.Identifier, each.NodeId.NamespaceIndex),
+            each.BrowseName.Name or "",
+            each.NodeClass == ua.NodeClass.Variable,
+        )
+        for each in result.References
+        if each.NodeId.NamespaceIndex
+        and each.ReferenceTypeId != ua.NodeId(ua.ObjectIds.HasProperty)
+    ]
 
 
 def _description(node: ua.NodeId) -> ua.BrowseDescription:

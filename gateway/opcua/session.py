@@ -2,13 +2,13 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
+from collections.abc import AsyncIterator, Iterator, Sequence
 from typing import Any
 
 from asyncua import Client, ua
 
 from gateway.base.errors import GatewayError, LinkError
-from gateway.opcua.batching import Batcher, Batchers, Item, Result
+from gateway.opcua.batching import Batchers
 from gateway.opcua.diagnosis import Stage, diagnose
 from gateway.opcua.security import Expiry, expiries, secure
 from gateway.site.node_id import NodeAddress
@@ -91,9 +91,11 @@ class Session:
             request.NodesToRead = [
                 ua.ReadValueId(NodeId=node, AttributeId=attribute) for node in batch
             ]
-            return await self.client.uaclient.read(request)
+            async with self.bounded():
+                return await self.client.uaclient.read(request) or []
 
-        return await self.in_batches(self.batchers.read, nodes, call)
+        with self.explained():
+            return await self.batchers.read.run(nodes, call)
 
     async def write(self, values: Sequence[tuple[ua.NodeId, ua.Variant]]) -> list[ua.StatusCode]:
         """Bare values: Siemens and Kepware servers refuse a write with a timestamp or a status."""
@@ -108,38 +110,27 @@ class Session:
                 )
                 for node, value in batch
             ]
-            return await self.client.uaclient.write(request)
+            async with self.bounded():
+                return await self.client.uaclient.write(request) or []
 
-        return await self.in_batches(self.batchers.write, values, call)
-
-    async def in_batches(
-        self,
-        batcher: Batcher,
-        items: Sequence[Item],
-        call: Callable[[Sequence[Item]], Awaitable[list[Result]]],
-    ) -> list[Result]:
-        async def bounded(batch: Sequence[Item]) -> list[Result]:
-            async with self._bounded(1):
-                return await call(batch) or []
-
-        with self._explained():
-            return await batcher.run(items, bounded)
+        with self.explained():
+            return await self.batchers.write.run(values, call)
 
     @contextlib.asynccontextmanager
     async def guarded(self, calls: int = 1) -> AsyncIterator[None]:
-        """Bounds the time, and turns whatever the stack raises into a readable error."""
-        with self._explained():
-            async with self._bounded(calls):
+        with self.explained():
+            async with self.bounded(calls):
                 yield
 
     @contextlib.asynccontextmanager
-    async def _bounded(self, calls: int) -> AsyncIterator[None]:
+    async def bounded(self, calls: int = 1) -> AsyncIterator[None]:
         with _keeping_cancellation():
             async with asyncio.timeout(calls * self._settings.timeout):
                 yield
 
     @contextlib.contextmanager
-    def _explained(self) -> Iterator[None]:
+    def explained(self) -> Iterator[None]:
+        """Turns whatever the stack raises into a readable error."""
         try:
             yield
         except GatewayError:
