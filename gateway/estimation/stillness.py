@@ -16,9 +16,11 @@ _LEAST_MOVE = 0.0025
 _UNKNOWN_MOVE = 0.03
 """The same for one that has not yet shown how fine it is."""
 _STEPS_UNSEEN = 1.25
+_SLOW_STEPS_UNSEEN = 2.5
+"""More, for a sensor that often stands still, since its steps show the model's error late."""
 _STEPS_TO_KNOW = 3
 _PATIENCE = 3
-"""The repeats that say nothing, since a server may scan more slowly than we read."""
+"""The cycles for which a move may be overdue: servers scan slowly, and valves are late."""
 _PAUSE = 5
 _LONGEST_PAUSE = 10
 _NOISY_STEPS = 12
@@ -63,6 +65,7 @@ class Stillness:
         """How far the plant has most likely moved from the value."""
         self._periods = self._moves = self._rise = self._fall = 0.0
         self._points: Array | float = 0.0
+        self._overdue = 0
 
     @property
     def step(self) -> float:
@@ -77,11 +80,9 @@ class Stillness:
     @property
     def is_pausing(self) -> bool:
         """Whether it has only just stopped, after changing in every cycle. That is no news."""
-        lively = self._is_known and not any(spell.repeats for spell in self._latest)
         # To go back to a value that the plant has likely left would kick the actuators.
-        rounding = self.quantum * self._periods / _STEPS_TO_KNOW
-        left = abs(self.drift) - rounding > max(self.step / 2, _LEAST_MOVE * self._scale)
-        return lively and 0 < self.repeats <= (_LONGEST_PAUSE if left else _PAUSE)
+        longest = _LONGEST_PAUSE if self._has_likely_left(self.step / 2) else _PAUSE
+        return self._is_lively and 0 < self.repeats <= longest
 
     def start(self, value: float, tendency: Tendency) -> None:
         """With no past, either the model may be right or the plant steady."""
@@ -101,7 +102,7 @@ class Stillness:
         errors = [spell.error for spell in last] + ([] if self._is_known else self._first_errors)
         doubt = MODEL_ERROR * np.abs(effects * (tendency.point - self._reference)).sum()
         if self._is_known:
-            doubt += self.quantum / sum(spell.periods for spell in last)
+            doubt += self.quantum / max(last[-1].periods, 2)
         kept = (_FADING * min(max(1 + effects[self._index], 0.0), _MOST_GROWTH)) ** periods
         self._rise = max(kept * self._rise + (move + min(errors) - doubt) * periods, 0.0)
         self._fall = max(kept * self._fall - (move + max(errors) + doubt) * periods, 0.0)
@@ -110,14 +111,20 @@ class Stillness:
     def repeat(self, reach: float, unchanged: bool) -> None:
         """The same value again. If `unchanged`, its timestamp is the same too."""
         self.repeats += 1
-        unseen = _STEPS_UNSEEN * self.step
+        unseen = (_STEPS_UNSEEN if self._is_lively else _SLOW_STEPS_UNSEEN) * self.step
         if not unseen and not (unchanged and self._restamped):
-            unseen = min(_STEPS_UNSEEN * self._smallest, max(_UNKNOWN_MOVE * self._scale, reach))
+            unseen = min(
+                _SLOW_STEPS_UNSEEN * self._smallest, max(_UNKNOWN_MOVE * self._scale, reach)
+            )
         self._restamped |= not unchanged
-        self._missed |= max(self._rise, self._fall) > max(unseen, _LEAST_MOVE * self._scale)
+        owed, least = max(self._rise, self._fall), _LEAST_MOVE * self._scale
+        self._missed |= owed > max(unseen, least)
+        self._overdue = self._overdue + 1 if self._missed or owed > least else 0
         self.frozen |= (
-            (self._missed and self.repeats >= self._patience)
-            or (self.is_pausing and self.repeats == _LONGEST_PAUSE)
+            (self._missed and self._overdue >= _PATIENCE and self.repeats >= self._patience)
+            or (
+                self.is_pausing and self.repeats == _LONGEST_PAUSE and self._has_likely_left(unseen)
+            )
             or self._has_lost_its_noise
         )
 
@@ -135,6 +142,14 @@ class Stillness:
             self._spells.append(_Spell(step, self.repeats, self._periods, error))
             self._reference = np.asarray(self._points / self._periods)
         self._begin(value)
+
+    def _has_likely_left(self, margin: float) -> bool:
+        rounding = self.quantum * self._periods / _STEPS_TO_KNOW
+        return abs(self.drift) - rounding > max(margin, _LEAST_MOVE * self._scale)
+
+    @property
+    def _is_lively(self) -> bool:
+        return self._is_known and not any(spell.repeats for spell in self._latest)
 
     @property
     def _latest(self) -> list[_Spell]:

@@ -78,9 +78,8 @@ class Observer:
         measured = np.where(
             [name in serviced for name in plant.states.names], np.nan, reading.states
         )
-        holds = self._holds(applied)
         refused = self._disturbances.take(reading.disturbances, self._screen.tendency)
-        screened = self._screened(reading, measured, holds, applied[-1][1])
+        screened = self._screened(reading, measured, self._holds(applied), applied[-1][1])
         self._belief, self._last_time = self._filter.correct(screened.prior, screened.news), now
         self._mismatches.append(self._belief.mismatch)
         disturbances = np.concatenate([self._disturbances.present, self._belief.mismatch])
@@ -124,10 +123,11 @@ class Observer:
         return screened
 
     def _holds(self, applied: list[tuple[float, Array]]) -> list[Hold]:
+        """With the disturbances of the last reading, less any that this one shows up as spikes."""
         start, holds = np.inf if self._last_time is None else self._last_time, []
         for end, inputs in applied:
             if end > start:
-                holds.append(Hold(inputs, self._disturbances.present, end - start))
+                holds.append(Hold(inputs, self._disturbances.settled, end - start))
                 start = end
         return holds
 

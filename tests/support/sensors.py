@@ -62,13 +62,13 @@ def trial(plant, cycles, lies=None, *, true=None, upsets=None, seed=None, out=No
     return Trial(plant, link, store)
 
 
-def frozen(start, end=np.inf, sensor=lambda _, value: value):
+def frozen(start, end=np.inf, sensor=None):
     """Its last true reading is the one at `start`."""
     held = []
 
     def lie(cycle, value):
         if not start < cycle < end:
-            held[:] = [sensor(cycle, value)]
+            held[:] = [sensor(cycle, value) if sensor else value]
         return held[0]
 
     return lie
