@@ -1,9 +1,23 @@
 """What a plant says about itself in one cycle, wherever it runs."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
 
 from gateway.model.arrays import Array
-from gateway.model.variables import Limits
+from gateway.model.variables import Limits, Variables
+
+_FARTHEST = 5.0
+"""In ranges. An actuator's real travel may well be wider than the limits that we keep to."""
+
+
+class Trouble(NamedTuple):
+    """An alarm of the link's own finding. With no text, it is over."""
+
+    subject: str
+    text: str
+    severity: Literal["warning", "alarm"] = "warning"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +50,14 @@ class Reading:
     """The states whose value and timestamp are what they were in the last reading."""
     limits: Limits = ()
     """Those that the operator has set in the DCS."""
+    troubles: tuple[Trouble, ...] = ()
 
     @property
     def time(self) -> float:
         return self.standing.time
+
+    def with_plausible_readbacks(self, inputs: Variables) -> "Reading":
+        """A read-back far beyond its actuator's range is an error code, and no position."""
+        beyond = np.maximum(inputs.lower - self.readbacks, self.readbacks - inputs.upper)
+        wild = beyond > _FARTHEST * (inputs.upper - inputs.lower)
+        return replace(self, readbacks=np.where(wild, np.nan, self.readbacks))
