@@ -39,10 +39,11 @@ class Listing:
             lines = map(_line, [*calendar.entries(), *self._mistyped()])
             self._kept = key, {line.fields["id"]: line for line in lines}
         by_id = dict(self._kept[1])
-        for isolation in sorted(isolations, key=lambda each: each.outage.end):
-            line = by_id.get(number := isolation.window_id) or _line(self._rowless(isolation))
-            fields = line.fields | self._told(isolation) | {"safe_to_isolate": number in safe}
-            by_id[number] = Line(min(line.start, isolation.outage.start), math.inf, fields)
+        for number in {each.window_id for each in isolations}:
+            own = [each for each in isolations if each.window_id == number]
+            line = by_id.get(number) or _line(self._rowless(own[0]))
+            fields = line.fields | {"isolation": self._told(own), "safe_to_isolate": number in safe}
+            by_id[number] = Line(min(line.start, own[0].outage.start), math.inf, fields)
         return sorted(by_id.values(), key=lambda line: line.start)
 
     def fields(self, window_id: int) -> dict[str, Any]:
@@ -62,13 +63,13 @@ class Listing:
         name, status = self._site.plant.name, Status.AT_RISK.value
         return Entry(isolation.window_id, name, held.actuator, *times, "", status, reason)
 
-    def _told(self, isolation: Isolation) -> dict[str, Any]:
+    def _told(self, isolations: list[Isolation]) -> dict[str, Any]:
+        """A window has several if its actuator was changed while it was under way."""
+        confirm = any(each.confirm for each in isolations)
         return {
-            "isolation": {
-                "actuators": self._crew.names(isolation),
-                "hand_back": "confirm" if isolation.confirm else "clock",
-                "until": None if isolation.confirm else _iso(isolation.outage.end),
-            }
+            "actuators": sorted({name for each in isolations for name in self._crew.names(each)}),
+            "hand_back": "confirm" if confirm else "clock",
+            "until": None if confirm else _iso(max(each.outage.end for each in isolations)),
         }
 
 

@@ -31,6 +31,8 @@ log = logging.getLogger(__name__)
 
 _DEADLINE_SHARE = 0.8
 _CALENDAR_SECONDS = 60.0
+_BLIP_SECONDS = 1.5
+"""A link that is back within this time withdraws nothing."""
 
 
 @contextlib.asynccontextmanager
@@ -109,7 +111,17 @@ async def live_gateway(
         if liaison:
             orders = Orders(plant.name, gateway, link, store, new_lease)
             stack.callback(asyncio.create_task(liaison.serve(gateway, orders.obey)).cancel)
+        if not waited_for:
+            stack.callback(asyncio.create_task(_listen(link, gateway)).cancel)
         try:
             yield gateway
         finally:
             gateway.stop()
+
+
+async def _listen(link: OpcUaLink, gateway: Gateway) -> None:
+    while True:
+        was_up = link.is_up
+        await asyncio.sleep(_BLIP_SECONDS)
+        if not (was_up or link.is_up):
+            gateway.note_silence()

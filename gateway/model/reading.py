@@ -60,4 +60,6 @@ class Reading:
         """A read-back far beyond its actuator's range is an error code, and no position."""
         beyond = np.maximum(inputs.lower - self.readbacks, self.readbacks - inputs.upper)
         wild = beyond > _FARTHEST * (inputs.upper - inputs.lower)
-        return replace(self, readbacks=np.where(wild, np.nan, self.readbacks))
+        faults = {f"{name}.readback": "implausible" for name in np.array(inputs.names)[wild]}
+        readbacks = np.where(wild, np.nan, self.readbacks)
+        return replace(self, readbacks=readbacks, faults=self.faults | faults)

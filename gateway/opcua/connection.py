@@ -52,7 +52,7 @@ class Connection:
 
     async def restore(self) -> None:
         """Return at once if the session is up. Otherwise try again, if the back-off is over."""
-        if not self._is_up:
+        if not self.is_up:
             if time.monotonic() < self._retry_at:
                 raise LinkError(self._trouble)
             try:
@@ -93,7 +93,7 @@ class Connection:
             return await session.write(values)
 
     @property
-    def _is_up(self) -> bool:
+    def is_up(self) -> bool:
         return self._session is not None and not self._session.ended.is_set()
 
     @contextlib.contextmanager
@@ -127,7 +127,7 @@ class Connection:
 
     async def _reopen(self) -> None:
         async with self._changing:
-            while not self._is_up:
+            while not self.is_up:
                 await self._drop()
                 size = self._batchers.read.size
                 try:

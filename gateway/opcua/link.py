@@ -45,6 +45,10 @@ class OpcUaLink:
         self._connection.allow_writing()
 
     @property
+    def is_up(self) -> bool:
+        return self._connection.is_up
+
+    @property
     def elapsed(self) -> float:
         return self._pacer.elapsed + self._blind_seconds
 

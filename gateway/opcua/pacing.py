@@ -6,6 +6,7 @@ import time
 from collections.abc import Awaitable, Callable
 
 from gateway.base.errors import LinkError
+from gateway.opcua.tag_clock import TagClock
 
 _LONGEST_NAP = 0.25
 _SHORTEST_NAP = 0.002
@@ -60,7 +61,7 @@ class TagPacer(Pacer):
 
     def __init__(self, period: float) -> None:
         super().__init__(period)
-        self._steady, self._last = 0.0, math.nan
+        self._clock, self._steady = TagClock(period), 0.0
         self._mark = (math.nan, 0.0)
         self._heard_at, self._gave_up = -math.inf, False
 
@@ -68,9 +69,8 @@ class TagPacer(Pacer):
         return self._steady
 
     def observe(self, plant_time: float) -> None:
-        if plant_time > self._last:
-            self._steady += plant_time - self._last
-        self._last, now = plant_time, time.monotonic()
+        self._clock.hear(plant_time, now := time.monotonic(), self.rate)
+        self._steady = self._clock.steady
         self._heard_at, (marked_at, marked) = now, self._mark
         if not now - marked_at < _RATE_INTERVAL:
             if now > marked_at and self._steady > marked:

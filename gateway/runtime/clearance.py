@@ -13,8 +13,9 @@ LIMIT_ALARM_EXCESS = 0.005
 """A state this share of its scale beyond a limit raises an alarm."""
 _DEADBAND = 2.0
 """An actuator that was at rest may be this many times as far from it, for a noisy read-back."""
-_PROOF_CYCLES = 3
-_MOST_PROOF_CYCLES = 48
+_PROOF_FACTOR = 3
+"""After each withdrawal it takes this many times as many good cycles to be given again."""
+_MOST_PROOF_CYCLES = 81
 
 
 @dataclass(frozen=True)
@@ -91,5 +92,5 @@ class Clearance:
                 self.objection, self.was_given = None, True
             return
         if self.is_given:
-            self._proof = min(max(2 * self._proof, _PROOF_CYCLES), _MOST_PROOF_CYCLES)
+            self._proof = min(max(_PROOF_FACTOR * self._proof, 1), _MOST_PROOF_CYCLES)
         self.objection, self._good = objection, 0

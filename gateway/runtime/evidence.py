@@ -30,6 +30,8 @@ class Findings:
     applied: Array
     """What applies from now on."""
     in_control: bool
+    bridged: tuple[str, ...] = ()
+    """The measurements that cannot be done without, and for which the model stands in."""
 
     def rest(self, window: Window) -> float | None:
         return self.verdicts.planned(window.outage).rest
@@ -74,6 +76,8 @@ class Findings:
             found := exposure(self.plant, self.situation, self.decision, name, expected=expected)
         ):
             return found
+        if self.bridged:
+            return Objection(f"There is no good measurement of {self.bridged[0]}.", is_planned=True)
         if not (is_actuator or verdict):
             return Objection("It has not been judged yet.", is_planned=True)
         if not self.tracker.holds.register.is_stored(isolation.uid):
@@ -94,6 +98,7 @@ class Findings:
         plant, index = self.plant, self.plant.actuator_index(name)
         return (
             self.in_control
+            and not self.bridged
             and rest is not None
             and name in self.decision.resting
             and abs(self.applied[index] - rest) <= AT_REST * plant.input_scale[index]

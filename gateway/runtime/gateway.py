@@ -97,7 +97,7 @@ class Gateway:
                 look = await self._look()
         except LinkError as error:
             self._output.lose_link(error)
-            self._maintenance.withdraw("The link to the plant is lost.")
+            self.note_silence()
             return None
         self._record = await self._move(*look) if look else None
         self._maintenance.raise_alarms()
@@ -105,6 +105,10 @@ class Gateway:
             self.journal.watch(subject, trouble(), "warning")
         self.journal.tick(self._last.steady if self._last else 0.0)
         return self._record
+
+    def note_silence(self) -> None:
+        """The plant cannot be heard. At a long period, this may be known long before a cycle."""
+        self._maintenance.withdraw("The link to the plant is lost.")
 
     def go_to_shadow(self, because: str = "") -> None:
         self.handshake.go_to_shadow(because)

@@ -3,18 +3,24 @@
 from collections.abc import Mapping
 
 from gateway.model.alarm import Severity
-from gateway.runtime.holds import Holds
+from gateway.model.variables import Variables
+from gateway.runtime.holds import Hold, Holds
 from gateway.runtime.journal import Journal, Notice
 
 _MOST_IGNORED = 20
 _HOW = {"complete": "completed by", "cancel": "cancelled by", "clock": "ended by"}
 
 
-def tell_of_holds(journal: Journal, holds: Holds, chase: float) -> None:
-    """An overdue window raises its alarm anew every `chase` seconds."""
+def tell_of_holds(journal: Journal, holds: Holds, limits: Variables, chase: float) -> None:
+    """`limits` are the inputs' now. An overdue window alarms anew every `chase` seconds."""
     at_odds: dict[object, tuple[str, Severity]] = {}
     overdue: dict[object, tuple[str, Severity]] = {}
     for (number, name), hold in holds.by_key.items():
+        if (rest := _rest_beyond(hold, limits)) is not None:
+            beyond = (
+                f"{name} is isolated, so it stays at {rest:.4g} although its limits forbid that."
+            )
+            at_odds[number] = f"Window {number}: {beyond}", "warning"
         if hold.disagreement:
             stays = hold.isolation.stays_out(name)
             at_odds[number] = f"Window {number}: {hold.disagreement} {stays}", "alarm"
@@ -43,3 +49,10 @@ def tell_of_ignored(journal: Journal, ignored: Mapping[int, str]) -> None:
     journal.watch_all(
         "calendar", {n: (f"Window {n} is being ignored. {ignored[n]}", "warning") for n in newest}
     )
+
+
+def _rest_beyond(hold: Hold, limits: Variables) -> float | None:
+    if (rest := hold.isolation.outage.rest) is None or hold.name not in limits.names:
+        return None
+    index = limits.names.index(hold.name)
+    return None if limits.lower[index] <= rest <= limits.upper[index] else rest

@@ -65,7 +65,8 @@ class Maintenance:
 
     def note(self, scene: Scene) -> None:
         self._ended += scene.ended
-        tell_of_holds(self._journal, self._holds, self._parts.policy.chase)
+        limits = self._plant.inputs.narrowed(scene.operator_limits)
+        tell_of_holds(self._journal, self._holds, limits, self._parts.policy.chase)
         tell_of_ignored(self._journal, self._lasting.ignored if self._lasting else {})
 
     async def review(self, scene: Scene, goal: Goal, decision: Decision, applied: Array) -> None:
@@ -81,6 +82,7 @@ class Maintenance:
             decision,
             applied,
             self._is_in_control,
+            tuple(name for name in scene.estimate.faults if name not in parts.dispensable),
         )
         if self._handshake.has_lease:
             statuses.isolate_ready(findings)

@@ -1,16 +1,20 @@
 """What is safe to isolate, for other programs. It lapses unless the gateway renews it."""
 
+import time
 from collections.abc import Collection
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
+from typing import Any
 
 import sqlalchemy as sa
 
+from gateway.base.instants import from_seconds
 from gateway.model.plant import Plant
 from gateway.store.database import Database
 from gateway.store.entry import Entry, status_in
 from gateway.store.records import Status, Window
 from gateway.store.schema import clearances, windows
 from gateway.store.spelling import plain
+from gateway.store.uptime import boot, since
 
 _TERM = timedelta(seconds=5)
 _ROUNDING = timedelta(seconds=1)
@@ -31,32 +35,43 @@ class Clearances:
                 row = {"plant": self._plant, "window_id": window.id, "given_at": now}
                 row |= {"actuator": window.outage.actuator, "lapses_at": now + _TERM}
                 row |= {"starts_at": starts_at, "ends_at": ends_at}
+                row |= {"boot": boot(), "uptime": time.monotonic()}
                 connection.execute(clearances.insert().values(row))
 
     def safe_windows(self) -> frozenset[int]:
         """A clearance is for a row as the gateway read it, so an edit ends it at once."""
-        query = sa.select(windows, clearances).join_from(
-            clearances, windows, windows.c.id == clearances.c.window_id
-        )
         with self._database.transaction() as connection:
-            rows = connection.execute(query.where(clearances.c.plant == self._plant)).all()
-            now = _now(connection)
-        safe = set()
-        for row in rows:
-            entry = Entry(*row[: len(windows.c)])
-            plant, _, actuator, starts_at, ends_at, given_at, lapses_at = row[len(windows.c) :]
-            if (
-                given_at - _ROUNDING <= now < lapses_at
-                and status_in(entry.status) in (Status.READY, Status.ACTIVE)
-                and (plain(entry.plant), plain(entry.actuator)) == (plain(plant), plain(actuator))
-                and (str(entry.starts_at), str(entry.ends_at)) == (starts_at, ends_at)
-            ):
-                safe.add(entry.id)
-        return frozenset(safe)
+            given = connection.execute(sa.select(clearances).filter_by(plant=self._plant)).all()
+            if not given:
+                return frozenset()
+            now, ids = _now(connection), [each.window_id for each in given]
+            rows = connection.execute(sa.select(windows).where(windows.c.id.in_(ids)))
+            entries = {row.id: Entry(*row) for row in rows}
+        return frozenset(
+            each.window_id
+            for each in given
+            if _is_fresh(each, now) and _is_for(each, entries.get(each.window_id))
+        )
+
+
+def _is_fresh(clearance: Any, now: datetime) -> bool:
+    """On the gateway's own machine, not even a clock that is set back brings one to life again."""
+    age = since(clearance.boot, clearance.uptime) or 0.0
+    return clearance.given_at - _ROUNDING <= now < clearance.lapses_at and 0 <= age < _TERM.seconds
+
+
+def _is_for(clearance: Any, entry: Entry | None) -> bool:
+    return (
+        entry is not None
+        and status_in(entry.status) in (Status.READY, Status.ACTIVE)
+        and plain(entry.plant) == plain(clearance.plant)
+        and plain(entry.actuator) == plain(clearance.actuator)
+        and (str(entry.starts_at), str(entry.ends_at)) == (clearance.starts_at, clearance.ends_at)
+    )
 
 
 def _now(connection: sa.Connection) -> datetime:
     """On the server's clock, which every reader shares."""
     if connection.dialect.name != "postgresql":
-        return datetime.now(UTC)
+        return from_seconds(time.time())
     return connection.execute(sa.select(sa.func.clock_timestamp())).scalar_one()

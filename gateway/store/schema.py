@@ -182,6 +182,8 @@ clearances = sa.Table(
     sa.Column("ends_at", sa.Text, nullable=False),
     sa.Column("given_at", Instant, nullable=False),
     sa.Column("lapses_at", Instant, nullable=False),
+    sa.Column("boot", sa.Text, nullable=False),
+    sa.Column("uptime", sa.Double, nullable=False),
 )
 
 alarms = sa.Table(

@@ -46,6 +46,8 @@ def upgrade() -> None:
         sa.Column("ends_at", sa.Text, nullable=False),
         sa.Column("given_at", sa.DateTime, nullable=False),
         sa.Column("lapses_at", sa.DateTime, nullable=False),
+        sa.Column("boot", sa.Text, nullable=False),
+        sa.Column("uptime", sa.Double, nullable=False),
     )
     op.create_table(
         "alarm",

@@ -8,7 +8,10 @@ from gateway.base.instants import from_seconds
 def execute(site, statement, **values):
     url = site.file.database or "sqlite:///site.db"
     engine = sa.create_engine(
-        url.replace("sqlite:///", f"sqlite:///{site.folder}/"), poolclass=sa.NullPool
+        url
+        if url.startswith("sqlite:////")
+        else url.replace("sqlite:///", f"sqlite:///{site.folder}/"),
+        poolclass=sa.NullPool,
     )
     with engine.begin() as connection:
         result = connection.execute(sa.text(statement), values)

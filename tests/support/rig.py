@@ -1,0 +1,325 @@
+"""Gateways with their real cycle, store and database, on a clock and a plant of the test's.
+
+No thread runs: a store does its background work when it is prompted. It uses nothing that the
+first release lacks, so that it can be pointed at that one too.
+"""
+
+import asyncio
+import contextlib
+import functools
+import math
+import sqlite3
+import tempfile
+import time
+import tomllib
+from concurrent.futures import Future
+from dataclasses import replace
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import sqlalchemy as sa
+
+from gateway.base.errors import LinkError
+from gateway.booking.office import Office
+from gateway.cli.orders import Orders
+from gateway.console.board import Order, Switch
+from gateway.console.overview import overview
+from gateway.design.conditions import Conditions
+from gateway.model.plant import plant_from
+from gateway.model.reading import Reading, Standing
+from gateway.model.schedule import Outage
+from gateway.planning.planner import Planner
+from gateway.runtime.designs import DesignDesk
+from gateway.runtime.gateway import Gateway, Parts
+from gateway.runtime.pilot import Pilot
+from gateway.runtime.solving import Solving
+from gateway.runtime.verdicts import VerdictDesk
+from gateway.runtime.worker import InlineWorker
+from gateway.site.site import load_site
+from gateway.store.background import BackgroundStore
+from gateway.store.chore import Chore
+from gateway.store.database import Database, DatabaseError
+from gateway.store.lease import Lease
+from gateway.store.local import open_spool
+
+# With steam out it can stay between 290 and 310 K, and with electric out between 290 and 330.
+HEATERS = """
+name = "{plant}"
+estimation = {{ mismatch = false }}
+economics = {{ profit = "T - 290 - 5 * {steam} - 10 * electric" }}
+control = {{ period = {period}, horizon = 4, ready_margin = {margin} }}
+states.T = {{ rate = "(290 - T + 40 * {steam} + 20 * electric) / {lag}", initial = 320, min = 280, max = 335 }}
+
+[inputs]
+{steam} = {{ min = 0, max = 1, initial = 0.5, offline = 0, max_rate = {rate} }}
+electric = {{ min = 0, max = 1, initial = 0.5, offline = 0 }}
+"""  # noqa: E501
+NODES = ("steam", "electric")
+ORIGIN = 1_900_000_000.0
+
+
+def heaters(plant="heaters", steam="steam", period=1.0):
+    scaled = {"lag": 2 * period, "margin": 4 * period, "rate": 0.5 / period}
+    return HEATERS.format(plant=plant, steam=steam, period=period, **scaled)
+
+
+class Field:
+    """What is true. The valves and the clock are the test's to meddle with."""
+
+    def __init__(self):
+        self.uptime, self.clock_error, self.is_reachable = 1000.0, 0.0, True
+        self.temperature, self.heartbeat = 320.0, 0
+        self.setpoints, self.positions = dict.fromkeys(NODES, 0.5), dict.fromkeys(NODES, 0.5)
+        self.stuck, self.denied, self.writes = set(), set(), []
+
+    @property
+    def true_time(self):
+        return ORIGIN + self.uptime - 1000.0
+
+    @property
+    def time(self):
+        return self.true_time + self.clock_error
+
+    def advance(self, seconds):
+        self.positions |= {n: self.setpoints[n] for n in NODES if n not in self.stuck | self.denied}
+        settled = 290 + 40 * self.positions["steam"] + 20 * self.positions["electric"]
+        self.temperature += (settled - self.temperature) * -math.expm1(-seconds / 2)
+        self.uptime += seconds
+
+
+class _Link:
+    def __init__(self, field, names, readbacks):
+        self._field, self._nodes = field, dict(zip(names, NODES, strict=True))
+        self._readbacks = readbacks
+
+    def allow_writing(self):
+        pass
+
+    async def standing(self):
+        if not (field := self._field).is_reachable:
+            raise LinkError("The plant does not answer.")
+        denied = frozenset(name for name, node in self._nodes.items() if node in field.denied)
+        return Standing(field.time, field.uptime, denied=denied, heartbeat=field.heartbeat)
+
+    async def read(self):
+        field = self._field
+        setpoints = np.array([field.setpoints[node] for node in NODES])
+        positions = np.array([field.positions[n] if self._readbacks else np.nan for n in NODES])
+        states = np.array([field.temperature])
+        return Reading(await self.standing(), states, np.zeros(0), setpoints, positions)
+
+    async def write(self, setpoints, limits):
+        for name, value in setpoints.items():
+            self._field.setpoints[self._nodes[name]] = value
+            self._field.writes.append((self._nodes[name], value))
+        return dict(setpoints), {}
+
+    async def beat(self, last):
+        self._field.heartbeat += 1
+        return self._field.heartbeat
+
+
+class _Planner(Planner):
+    """Every window is judged as if from far ahead, where the planner remembers its rehearsals."""
+
+    def assess(self, outage, booked, present, conditions):
+        verdict = self._judged(outage.actuator, conditions)
+        return [
+            replace(verdict, outage=replace(verdict.outage, start=outage.start, end=outage.end))
+        ]
+
+    @functools.cache  # noqa: B019
+    def _judged(self, name, conditions):
+        far = Outage(name, 1000 * self.plant.period, 1010 * self.plant.period)
+        return super().assess(far, [far], self.settled(0.0, conditions), conditions)[0]
+
+
+@functools.cache
+def _brains(steam):
+    planner = _Planner(plant_from(tomllib.loads(heaters(steam=steam))).file)
+    pilot = Pilot(planner.plant.file, planner.solvers)
+    planner.library(Conditions.nominal(planner.plant))
+    return InlineWorker(planner), planner, InlineWorker(pilot), planner.first_design()
+
+
+class Station:
+    """One machine, with its own site file and state folder."""
+
+    def __init__(self, rig, name):
+        self._rig, self.name, self.folder = rig, name, rig.folder / name
+        self.gateway, self.notices, self._chores = None, [], []
+
+    def start(self, control=True):
+        rig, self._stack = self._rig, contextlib.ExitStack()
+        site = self.site = rig.write_site(self.folder)
+        database, plant = self._stack.enter_context(Database(site)), site.plant
+
+        def new_lease():
+            return Lease(database, plant.name, self.name, 3, time.monotonic)
+
+        lease, link = (
+            new_lease() if control else None,
+            _Link(rig.field, plant.inputs.names, rig.readbacks),
+        )
+        rig.starting = self._chores = []
+        spool = self._stack.enter_context(open_spool(site))
+        self._store = BackgroundStore(site, database, spool, lease).__enter__()
+        worker, _, pilot, design = _brains(rig.steam)
+        parts = Parts(
+            link,
+            self._store,
+            Solving(plant, pilot, None),
+            DesignDesk(plant, worker, design),
+            VerdictDesk(plant, worker),
+            lease,
+            site.file.policy,
+        )
+        if hasattr(parts, "notify"):
+            parts = replace(parts, notify=self.notices.append)
+        self.gateway = Gateway(plant, parts)
+        self._orders = Orders(plant.name, self.gateway, link, self._store, new_lease)
+
+    def step(self):
+        self._rig.loop.run_until_complete(self.gateway.step())
+        self.work("_deliver", "write_folder")
+
+    def work(self, *only):
+        for chore in self._chores:
+            if not only or chore._job.__name__ in only:
+                chore.prompt()
+
+    def switch(self, control):
+        self._rig.starting = self._chores
+        self._orders.obey(Order(0, "the operator", Switch(control)))
+        self.work()
+
+    def stop(self):
+        getattr(self.gateway, "stop", lambda: None)()
+        self._rig.starting = []
+        self._store.__exit__()
+        self.kill()
+
+    def kill(self):
+        self._stack.close()
+        self.gateway = None
+
+    @property
+    def overview(self):
+        return overview(self.site.plant, self.gateway.snapshot())
+
+    @property
+    def alarms(self):
+        return {alarm.subject: alarm.message for alarm in self.overview.alarms}
+
+    @property
+    def safe(self):
+        """The valves that its console calls safe to isolate."""
+        return {self._rig.node(w.actuator) for w in self.overview.windows if w.safe_to_isolate}
+
+
+class Rig:
+    def __init__(self, folder, database=None, hand_back=None, readbacks=True):
+        self.folder, self.field, self.readbacks = Path(folder).resolve(), Field(), readbacks
+        self.url = database or f"sqlite:///{self.folder}/site.db"
+        self._policy = f'hand_back = "{hand_back}"' if hand_back else ""
+        self.plant, self.steam, self.database_is_up = "heaters", "steam", True
+        self.stations, self.starting = [Station(self, name) for name in "ab"], []
+        self.loop, self._stack = asyncio.new_event_loop(), contextlib.ExitStack()
+
+    def __enter__(self):
+        rig, plain_transaction = self, Database.transaction
+
+        def transaction(database):
+            if not rig.database_is_up:
+                raise DatabaseError("The database is down.")
+            return plain_transaction(database)
+
+        def prompt(chore):
+            if not (chore.is_busy or chore._stopping):
+                chore._attempt()
+            (done := Future()).set_result(None)
+            return done
+
+        def start(chore):
+            # Summaries and forecasts have no bearing on this.
+            if chore._job.__name__ not in ("tidy", "refresh"):
+                rig.starting.append(chore)
+
+        for patch in (
+            mock.patch.object(Database, "transaction", transaction),
+            mock.patch.multiple(Chore, prompt=prompt, start=start, join=lambda _: None),
+            mock.patch("gateway.store.background.BackgroundScheduler"),
+            mock.patch("time.monotonic", lambda: rig.field.uptime),
+            mock.patch("time.time", lambda: rig.field.time),
+            mock.patch("os.fsync"),
+        ):
+            self._stack.enter_context(patch)
+        sa.event.listen(sa.Engine, "connect", _never_wait_for_the_disk)
+        self._stack.callback(sa.event.remove, sa.Engine, "connect", _never_wait_for_the_disk)
+        if self.url.startswith("sqlite"):
+            (self.folder / "site.db").write_bytes(_empty_database())
+        return self
+
+    def __exit__(self, *_):
+        for station in self.running:
+            station.kill()
+        self._stack.close()
+        self.loop.close()
+
+    @property
+    def running(self):
+        return [station for station in self.stations if station.gateway]
+
+    def run(self, periods=1):
+        for _ in range(periods):
+            self.field.advance(1.0)
+            for station in self.running:
+                station.work("_renew", "renew")
+                station.step()
+
+    def node(self, name):
+        return "steam" if name in ("steam", "vapour") else name
+
+    def write_site(self, folder):
+        folder.mkdir(exist_ok=True)
+        return _site(folder, self.plant, self.steam, self.url, self._policy)
+
+    @property
+    def site(self):
+        return self.write_site(self.stations[0].folder)
+
+    @contextlib.contextmanager
+    def office(self, who="the planner"):
+        with Database(site := self.site) as database:
+            office = Office(site, database, who, _brains(self.steam)[1])
+            office._clock_offset = 0.0
+            yield office
+
+    def lose_database(self):
+        for path in self.folder.glob("site.db*"):
+            path.unlink()
+
+
+def _never_wait_for_the_disk(connection, _):
+    if isinstance(connection, sqlite3.Connection):
+        connection.execute("PRAGMA synchronous=OFF")
+
+
+@functools.cache
+def _empty_database():
+    with tempfile.TemporaryDirectory() as folder:
+        with Database(_site(Path(folder), "heaters", "steam", "sqlite:///site.db", "")):
+            pass
+        return Path(folder, "site.db").read_bytes()
+
+
+@functools.lru_cache(maxsize=8)
+def _site(folder, plant, steam, url, policy):
+    (folder / "plant.toml").write_text(heaters(plant, steam))
+    (folder / "site.toml").write_text(
+        f'plant = "plant.toml"\ndatabase = "{url}"\n'
+        f"[policy]\nlease = 3\nresume_cycles = 1\n{policy}\n"
+        f'[tags]\nT = "ns=2;s=T"\n{steam} = "ns=2;s=steam"\nelectric = "ns=2;s=electric"\n'
+    )
+    return load_site(folder / "site.toml")
