@@ -9,15 +9,16 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from gateway.base.errors import BadInputError, suggest
+from gateway.base.errors import BadInputError, located, suggest
 from gateway.base.grids import MAX_ROWS, Grid, grids
 from gateway.base.textfile import read_bytes
+from gateway.base.workbook import UNCALCULATED
 
-__all__ = ["MAX_ROWS", "Row", "find_tables", "read_table", "rows_under"]
+__all__ = ["HEADER_SEARCH", "MAX_ROWS", "Row", "find_tables", "read_table", "rows_under"]
 
 log = logging.getLogger(__name__)
 
-_HEADER_SEARCH = 20
+HEADER_SEARCH = 20
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -26,6 +27,14 @@ class Row:
     place: str
     """The file and line, for messages."""
     cells: dict[str, str]
+
+    def check_calculated(self, apart_from: Collection[str] = ()) -> None:
+        for column, text in self.cells.items():
+            if column not in apart_from and (formula := UNCALCULATED.fullmatch(text)):
+                raise BadInputError(
+                    f"the cell {formula[1]} has a formula that was never calculated. "
+                    "Open the workbook in Excel or LibreOffice, and save it."
+                )
 
     def number(self, column: str) -> float:
         text = re.sub(r"\s", "", self.cells[column]).replace("\u2212", "-")
@@ -63,7 +72,12 @@ def read_table(path: Path, required: Collection[str], optional: Collection[str])
         raise BadInputError(f"{path}: has that table on several sheets. Hide all but one.")
     grid, titles = tables[0]
     _check_header(spelt(titles), known, path)
-    return rows_under(grid, titles, spelt(titles))
+    rows = rows_under(grid, titles, spelt(titles))
+    unused = set(spelt(titles)).difference(known)
+    for row in rows if grid.sheet else ():
+        with located(row.place):
+            row.check_calculated(apart_from=unused)
+    return rows
 
 
 def find_tables(
@@ -73,7 +87,7 @@ def find_tables(
     tables, troubles = [], []
     for grid in choices:
         try:
-            top = (cells for _, cells in itertools.islice(grid.lines, _HEADER_SEARCH))
+            top = (cells for _, cells in itertools.islice(grid.lines, HEADER_SEARCH))
             if titles := next(filter(is_header, top), None):
                 tables.append((grid, titles))
                 if grid.sheet is None:

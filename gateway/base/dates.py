@@ -70,6 +70,12 @@ def is_time_of_day(text: str) -> bool:
     return _CLOCK_ALONE.fullmatch(_plain(text)) is not None
 
 
+def time_of_day(text: str) -> timedelta | None:
+    """The time since midnight, up to 24:00, if that is all that the text holds."""
+    parts = _CLOCK_ALONE.fullmatch(_plain(text))
+    return parts and _time_of_day(parts)
+
+
 def _plain(text: str) -> str:
     """Lower case, with no accents, and with ordinary digits, spaces and dashes."""
     letters = unicodedata.normalize("NFKD", re.sub("[\u2010-\u2015\u2212]", "-", text.lower()))

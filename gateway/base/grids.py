@@ -2,15 +2,16 @@
 
 import csv
 import io
-import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import datetime, time, timedelta
+from datetime import datetime
 
 from gateway.base.errors import BadInputError
 from gateway.base.textfile import decode
+from gateway.base.workbook import DAY_ZERO, Line, read_sheets
 
 MAX_ROWS = 100_000
 MAX_COLUMNS = 200
@@ -18,9 +19,9 @@ MAX_UNPACKED_BYTES = 128 * 2**20
 _DELIMITERS = ",;\t|"
 _SENTINEL = "\uffff"
 WORKBOOK_MARKS = _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_SHEET_ROWS = 2**20
-
-Line = tuple[int, list[str]]
+_WEB_PAGE = re.compile(
+    r"\s*(?:<(?:!doctype|html|\?xml|table|meta|head)|mime-version:)", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Grid:
     lines: Iterator[Line]
     """Those that are not empty, each with its number. They can be read once."""
     sheet: str | None = None
+    day_zero: datetime = DAY_ZERO
+    """What a date that is shown as a number counts from."""
 
 
 def grids(data: bytes, name: object, encoding: str | None = None) -> list[Grid]:
@@ -40,6 +43,8 @@ def grids(data: bytes, name: object, encoding: str | None = None) -> list[Grid]:
     if data.startswith(_ZIP):
         return _sheets(data, name)
     text = decode(data, name, encoding).replace("\0", "")
+    if _WEB_PAGE.match(text):  # As Maximo's and SAP's downloads for Excel may be.
+        raise BadInputError(f"{name}: is a web page or XML. In Excel, save it as .xlsx or CSV.")
     return [
         Grid(f"{name}, line", _filled(_split(text, delimiter, name), name))
         for delimiter in _DELIMITERS
@@ -85,8 +90,6 @@ def _split(text: str, delimiter: str, name: object) -> Iterator[Line]:
 
 
 def _sheets(data: bytes, name: object) -> list[Grid]:
-    import openpyxl
-
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -94,32 +97,11 @@ def _sheets(data: bytes, name: object) -> list[Grid]:
                 raise BadInputError(
                     f"{name}: unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MiB."
                 )
-            book, found = openpyxl.load_workbook(io.BytesIO(data), True, data_only=True), []
-            for sheet in (each for each in book.worksheets if each.sheet_state == "visible"):
-                # Some programs state a sheet's size wrongly.
-                sheet.reset_dimensions()
-                rows = enumerate(itertools.islice(sheet.values, _SHEET_ROWS), 1)
-                lines = ((n, [_spell(cell) for cell in row[:MAX_COLUMNS]]) for n, row in rows)
-                kept = iter(list(_filled(lines, name)))
-                found.append(Grid(f"{name}, sheet {sheet.title}, row", kept, sheet.title))
-            return found
+            return [
+                Grid(f"{name}, sheet {title}, row", iter(list(_filled(lines, name))), title, zero)
+                for title, zero, lines in read_sheets(data, archive, MAX_COLUMNS)
+            ]
     except BadInputError:
         raise
     except Exception:  # A damaged file fails anywhere in the zip, XML or workbook code.
         raise BadInputError(f"{name}: is not an Excel workbook. Save it as .xlsx or CSV.") from None
-
-
-def _spell(value: object) -> str:
-    """A workbook keeps times as fractions of a day, so they are rounded to the second."""
-    if isinstance(value, datetime):
-        return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
-    if isinstance(value, time):
-        value = timedelta(
-            0, 3600 * value.hour + 60 * value.minute + value.second, value.microsecond
-        )
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    from openpyxl.utils.escape import unescape
-
-    return "" if value is None else unescape(str(value)).replace("\r\n", "\n")
