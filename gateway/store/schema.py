@@ -5,7 +5,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-REVISION = "0003"
+REVISION = "0004"
 """The newest migration."""
 
 metadata = sa.MetaData()
@@ -73,6 +73,17 @@ window_sources = sa.Table(
     sa.Column("content", sa.String(64), nullable=False),
 )
 """Which row of which file a window came from, and what that said when it was last imported."""
+
+event_revisions = sa.Table(
+    "event_revision",
+    metadata,
+    sa.Column("plant", sa.String(200), primary_key=True),
+    sa.Column("source", sa.String(64), primary_key=True),
+    sa.Column("sequence", sa.Integer, nullable=False),
+    sa.Column("stamp", sa.BigInteger),
+    sa.Column("cancelled", sa.Boolean, nullable=False),
+)
+"""The newest revision seen of an iCalendar event, also of one that has no window."""
 
 
 def _record_table(name: str, *columns: sa.Column[Any]) -> sa.Table:

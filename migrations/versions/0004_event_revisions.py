@@ -1,0 +1,18 @@
+"""The newest revision seen of each iCalendar event."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0004"
+down_revision = "0003"
+
+
+def upgrade() -> None:
+    op.create_table(
+        "event_revision",
+        sa.Column("plant", sa.String(200), primary_key=True),
+        sa.Column("source", sa.String(64), primary_key=True),
+        sa.Column("sequence", sa.Integer, nullable=False),
+        sa.Column("stamp", sa.BigInteger),
+        sa.Column("cancelled", sa.Boolean, nullable=False),
+    )
