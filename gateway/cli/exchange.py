@@ -57,6 +57,10 @@ def import_file(
     ] = None,
     force: ForceOption = False,
     as_json: JsonOption = False,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ROLE=TITLE", help="Which column to read, such as start=Begin."),
+    ] = None,
 ) -> None:
     """Book a file's windows, all or none. Doing it again changes nothing."""
     from gateway.exchange.importing import JUDGED, import_windows
@@ -68,6 +72,7 @@ def import_file(
             office,
             timezone,
             until,
+            column or (),
             date_order=date_order,
             clock_change=clock_change,
             encoding=encoding,

@@ -1,96 +1,109 @@
-"""The names that planners and their systems give the columns of a list of windows."""
+"""Which column of a list of windows is read for what."""
 
 import difflib
-import re
-import unicodedata
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
-from gateway.base.errors import BadInputError
-from gateway.base.instants import SECONDS_PER_UNIT
+from gateway.base.errors import BadInputError, suggest
+from gateway.exchange.schedules import CHOSEN, DATED, pick_times, two_alike
+from gateway.exchange.titles import CLOCK, ROLES, Column, column_titled
 
-_STARTS = "start|starts|begin|begins|beginning|from|dtstart|beginn|von|debut|inicio"
-_ENDS = "end|ends|finish|stop|to|until|dtend|ende|bis|fin"
-_PLANNED = "(?:planned |scheduled |target |window |outage )?"
+__all__ = ["Column", "chosen_columns", "is_header", "lacking", "read_header"]
 
-# Where two columns could be one thing, the one that stands earlier here is taken.
-_PATTERNS = {
-    "actuator": "actuator(?: name| id| tag)?|input|tag(?: name)?|equipment(?: name| id| tag)?"
-    "|asset(?: name| id| tag)?|device|instrument|valve|sensor|component|aktor|stellglied",
-    "subject": "subject|summary|title|betreff",
-    "start_date": rf"{_PLANNED}(?:(?:{_STARTS}) ?(?:date|day|datum)|date (?:{_STARTS}))",
-    "start_time": rf"{_PLANNED}(?:(?:{_STARTS}) ?(?:time|zeit)|time (?:{_STARTS}))",
-    "start": rf"{_PLANNED}(?:{_STARTS})(?: ?at| ?date ?time| timestamp)?",
-    "end_date": rf"{_PLANNED}(?:(?:{_ENDS}) ?(?:date|day|datum)|date (?:{_ENDS}))",
-    "end_time": rf"{_PLANNED}(?:(?:{_ENDS}) ?(?:time|zeit)|time (?:{_ENDS}))",
-    "end": rf"{_PLANNED}(?:{_ENDS})(?: ?at| ?date ?time| timestamp)?",
-    "date": "date|day|datum",
-    "duration": rf"{_PLANNED}(?:estimated )?(?:duration|length|downtime|dauer|duree)",
-    "note": "notes?|comments?|remarks?|description|details|memo|text|job|task|work|reason"
-    "|notiz|bemerkung|beschreibung|kommentar",
-    "status": "status",
-    "repeat": "repeats?|recurrence|recurs|rrule|frequency",
-    "count": "count|occurrences",
-    "repeat_until": "repeat until|recurs until",
-    "timezone": "time ?zone|zone|tz",
-    "uid": "uid",
+_NEEDED = {
+    "actuator": {"actuator", "subject", "location"},
+    "start": {"start", "start_date", "start_time", "date"},
+    "end or duration": {"end", "end_date", "end_time", "duration"},
 }
-_REMARK = re.compile(r"(.*?)\s*[(\[](.*)[)\]]\s*")
+_MOST_TITLES_TOLD = 30
 
 
-@dataclass(frozen=True)
-class Column:
-    role: str
-    remark: str
-    """From the title: a duration's unit, or a time's zone or order."""
-    rank: int
+def chosen_columns(texts: Iterable[str]) -> dict[str, str]:
+    """From `ROLE=TITLE`, each role's title. An empty one says that the file has no such column."""
+    chosen = {}
+    for text in texts:
+        role, sign, title = text.partition("=")
+        role = "_".join(role.lower().replace("-", " ").split())
+        if not sign:
+            raise BadInputError(f"write '{text}' as ROLE=TITLE, like start=Begin.")
+        if role not in ROLES:
+            raise BadInputError(f"no column is read as '{role}'. {suggest(role, ROLES)}")
+        if role in chosen:
+            raise BadInputError(f"{role} is given twice. Remove one.")
+        chosen[role] = title.strip()
+    return chosen
 
 
-def is_header(titles: list[str]) -> bool:
-    roles = {column.role for column in map(_column, titles) if column}
-    return bool(
-        roles & {"actuator", "subject"} and roles & {"start", "start_date", "start_time", "date"}
+def is_header(titles: list[str], chosen: Mapping[str, str] | None = None) -> bool:
+    return not {"actuator", "start"} & set(_missing(_columns(titles, chosen or {})))
+
+
+def lacking(titles: list[str], chosen: Mapping[str, str]) -> tuple[int, str]:
+    """How many of a line's cells are titles that we know, and what keeps it from being a header."""
+    columns = _columns(titles, chosen)
+    known = sum(bool(column.role) for column in columns)
+    present = list(map(_folded, titles))
+    for role, title in chosen.items():
+        if title and _folded(title) not in present:
+            hint = suggest(title, filter(None, titles))
+            return known, f"has no column '{title}' to read as {role}. {hint}"
+    if not (missing := _missing(columns)):
+        return known, ""
+    options = " ".join(f"--column {need.split()[0]}=TITLE" for need in missing)
+    listed = ", ".join(filter(None, titles[:_MOST_TITLES_TOLD]))
+    return known, (
+        f"has no column {', and none for '.join(missing)}. "
+        f"Add what is missing, or pass {options} with a title from: {listed}."
     )
 
 
-def read_header(titles: list[str]) -> tuple[list[str], dict[str, str]]:
+def read_header(
+    titles: list[str], chosen: Mapping[str, str] | None = None
+) -> tuple[list[str], dict[str, str]]:
     """Each column's role, or nothing; and by role, the remark in its title."""
-    columns = [_column(title) for title in titles]
-    chosen: dict[str, Column] = {}
-    for title, column in zip(titles, columns, strict=True):
-        if column is None:
+    if trouble := lacking(titles, chosen or {})[1]:
+        raise BadInputError(trouble)
+    columns = _columns(titles, chosen or {})
+    places = pick_times(titles, columns)
+    for place, column in sorted(enumerate(columns), key=lambda each: each[1].rank):
+        if column.role in ("", CLOCK, *DATED) and column.role != "date":
             continue
-        rival = chosen.setdefault(column.role, column)
-        if rival is not column and rival.rank == column.rank:
-            raise BadInputError(f"there are two columns like '{title}'. Rename one.")
-        chosen[column.role] = min(rival, column, key=lambda each: each.rank)
-    if chosen.keys().isdisjoint({"end", "end_date", "end_time", "duration"}):
-        raise BadInputError("has no column end or duration. Add one.")
-    for title, column in zip(titles, columns, strict=True):
-        lacking = {"note", "status", "repeat", "timezone"} - chosen.keys()
-        if not column and (meant := difflib.get_close_matches(title.lower(), lacking, 1, 0.75)):
-            raise BadInputError(f"unknown column '{title}'. Did you mean '{meant[0]}'?")
-    roles = [each.role if each and chosen[each.role] is each else "" for each in columns]
-    return roles, {role: column.remark for role, column in chosen.items()}
+        rival = places.setdefault(column.role, place)
+        if rival == place or columns[rival].rank != column.rank:
+            continue
+        # SAP gives an order, its operation and its equipment each a status and a description.
+        if column.role == "status":
+            places[f"status {place}"] = place
+        elif column.role not in ("note", "order", "operation", "location"):
+            raise two_alike(titles[place], column.role)
+    absent = {"note", "status", "repeat", "timezone"} - places.keys() - set(chosen or ())
+    for title in (title for title, each in zip(titles, columns, strict=True) if not each.role):
+        if meant := difflib.get_close_matches(title.lower(), absent, 1, 0.75):
+            raise BadInputError(
+                f"unknown column '{title}'. Did you mean '{meant[0]}'? "
+                f"If it is something else, pass --column {meant[0]}= with no title."
+            )
+    roles = {place: role for role, place in places.items()}
+    remarks = {role: columns[place].remark for role, place in places.items()}
+    return [roles.get(place, "") for place in range(len(titles))], remarks
 
 
-def _column(title: str) -> Column | None:
-    title, remark = parts.groups() if (parts := _REMARK.fullmatch(title)) else (title, "")
-    spaced = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title))
-    words = re.findall(r"[a-z0-9]+", spaced.encode("ascii", "ignore").decode().lower())
-    if words and (words[-1] in ("utc", "gmt", "local") or words[-1] in SECONDS_PER_UNIT):
-        if len(words) == 1 and words[0] in ("hours", "hrs", "minutes", "days", "seconds"):
-            return Column("duration", words[0], 100)
-        if words[-1] != "day":
-            *words, remark = words
-            words = words[:-1] if words[-1:] == ["in"] else words
-    name = " ".join(words)
-    for role, pattern in _PATTERNS.items():
-        if re.fullmatch(pattern, name):
-            return Column(role, remark.strip().removeprefix("in "), _rank(pattern, name))
-    return None
+def _columns(titles: list[str], chosen: Mapping[str, str]) -> list[Column]:
+    columns = [column_titled(title) for title in titles]
+    refused = {role for role, title in chosen.items() if not title}
+    columns = [replace(each, role="") if each.role in refused else each for each in columns]
+    free = list(map(_folded, titles))
+    for role, title in chosen.items():
+        if title and _folded(title) in free:
+            place = free.index(_folded(title))
+            columns[place], free[place] = replace(columns[place], role=role, rank=CHOSEN), ""
+    return columns
 
 
-def _rank(pattern: str, name: str) -> int:
-    """The place of the alternative that matches."""
-    alternatives = re.split(r"\|(?![^(]*\))", pattern) if pattern[0].isalpha() else [pattern]
-    return next(n for n, each in enumerate(alternatives) if re.fullmatch(each, name))
+def _missing(columns: list[Column]) -> list[str]:
+    roles = {each.role for each in columns if each.schedule != "actual" or each.rank == CHOSEN}
+    return [need for need, any_of in _NEEDED.items() if roles.isdisjoint(any_of)]
+
+
+def _folded(title: str) -> str:
+    return " ".join(title.casefold().split())

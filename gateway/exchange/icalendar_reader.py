@@ -1,26 +1,21 @@
-"""Windows from the events of an iCalendar file (RFC 5545)."""
+"""Windows from an iCalendar file, whether it is a calendar or a message about one (RFC 5546)."""
 
-import re
-import threading
-import warnings
+import contextlib
+from collections import defaultdict
 from collections.abc import Iterator
-from datetime import date, datetime, time, timedelta, tzinfo
-from typing import Any
-
-import icalendar
+from datetime import date, datetime, time, timedelta
 
 from gateway.base.errors import BadInputError
-from gateway.base.instants import localize
-from gateway.base.textfile import decode
-from gateway.base.zones import zone_or_offset
+from gateway.exchange.event_times import EventTimes, Span, check_times, day_meant, wall_clock
+from gateway.exchange.icalendar_file import Event, read_events
 from gateway.exchange.naming import UnnamedError, named_in
-from gateway.exchange.recurrence import is_endless, occurrences
-from gateway.exchange.request import MAX_WINDOWS, Choices, Requests, digest
+from gateway.exchange.request import HALF, Choices, Requests, digest, key_of
 from gateway.store.records import Status
+from gateway.store.revisions import Revision
 
 DONE_PROPERTY = "X-LEMPC-STATUS"
-_TIMES = ("DTSTART", "DTEND", "DURATION", "RRULE", "RDATE", "EXDATE", "RECURRENCE-ID")
-_ONE_AT_A_TIME = threading.Lock()
+_ORGANIZERS_METHODS = ("", "PUBLISH", "REQUEST", "ADD", "CANCEL")
+_QUARTER_HOURS = [timedelta(minutes=15 * count) for count in range(96)]
 
 
 def is_icalendar(data: bytes) -> bool:
@@ -28,153 +23,159 @@ def is_icalendar(data: bytes) -> bool:
 
 
 def read_icalendar_windows(data: bytes, name: object, choices: Choices, requests: Requests) -> None:
-    events = list(_events(data, name, choices))
-    replaced: dict[str, list[Any]] = {}
-    for _, event, _ in events:
-        if "RECURRENCE-ID" in event:
-            replaced.setdefault(str(event.get("UID")), []).append(event["RECURRENCE-ID"])
-    for place, event, cancelling in events:
-        with requests.reading(place):
+    by_uid: dict[object, list[Event]] = defaultdict(list)
+    for event in read_events(data, name, choices.encoding):
+        if event.method in _ORGANIZERS_METHODS:
+            by_uid[event.uid or event.place].append(event)
+        else:
+            requests.notices.append(
+                f"{event.place} is left out: METHOD:{event.method} changes no event. "
+                "Import the organizer's own update."
+            )
+    known: dict[str, dict[str, Revision]] = defaultdict(dict)
+    for key, revision in requests.ledger.known.items():
+        known[key[:HALF]][key] = revision
+    for events in by_uid.values():
+        _Series(events, known[digest(events[0].uid)], choices, requests).read()
+
+
+class _Series:
+    """The events with one UID: the whole, and those for single occurrences of it."""
+
+    def __init__(
+        self, events: list[Event], known: dict[str, Revision], choices: Choices, requests: Requests
+    ) -> None:
+        self._uid, self._choices, self._requests = events[0].uid, choices, requests
+        self._key, self._known = key_of(self._uid), known
+        self._wholes = _newest([each for each in events if not each.is_instance])
+        self._instances = [each for each in events if each.is_instance]
+        self._replaced: set[str] = set()
+
+    def read(self) -> None:
+        whole = next(iter(self._wholes), None)
+        if whole and whole.revision.precedes(self._known.get(self._key)):
+            self._outdated(whole)
+            return
+        if not (whole and whole.revision.cancelled):
+            self._read_instances(whole)
+        for each in self._wholes:
+            with self._reading(each):
+                self._read_whole(each)
+
+    def _read_whole(self, event: Event) -> None:
+        requests, revision = self._requests, event.revision
+        if revision.cancelled and self._uid:
+            self._cancel(event, digest(self._uid), None)
+        else:
+            self._name_and_note(event)  # The times of an event that is none of ours do not matter.
+            times = EventTimes(event.properties, self._choices)
+            spans = times.spans()
+            keys = [key_of(self._uid, span[0]) for span in spans]
+            # An occurrence that was changed later stays so, unless it has since been dropped.
+            spared = {
+                key
+                for key, theirs in self._known.items()
+                if revision.precedes(theirs)
+                and (key in keys or not theirs.was_sent_before(revision))
+            }
+            requests.spared |= spared
+            for key, span in zip(keys, spans, strict=True):
+                if key not in spared and key not in self._replaced:
+                    self._add(event, span, span[0] if times.recurs else None)
+            requests.whole_series |= {digest(self._uid)} if self._uid else set()
+            requests.endless |= {digest(self._uid)} if times.is_cut_off else set()
+            if times.is_endless:
+                until = f"{self._choices.until:%Y-%m-%d}"
+                requests.notices.append(f"{event.place} has no end, so it is booked until {until}.")
+        if self._uid:
+            requests.ledger.note(self._key, revision)
+
+    def _read_instances(self, whole: Event | None) -> None:
+        by_start: dict[datetime, list[Event]] = defaultdict(list)
+        for event in self._instances:
+            with self._reading(event):
+                by_start[self._original_start(event, whole)].append(event)
+        series = None if whole else self._known.get(self._key)
+        for original, events in by_start.items():
+            event, key = _newest(events)[-1], key_of(self._uid, original)
+            self._replaced.add(key)
+            older = any(map(event.revision.precedes, (series, self._known.get(key))))
+            if older or (series and series.cancelled):
+                self._requests.spared.add(key)
+                self._outdated(event)
+                continue
+            with self._reading(event):
+                if event.revision.cancelled:
+                    self._cancel(event, key, original)
+                else:
+                    times = EventTimes(event.properties, self._choices)
+                    self._add(event, times.span(times.first), original)
+                if self._uid:
+                    self._requests.ledger.note(key, event.revision)
+
+    def _original_start(self, event: Event, whole: Event | None) -> datetime:
+        properties, home = event.properties, self._choices.zone
+        check_times(properties)
+        if (value := properties.get("RECURRENCE-ID")) is None:
+            times = EventTimes(properties, self._choices)
+            return times.instant(times.first)
+        if value.params.get("RANGE"):
+            if not event.revision.cancelled:
+                self._name_and_note(event)
+            raise BadInputError("it changes all later occurrences. Split the series in two.")
+        if whole and "DTSTART" in whole.properties:
+            times = EventTimes(whole.properties, self._choices)
+            return times.instant(times.on_clock(value))
+        # Without its series, only what was booked can tell whether that lasts all day.
+        start = properties.get("DTSTART")
+        shown, zone = wall_clock(value, wall_clock(start, home)[1] if start else home)
+        day = shown.date() if type(value.dt) is date else day_meant(shown, zone, home)
+        exact, midnight = shown.replace(tzinfo=zone), datetime.combine(day, time(), home)
+        guesses = [midnight, exact] if start and type(start.dt) is date else [exact, midnight]
+        guesses += [midnight + each for each in _QUARTER_HOURS if type(value.dt) is date]
+        booked = self._requests.ledger.booked
+        return next((each for each in guesses if key_of(self._uid, each) in booked), guesses[0])
+
+    def _cancel(self, event: Event, key: str, original: datetime | None) -> None:
+        """A UID is enough. A calendar may also cancel what was booked by other means."""
+        self._requests.closing[key] = event.place, Status.CANCELLED
+        if event.method != "CANCEL":
+            with contextlib.suppress(BadInputError):
+                times = EventTimes(event.properties, self._choices)
+                for span in times.spans():
+                    self._add(event, span, original or (span[0] if times.recurs else None))
+
+    def _add(self, event: Event, span: Span, original: datetime | None) -> None:
+        name, note = self._name_and_note(event)
+        status = Status.DONE if event.properties.get(DONE_PROPERTY) == "done" else Status.PLANNED
+        status = Status.CANCELLED if event.revision.cancelled else status
+        self._requests.add(event.place, name, span, note, status, self._uid, original)
+
+    def _name_and_note(self, event: Event) -> tuple[str, str]:
+        summaries = (each.properties.get("SUMMARY") for each in (event, *self._wholes))
+        name, said = named_in(self._requests.plant, str(next(filter(None, summaries), "")))
+        return name, str(event.properties.get("DESCRIPTION", "")).strip() or said
+
+    def _outdated(self, event: Event) -> None:
+        self._requests.notices.append(
+            f"{event.place} is left out: a newer revision of that event has been imported."
+        )
+
+    @contextlib.contextmanager
+    def _reading(self, event: Event) -> Iterator[None]:
+        with self._requests.reading(event.place):
             try:
-                others = [] if "RECURRENCE-ID" in event else replaced.get(str(event.get("UID")), [])
-                _EventReader(place, event, choices, requests).read(others, cancelling)
+                yield
             except UnnamedError:
-                if not choices.skip_unknown:
+                if not self._choices.skip_unknown:
                     raise
-                requests.notices.append(f"{place} is left out: it names no actuator.")
+                self._requests.notices.append(f"{event.place} is left out: it names no actuator.")
             except (ValueError, TypeError, AttributeError) as error:
                 raise BadInputError(f"its times cannot be read ({error}). Save it again.") from None
 
 
-def _events(data: bytes, name: object, choices: Choices) -> Iterator[tuple[str, Any, bool]]:
-    """Each with its place, and whether its calendar is a cancellation. Only the last revision."""
-    # Some programs fold a line in the middle of a character.
-    whole = data if b"\0" in data[:200] else re.sub(rb"\r?\n[ \t](?=[\x80-\xbf])", b"", data)
-    text = decode(whole, name, choices.encoding)
-    lines = [
-        n for n, line in enumerate(text.split("\n"), 1) if line.strip().upper() == "BEGIN:VEVENT"
-    ]
-    if len(lines) > MAX_WINDOWS:
-        raise BadInputError(f"{name}: has more than the limit of {MAX_WINDOWS} events.")
-    calendars = _parse(re.sub(r"(?im)^((?:BEGIN|END):\S+)[ \t]+$", r"\1", text.strip()), name)
-    found = [
-        (event, str(calendar.get("METHOD", "")).upper() == "CANCEL")
-        for calendar in calendars
-        for event in calendar.walk("VEVENT")
-    ]
-    if len(found) != len(lines):
-        raise BadInputError(f"{name}: is cut short or damaged. Export it again.")
-    revisions: dict[object, int] = {}
-    for event, _ in found:
-        revisions[_instance(event)] = max(revisions.get(_instance(event), 0), _revision(event))
-    for line, (event, cancelling) in zip(lines, found, strict=True):
-        if "UID" not in event or _revision(event) == revisions[_instance(event)]:
-            yield f"{name}, line {line}", event, cancelling
-
-
-def _parse(text: str, name: object) -> list[Any]:
-    try:
-        with _ONE_AT_A_TIME, warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            # This empties the library's memory of the zones that an earlier file defined.
-            icalendar.timezone.tzp.use("zoneinfo")
-            return list(icalendar.Calendar.from_ical(f"{text}\n".encode(), multiple=True))
-    except Exception as error:  # A damaged file fails anywhere in the parser.
-        raise BadInputError(f"{name}: is not valid iCalendar: {error}. Export it again.") from None
-
-
-def _instance(event: Any) -> tuple[str, str]:
-    return str(event.get("UID")), str(event.get("RECURRENCE-ID"))
-
-
-def _revision(event: Any) -> int:
-    return sequence if isinstance(sequence := event.get("SEQUENCE"), int) else 0
-
-
-class _EventReader:
-    def __init__(self, place: str, event: Any, choices: Choices, requests: Requests) -> None:
-        self._place, self._event, self._choices, self._requests = place, event, choices, requests
-
-    def read(self, replaced: list[Any], cancelling: bool) -> None:
-        event, requests = self._event, self._requests
-        name, said = named_in(requests.plant, str(event.get("SUMMARY", "")))
-        for key, trouble in event.errors:
-            if key is None or key in _TIMES:
-                raise BadInputError(f"{key or 'a line'} cannot be read: {trouble}. Correct it.")
-        if "DTSTART" not in event:
-            raise BadInputError("it has no DTSTART. Give it a start.")
-        note, uid = str(event.get("DESCRIPTION", "")).strip() or said, str(event.get("UID", ""))
-        status = Status.DONE if event.get(DONE_PROPERTY) == Status.DONE else Status.PLANNED
-        if cancelling or str(event.get("STATUS", "")).strip().upper() == "CANCELLED":
-            status = Status.CANCELLED
-        first, zone = self._local(event["DTSTART"])
-        if (original := event.get("RECURRENCE-ID")) is not None:
-            if original.params.get("RANGE"):
-                raise BadInputError("it changes all later occurrences. Split the series in two.")
-            occurrence = self._instant(*self._local(original, zone))
-            requests.add(self._place, name, self._span(first, zone), note, status, uid, occurrence)
-            return
-        requests.whole_series |= {digest(uid)} if uid else set()
-        recurs = "RRULE" in event or "RDATE" in event
-        for local in self._starts(first, zone, replaced) if recurs or replaced else [first]:
-            span = self._span(local, zone)
-            requests.add(self._place, name, span, note, status, uid, span[0] if recurs else None)
-
-    def _starts(self, first: datetime, zone: tzinfo, replaced: list[Any]) -> list[datetime]:
-        rules = [rule.to_ical().decode() for rule in self._all("RRULE")]
-        starts = set() if any(map(is_endless, rules)) else {first}
-        if not starts:
-            until = f"{self._choices.until:%Y-%m-%d}"
-            self._requests.notices.append(
-                f"{self._place} has no end, so it is booked until {until}."
-            )
-        for rule in rules:
-            starts.update(occurrences(rule, first, zone, self._choices))
-        starts.update(self._on_clock(value, zone) for value in self._listed("RDATE"))
-        for value in (*self._listed("EXDATE"), *replaced):
-            if isinstance(value.dt, datetime):
-                starts.discard(self._on_clock(value, zone))
-            else:
-                starts = {start for start in starts if start.date() != value.dt}
-        return sorted(starts)
-
-    def _span(self, local: datetime, zone: tzinfo) -> tuple[datetime, datetime]:
-        """Days follow the local clock, and hours do not."""
-        event, start = self._event, self._instant(local, zone)
-        first, all_day = (
-            self._local(event["DTSTART"])[0],
-            not isinstance(event["DTSTART"].dt, datetime),
-        )
-        if "DTEND" in event:
-            last, end_zone = self._local(event["DTEND"], zone)
-            if all_day:
-                return start, self._instant(local + (last - first), zone)
-            return start, start + (self._instant(last, end_zone) - self._instant(first, zone))
-        if "DURATION" not in event and not all_day:
-            raise BadInputError("it has no DTEND or DURATION. Give it an end.")
-        length: timedelta = event["DURATION"].dt if "DURATION" in event else timedelta(days=1)
-        days = timedelta(days=length.days)
-        return start, self._instant(local + days, zone) + (length - days)
-
-    def _local(self, value: Any, usual: tzinfo | None = None) -> tuple[datetime, tzinfo]:
-        when: date = value.dt
-        if not isinstance(when, date):
-            raise BadInputError("it has a period where a time should be. Give the start alone.")
-        shown = when if isinstance(when, datetime) else datetime.combine(when, time())
-        named = str(value.params.get("TZID", "")).strip('"')
-        zone = shown.tzinfo or (zone_or_offset(named) if named else usual or self._choices.zone)
-        return shown.replace(tzinfo=None), zone
-
-    def _on_clock(self, value: Any, zone: tzinfo) -> datetime:
-        shown, its_zone = self._local(value, zone)
-        return shown.replace(tzinfo=its_zone).astimezone(zone).replace(tzinfo=None)
-
-    def _instant(self, local: datetime, zone: tzinfo) -> datetime:
-        return localize(local, zone, self._choices.clock_change)
-
-    def _all(self, key: str) -> list[Any]:
-        values = self._event.get(key, [])
-        return values if isinstance(values, list) else [values]
-
-    def _listed(self, key: str) -> list[Any]:
-        return [value for line in self._all(key) for value in line.dts]
+def _newest(events: list[Event]) -> list[Event]:
+    """Several if nothing tells them apart, as from a program that gives every event one UID."""
+    last = max((e.revision for e in events), key=lambda r: (r.sequence, r.stamp or 0), default=None)
+    newest = [each for each in events if not each.revision.precedes(last)]
+    return [each for each in newest if each.method == "CANCEL"] or newest

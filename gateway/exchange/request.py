@@ -2,7 +2,7 @@
 
 import contextlib
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from typing import Any
@@ -18,6 +18,8 @@ from gateway.base.instants import (
 )
 from gateway.base.zones import zone_or_offset
 from gateway.booking.office import Office
+from gateway.exchange.columns import chosen_columns
+from gateway.exchange.ledger import Ledger
 from gateway.model.plant import Plant
 from gateway.model.schedule import Outage
 from gateway.store.edits import storable_note
@@ -40,12 +42,21 @@ class Choices:
     encoding: str | None = None
     sheet: str | None = None
     skip_unknown: bool = False
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """By role, the title of the column to read."""
 
     @classmethod
     def of(
-        cls, office: Office, timezone: str | None, until: str | None, **others: Any
+        cls,
+        office: Office,
+        timezone: str | None,
+        until: str | None,
+        column: Sequence[str] = (),
+        **others: Any,
     ) -> "Choices":
-        """From the two that users type as text, and the other fields by name."""
+        """From the three that users type as text, and the other fields by name."""
+        with located("--column"):
+            others.setdefault("columns", chosen_columns(column))
         with located("--timezone"):
             zone = zone_or_offset(timezone) if timezone else office.site.file.timezone
         now = from_seconds(office.now)
@@ -79,6 +90,13 @@ class Requests:
     """The first halves of the keys of which the file has every occurrence."""
     notices: list[str] = field(default_factory=list)
     _errors: list[str] = field(default_factory=list)
+    endless: set[str] = field(default_factory=set)
+    """Those of `whole_series` that have been taken only as far as `Choices.until`."""
+    closing: dict[str, tuple[str, Status]] = field(default_factory=dict)
+    """By a key or its first half: where the file closes those windows, whatever their times."""
+    spared: set[str] = field(default_factory=set)
+    """The keys of occurrences about which something newer than this file is known."""
+    ledger: Ledger = field(default_factory=Ledger)
 
     @contextlib.contextmanager
     def reading(self, place: str) -> Iterator[None]:

@@ -58,6 +58,9 @@ def test_the_calendar_limits_and_history_over_http(serve):
     assert api.get("/api/windows?end=2067-03-02") == []
     exported = api("GET", "/api/calendar.ics").body
     assert api("POST", "/api/calendar?dry_run=true", exported).json["unchanged"] == 1
+    odd = api("GET", "/api/calendar.csv").body.replace(b"start,end", b"On site,Off site")
+    columns = "column=start%3DOn+site&column=end%3DOff+site"
+    assert api("POST", f"/api/calendar?dry_run=true&{columns}", odd).json["unchanged"] == 1
     api("POST", "/api/windows/1/cancel")
     api("PUT", "/api/limits/level", {"max": 8})
     api("PUT", "/api/limits/level", {"max": 7})

@@ -1,22 +1,27 @@
+from dataclasses import replace
+from pathlib import Path
+
 import pytest
 
 from gateway.booking.office import Office
 from gateway.exchange.importing import import_windows
 from gateway.exchange.request import Choices
+from gateway.site.site import load_site
 from gateway.store.database import Database
-from tests.support.plants import write_site
+from tests.support.plants import text_of
 
 
 class Planner:
-    """Imports into a tank in Berlin, with no rehearsals."""
+    """Imports into a tank in Berlin, unless a test overrides those, with no rehearsals."""
 
     def __init__(self, office):
         self.office, self.calendar = office, office.calendar
 
-    def imports(self, content, until=None, timezone=None, **options):
+    def imports(self, content, until=None, timezone=None, now=None, dry_run=False, **options):
         data = content if isinstance(content, bytes) else content.encode()
         choices = Choices.of(self.office, timezone, until, **options)
-        self.outcome = import_windows(self.office, data, "f", choices, judged=0)
+        choices = replace(choices, now=now or choices.now)
+        self.outcome = import_windows(self.office, data, "f", choices, dry_run=dry_run, judged=0)
         return sorted(step.action for step in self.outcome.steps)
 
     def rows(self, *keys):
@@ -32,7 +37,19 @@ USUAL = "actuator", "starts_at", "ends_at", "note"
 
 
 @pytest.fixture
-def planner():
-    site = write_site(extra='timezone = "W. Europe Standard Time"')
+def zone():
+    return "W. Europe Standard Time"
+
+
+@pytest.fixture
+def plant():
+    return text_of("tank")
+
+
+@pytest.fixture
+def planner(plant, zone):
+    Path("plant.toml").write_text(plant, encoding="utf-8")
+    Path("site.toml").write_text(f'plant = "plant.toml"\ntimezone = "{zone}"')
+    site = load_site(Path("site.toml").resolve(), tags_needed=False)
     with Database(site) as database:
         yield Planner(Office(site, database))

@@ -1,8 +1,10 @@
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import pytest
 
 from gateway.base.errors import BadInputError
+from tests.support.calendar_files import BEFORE_THE_ORDERS, ORDERS, ics
 
 OUTLOOK_ZONE = """BEGIN:VTIMEZONE
 TZID:Customized Time Zone
@@ -25,11 +27,6 @@ SERIES = (
     f"UID:a\nSUMMARY:pump\nDTSTART;{BERLIN}:20670314T080000\n"
     "DURATION:PT1H\nRRULE:FREQ=WEEKLY;COUNT=4"
 )
-
-
-def ics(*events, head=""):
-    body = "".join(f"BEGIN:VEVENT\n{event}\nEND:VEVENT\n" for event in events)
-    return f"BEGIN:VCALENDAR\nVERSION:2.0\n{head}{body}END:VCALENDAR\n".replace("\n", "\r\n")
 
 
 @pytest.mark.parametrize(
@@ -121,3 +118,63 @@ def test_other_events_can_be_left_out(planner):
     content = ics("SUMMARY:Lunch" + TIMES, "SUMMARY:Calibrate the level sensor" + TIMES)
     planner.imports(content, skip_unknown=True)
     assert planner.rows("actuator") == [("level",)]
+
+
+ALL_DAY = (ORDERS / "all_day_series.ics").read_text().replace("steam", "pump")
+MOVED_DAY = f"RECURRENCE-ID;{BERLIN}:20270610T000000"
+
+
+def local_days(planner, zone):
+    entries = [each for each in planner.calendar.entries() if each.status == "planned"]
+    starts = sorted(each.start.astimezone(ZoneInfo(zone)) for each in entries)
+    assert all(each.end - each.start == timedelta(days=1) for each in entries)
+    return [f"{start:%d %H:%M}" for start in starts]
+
+
+@pytest.mark.parametrize("zone", ["UTC", "Europe/Berlin", "America/Denver", "Pacific/Auckland"])
+@pytest.mark.parametrize(
+    ("old", "new", "days"),
+    [
+        ("", "", (3, 11, 17)),
+        (MOVED_DAY, "RECURRENCE-ID:20270609T220000Z", (3, 11, 17)),
+        ("20270616T220000Z", "20270617T070000Z", (3, 11, 17)),
+        ("20270616T220000Z", "20270616T215959Z", (3, 11)),
+        ("BYDAY=TH", "BYDAY=TH\nEXDATE;TZID=Tokyo Standard Time:20270617T000000", (3, 11)),
+    ],
+    ids=range(5),
+)
+def test_exchanges_all_day_series_has_the_same_days_in_any_zone(planner, zone, old, new, days):
+    planner.imports(ALL_DAY.replace(old, new), now=BEFORE_THE_ORDERS)
+    assert local_days(planner, zone) == [f"{day:02} 00:00" for day in days]
+
+
+@pytest.mark.parametrize("zone", ["America/Denver"])
+def test_a_day_of_an_all_day_series_is_cancelled_by_the_organizers_midnight(planner, zone):
+    planner.imports(ALL_DAY, now=BEFORE_THE_ORDERS)
+    planner.imports(ics(f"UID:a\n{MOVED_DAY}", head="METHOD:CANCEL\n"), now=BEFORE_THE_ORDERS)
+    assert local_days(planner, zone) == ["03 00:00", "17 00:00"]
+
+
+# Berlin's clocks go forward on 27 March 2067. The event starts at 11:00 UTC.
+@pytest.mark.parametrize(
+    ("duration", "end"),
+    [("PT36H", "27 23:00"), ("P1DT12H", "27 22:00"), ("PT24H", "27 11:00"), ("P1D", "27 10:00")],
+)
+def test_hours_are_exact_and_days_follow_the_clock(planner, duration, end):
+    alarm = "BEGIN:VALARM\nTRIGGER:-P1D\nDURATION:P2D\nEND:VALARM"
+    planner.imports(ics(f"SUMMARY:pump\nDTSTART:20670326T120000\nDURATION:{duration}\n{alarm}"))
+    assert planner.rows("ends_at") == [(f"2067-03-{end}",)]
+
+
+@pytest.mark.parametrize(
+    ("extra", "end"),
+    [
+        ("RDATE;VALUE=DATE:20670501", "07:00"),
+        (f"RDATE;{BERLIN};VALUE=DATE:20670501", "07:00"),
+        ("RDATE;VALUE=PERIOD:20670501T060000Z/PT3H", "09:00"),
+        ("RDATE;VALUE=PERIOD:20670501T060000Z/20670501T100000Z", "10:00"),
+    ],
+)
+def test_an_extra_date_has_the_series_time_or_its_own_period(planner, extra, end):
+    planner.imports(ics(f"{SERIES}\n{extra}"))
+    assert planner.rows("starts_at", "ends_at")[4:] == [("2067-05-01 06:00", f"2067-05-01 {end}")]

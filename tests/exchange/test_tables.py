@@ -2,27 +2,16 @@ import io
 import zipfile
 from datetime import date, datetime, time, timedelta
 
-import openpyxl
 import pytest
 
 from gateway.base.dates import DateOrder
 from gateway.base.errors import BadInputError
 from gateway.base.instants import ClockChange
+from tests.support.calendar_files import workbook
 
 HEADER = "actuator,start,end,note\n"
 CLEAN = HEADER + "pump,2067-03-13 09:00,2067-03-13 10:30,Dichtung prüfen\n"
 WINDOW = [("pump", "2067-03-13 08:00", "2067-03-13 09:30", "Dichtung prüfen")]
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(file := io.BytesIO())
-    return file.getvalue()
 
 
 @pytest.mark.parametrize(

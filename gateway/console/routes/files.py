@@ -35,6 +35,7 @@ class ImportOptions(BaseModel):
     encoding: str | None = None
     sheet: str | None = None
     skip_unknown: bool = False
+    column: list[str] = []
 
 
 async def _content(request: Request, _: Operator) -> bytes:
