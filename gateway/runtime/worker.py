@@ -137,7 +137,7 @@ class ProcessWorker(Worker[Host]):
     def _start(self) -> None:
         # In a session of its own, it does not hear the terminal's Ctrl-C before we do.
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "gateway.runtime.worker_main"],
+            [sys.executable, "-P", "-m", "gateway.runtime.worker_main", str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},

@@ -2,11 +2,11 @@
 
 import os
 import pickle
-import queue
+import select
 import signal
 import sys
 import threading
-from typing import Any
+from typing import Any, BinaryIO
 
 from gateway.base.errors import GatewayError, UnsafeError
 from gateway.base.interpreter import tune_interpreter
@@ -16,13 +16,12 @@ from gateway.runtime.worker import WorkerError
 def main() -> None:
     tune_interpreter()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # Whatever a solver prints must not land among the replies.
-    requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=[requests], daemon=True).start()
+    requests, replies = _take_over_streams()
+    gateway = int(sys.argv[1]) if sys.argv[1:] else os.getppid()
+    threading.Thread(target=_end_with, args=[gateway, requests], daemon=True).start()
     host = None
     while True:
-        request = requests.get()
+        request = _next(requests)
         try:
             if host is None:
                 build, low_priority = request
@@ -43,11 +42,36 @@ def main() -> None:
         replies.flush()
 
 
-def _listen(requests: "queue.SimpleQueue[Any]") -> None:
+def _take_over_streams() -> tuple[BinaryIO, BinaryIO]:
+    """No library must read the requests, and what a solver prints must not land in the replies."""
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    os.dup2(2, 1)
+    return requests, replies
+
+
+def _next(requests: BinaryIO) -> Any:
+    """Only ever between calls. On Windows, a read that is pending blocks any other use of its
+    pipe, and libgfortran, which Ipopt and SciPy load, inspects standard input as it loads."""
+    try:
+        return pickle.load(requests)
+    except (EOFError, OSError, pickle.UnpicklingError):
+        os._exit(0)
+
+
+def _end_with(gateway: int, requests: BinaryIO) -> None:
     """When the gateway is gone, so is this process, even in the middle of a solve."""
     try:
-        while True:
-            requests.put(pickle.load(sys.stdin.buffer))
+        if sys.platform == "win32":
+            import _winapi
+
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, gateway)
+            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+        else:
+            watch = select.poll()
+            watch.register(requests, select.POLLHUP)
+            watch.poll()
     finally:
         os._exit(0)
 
