@@ -31,7 +31,8 @@ from gateway.cli import (
     trust,
     user,
 )
-from gateway.cli.terminal import set_up_logging
+from gateway.cli.help import show_flags_plainly
+from gateway.cli.terminal import set_up_logging, tolerate_any_text
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
@@ -56,6 +57,7 @@ maintenance.app.command()(exchange.export)
 maintenance.app.command()(plan.plan)
 for group in (maintenance, limits, history, user, db):
     app.add_typer(group.app, name=group.__name__.rpartition(".")[2], no_args_is_help=True)
+show_flags_plainly(app)
 
 
 def _show_version(asked: bool) -> None:
@@ -77,6 +79,7 @@ def _before_any_command(
 
 def main() -> None:
     tune_interpreter()
+    tolerate_any_text()
     try:
         app(prog_name="lempc")
     except GatewayError as error:

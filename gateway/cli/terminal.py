@@ -1,6 +1,7 @@
 """What goes where: results to standard output; logs and progress to standard error."""
 
 import contextlib
+import io
 import json
 import logging
 import sys
@@ -51,6 +52,13 @@ class _Handler(logging.Handler):
         # A full disk or a closed pipe must not stop control.
         with contextlib.suppress(OSError, ValueError):
             print(line, file=sys.stderr, flush=True)
+
+
+def tolerate_any_text() -> None:
+    """Redirected on Windows, output has a code page. What that lacks is written like \\u0394."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def set_up_logging(*, as_json: bool = False) -> None:

@@ -34,6 +34,8 @@ class Database:
     def __init__(self, site: Site) -> None:
         url = _url(site)
         self.name = url.set(query={}).render_as_string(hide_password=True)
+        if url.get_backend_name() == "sqlite":
+            self.name = f"{url.drivername}:///{url.database}"  # A path, not percent-encoded.
         arguments = {"pysqlite": {"timeout": _TIMEOUT}, "psycopg": _POSTGRESQL}
         try:
             driver = url.get_driver_name()
