@@ -27,6 +27,10 @@ class Fmu:
         self.variables = {v.name: v for v in description.modelVariables if v.type in _NUMBERS}
         named = description.defaultExperiment and description.defaultExperiment.stepSize
         self._fixed_step = float(named or period / _FIXED_STEPS)
+        # Such an FMU's outputs are true only after a whole number of its own steps.
+        self._grain = float(description.coSimulation.fixedInternalStepSize or 0)
+        if self._grain:
+            self._fixed_step = max(round(self._fixed_step / self._grain), 1) * self._grain
         self._any_step = description.coSimulation.canHandleVariableCommunicationStepSize
         self._time, self._owed, self._started = 0.0, 0.0, False
 
@@ -54,6 +58,8 @@ class Fmu:
     def advance(self, seconds: float) -> None:
         self._owed += seconds
         step = self._owed if self._any_step else self._fixed_step
+        if self._any_step and self._grain:
+            step = math.floor(step / self._grain + 1e-6) * self._grain
         for _ in range(math.floor(self._owed / step + 1e-6) if step > 0 else 0):
             with _failing(f"step at {self._time:g} s"):
                 outcome = self._instance.doStep(self._time, step)
