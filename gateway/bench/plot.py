@@ -22,7 +22,7 @@ def outcome_figure(outcome: Outcome) -> Figure:
     usual = [*plant.inputs.names, "profit", *plant.states.names]
     chosen = list(dict.fromkeys([*(name for name in trace.names if name in named), *usual]))
     names = [name for name in trace.names if name in chosen[:_MOST_PANELS]]
-    figure, grid = panels(len(names))
+    figure, grid = panels(len(names), file.duration)
     cycles = outcome.conduct.cycles if outcome.conduct else ()
     periods = outcome.conduct.authorities if outcome.conduct else ()
     for axes, name in zip(grid, names, strict=True):

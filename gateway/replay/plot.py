@@ -18,7 +18,7 @@ def replay_figure(comparison: Comparison, rows: Sequence[Sequence[float]]) -> Fi
     times, recorded, replayed = table[:, 0] - table[0, 0], table[:, 1::2], table[:, 2::2]
     gaps = np.abs(replayed - recorded) / plant.input_scale
     shown = sorted(np.argsort(-gaps.max(axis=0), kind="stable")[:_MOST_INPUTS])
-    figure, grid = panels(len(shown))
+    figure, grid = panels(len(shown), times[-1])
     for axes, index in zip(grid, shown, strict=True):
         axes.step(times, recorded[:, index], where="post", color=COLOURS[0], label="recorded")
         axes.step(times, replayed[:, index], "--", where="post", color=COLOURS[1], label="replayed")

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from gateway.estimation.fitting import Fit, Record
 from gateway.model.plant import Plant
-from gateway.studies.trends import COLOURS, axis_label, dress
+from gateway.studies.trends import COLOURS, axis_label, dress, label_time
 
 _MOST_STATES = 6
 
@@ -28,7 +28,7 @@ def fit_figure(plant: Plant, record: Record, fit: Fit) -> Figure:
         dress(left, name, plant.states)
         dress(right, f"Measured less predicted {axis_label(plant.states, name)}", plant.states)
     for axes in grid[-1]:
-        axes.set_xlabel("time, s")
+        label_time(axes, times[-1])
     handles, labels = grid[0, 0].get_legend_handles_labels()
     figure.legend(handles[:3], labels[:3], loc="outside lower center", ncols=3, frameon=False)
     figure.suptitle(f"{plant.name}: predictions one row ahead", parse_math=False)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from gateway.model.arrays import Array, vector
 from gateway.model.plant import Plant
@@ -19,6 +20,13 @@ LIMIT_STYLE: dict[str, Any] = {"color": "#6b7280", "linestyle": "--", "linewidth
 WINDOW_STYLE: dict[str, Any] = {"color": "#fbbf24", "alpha": 0.2, "linewidth": 0}
 _MOST_STATES = 6
 _MOST_INPUTS = 8
+_TIME_UNITS = (
+    ("s", 1, 1800),
+    ("min", 60, 5 * 3600),
+    ("h", 3600, 5 * 86400),
+    ("d", 86400, math.inf),
+)
+"""Each with its seconds, and the longest run that it suits."""
 
 
 def trend_figure(
@@ -28,7 +36,7 @@ def trend_figure(
     first = next(iter(runs.values()))
     origin = first[0].time.timestamp()
     names = [*_telling_states(plant, first), *plant.inputs.names[:_MOST_INPUTS], "profit"]
-    figure, grid = panels(len(names))
+    figure, grid = panels(len(names), max(c[-1].time.timestamp() for c in runs.values()) - origin)
     for axes, name in zip(grid, names, strict=True):
         for colour, (label, cycles) in zip(COLOURS, runs.items(), strict=False):
             times = [cycle.time.timestamp() - origin for cycle in cycles]
@@ -52,8 +60,8 @@ def trend_figure(
     return figure
 
 
-def panels(count: int) -> tuple[Figure, list[Axes]]:
-    """On one axis of time."""
+def panels(count: int, duration: float = 0.0) -> tuple[Figure, list[Axes]]:
+    """On one axis of time, in a unit that suits `duration`."""
     columns = min(count, 2 if count <= 6 else 3)
     rows = math.ceil(count / columns)
     figure = Figure(figsize=(4.8 * columns, 1.8 * rows + 0.9), layout="constrained")
@@ -61,9 +69,20 @@ def panels(count: int) -> tuple[Figure, list[Axes]]:
     for axes in grid[count:]:
         axes.remove()
     for axes in grid[max(count - columns, 0) : count]:
-        axes.set_xlabel("time, s")
+        label_time(axes, duration)
         axes.tick_params(labelbottom=True)
     return figure, grid[:count]
+
+
+def label_time(axes: Axes, duration: float) -> None:
+    """What is drawn stays in seconds."""
+    unit, size = next(each[:2] for each in _TIME_UNITS if duration <= each[2])
+    axes.set_xlabel(f"time, {unit}")
+    if size > 1:
+        steps = (1, 1.2, 2, 3, 6, 10) if unit == "h" else (1, 2, 3, 5, 10)
+        ticks = MaxNLocator(8, steps=steps, integer=True).tick_values(0, duration / size)
+        axes.xaxis.set_major_locator(MultipleLocator((ticks[1] - ticks[0]) * size))
+        axes.xaxis.set_major_formatter(lambda seconds, _: _tick(seconds / size))
 
 
 def add_legend(figure: Figure) -> None:
