@@ -18,7 +18,7 @@ from gateway.store.revisions import Revision
 DURATION_AS_WRITTEN = "X-LEMPC-DURATION"
 _REWRITES = (
     (r"\n[ \t]", ""),
-    (r"(?im)^((?:BEGIN|END):\S+)[ \t]+$", r"\1"),
+    (r"(?m)(?<![ \t])[ \t]+$", ""),
     # The library makes one value of PT24H and P1D, which differ over a clock change.
     (r"(?im)^DURATION(?:;.*)?:(.*)$", rf"\g<0>\n{DURATION_AS_WRITTEN}:\1"),
     # And it makes midnight of a date that has been given a zone.

@@ -136,12 +136,13 @@ def local_days(planner, zone):
     ("old", "new", "days"),
     [
         ("", "", (3, 11, 17)),
+        ("\n", " \t\n", (3, 11, 17)),
         (MOVED_DAY, "RECURRENCE-ID:20270609T220000Z", (3, 11, 17)),
         ("20270616T220000Z", "20270617T070000Z", (3, 11, 17)),
         ("20270616T220000Z", "20270616T215959Z", (3, 11)),
         ("BYDAY=TH", "BYDAY=TH\nEXDATE;TZID=Tokyo Standard Time:20270617T000000", (3, 11)),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_exchanges_all_day_series_has_the_same_days_in_any_zone(planner, zone, old, new, days):
     planner.imports(ALL_DAY.replace(old, new), now=BEFORE_THE_ORDERS)
