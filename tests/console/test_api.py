@@ -45,6 +45,7 @@ def test_the_calendar_limits_and_history_over_http(serve):
         "paths"
     ].keys()
 
+    assert api.get("/api/plant")["cost_unit"] == ""
     verdict = api("POST", "/api/windows/verdict", WINDOW).json
     assert verdict["safe"]
     assert verdict["expected_cost"] == pytest.approx(60 * (6.6 - 2.5), rel=0.15)

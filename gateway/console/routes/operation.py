@@ -52,7 +52,7 @@ def describe_plant(desk: AtDesk) -> Description:
         period=plant.period,
         timezone=desk.site.file.timezone.key,
         profit_unit=plant.profit_unit,
-        cost_unit=plant.file.economics.unit or f"profit \u00d7 {plant.file.time_unit}",
+        cost_unit=plant.file.economics.unit,
         variables=[
             Variable.model_validate(
                 {"name": name, "kind": kind, "unit": unit, "min": finite(low), "max": finite(high)}
