@@ -78,7 +78,8 @@ def read_header(
             raise two_alike(titles[place], column.role)
     absent = {"note", "status", "repeat", "timezone"} - places.keys() - set(chosen or ())
     for title in (title for title, each in zip(titles, columns, strict=True) if not each.role):
-        if meant := difflib.get_close_matches(title.lower(), absent, 1, 0.75):
+        meant = difflib.get_close_matches(title.lower(), absent, 1, 0.75)
+        if meant and not title.lower().endswith("date"):  # Maximo has a STATUSDATE.
             raise BadInputError(
                 f"unknown column '{title}'. Did you mean '{meant[0]}'? "
                 f"If it is something else, pass --column {meant[0]}= with no title."

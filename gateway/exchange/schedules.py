@@ -16,7 +16,7 @@ SPARE = "spare "
 """Goes before the roles of the schedule to read in a row where the best one is empty."""
 
 _BOOKKEEPING = re.compile(
-    r"\b(?:actual|act|ist|creat|enter|chang|modif|updat|report|request|ref|remind|print|releas"
+    r"\b(?:creat|enter|chang|modif|updat|report|request|ref|remind|print|releas"
     r"|status|erfass|angelegt|ge?ander|bezug|freigabe|notif|meld|work(?:ed)?$|dur|dauer|lab)"
 )
 _TIME_WORD = re.compile(r"time|zeit|uhr|hour|heure|hora|\bora|tijd|\btid")
@@ -72,13 +72,15 @@ def check_nothing_dropped(
 
     `read` has the filled cells by role, and `unused` by title. `settled` has the user's roles.
     """
-    for title, cells in unused:
-        words, known = " ".join(words_of(title)), column_titled(title)
-        if not cells or known.schedule == "actual" or _BOOKKEEPING.search(words):
+    columns = [column_titled(title) for title, _ in unused]
+    has_actual_date = any(c.schedule == "actual" and not c.role.endswith("_time") for c in columns)
+    for (title, cells), known in zip(unused, columns, strict=True):
+        words = " ".join(words_of(title))
+        says_so = known.role == CLOCK or (_TIME_WORD.search(words) and _SIDE_WORD.search(words))
+        elsewhere = known.schedule == "actual" and has_actual_date
+        if not cells or elsewhere or (_BOOKKEEPING.search(words) and not says_so):
             continue
-        is_clock = all(is_time_of_day(cell) and ":" in cell for cell in cells) or bool(
-            known.role == CLOCK or (_TIME_WORD.search(words) and _SIDE_WORD.search(words))
-        )
+        is_clock = says_so or all(is_time_of_day(cell) and ":" in cell for cell in cells)
         sides = [side for side in SIDES if known.role.startswith(side)] or list(SIDES)
         wanted = [f"{side}_time" for side in sides if is_clock and _lacks_clock(read, side)]
         if "start_date" in read and read.keys() & {"end", "end_date", "end_time"} == {"end_time"}:

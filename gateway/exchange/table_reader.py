@@ -117,7 +117,7 @@ def _what_is_lacking(data: bytes, name: object, choices: Choices) -> str:
             f"{name}: has no header with the columns actuator, start, and end or duration. Add one."
         )
     _, trouble, _, place = max(lines, key=lambda each: (each[0], each[2]))
-    return f"{place}: as a header, this {trouble}"
+    return f"{place}: the header {trouble}"
 
 
 def _evident_order(

@@ -27,8 +27,8 @@ _ROLES = {
     "repeat_until": "repeatuntil|recursuntil",
     "timezone": "timezone|zone|tz",
     "uid": "uid",
-    "order": "wonum|aufnr|(?:work|maintenance)?order(?:number|no|id)?|wo(?:number|no)?"
-    "|auftrag(?:snummer|snr)?",
+    "order": "wonum|aufnr|(?:work|maintenance)order(?:number|no|id)?|wo(?:number|no)?"
+    "|auftrag(?:snummer|snr)?|order(?:number|no|id)?",
     "operation": "operation(?:activity|number)?|opact|activity|vornr|vorgang|taskid",
 }
 SIDES = {
@@ -69,7 +69,7 @@ _FIELD_NAMES = {
 _REMARK = re.compile(r"(.*?)\s*[(\[](.*)[)\]]\s*")
 _SCHEDULE, _SIDE, _PART = ("|".join(each.values()) for each in (SCHEDULES, SIDES, _PARTS))
 _INSTANT = re.compile(
-    rf"(?P<schedule>{_SCHEDULE})?(?P<part>{_PART})?(?P<side>{_SIDE})"
+    rf"(?P<part>{_PART})?(?P<schedule>{_SCHEDULE})?(?P<next_part>{_PART})?(?P<side>{_SIDE})"
     rf"(?:at|date(?:and)?time|timestamp|(?:t?ermin)?(?P<late_part>{_PART}))?"
     rf"(?P<late_schedule>{_SCHEDULE})?"
 )
@@ -104,7 +104,8 @@ def column_titled(title: str) -> Column:
             if re.fullmatch(alternative, name):
                 return Column(role, remark, rank)
     if found := _INSTANT.fullmatch(name):
-        role = _key(SIDES, found["side"]) + _key(_PARTS, found["part"] or found["late_part"])
+        part = found["late_part"] or found["next_part"] or found["part"]
+        role = _key(SIDES, found["side"]) + _key(_PARTS, part)
         return Column(role, remark, 0, _key(SCHEDULES, found["schedule"] or found["late_schedule"]))
     return Column(CLOCK if re.fullmatch(r"(?:time|(?:uhr)?zeit)\d?", name) else "", remark, 0)
 

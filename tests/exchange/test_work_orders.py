@@ -57,6 +57,8 @@ def test_stock_exports(planner, name, expected):
         ("Functional Loc.;Earl.start date;Earl.start time;EarliestEndDate;Earl.finish time", SPLIT),
         ("Equipment;Earl. start;Earl. start;Earl. finish;Earl. finish", SPLIT),
         ("Equipment;Sched. start;SchedStartTime;Sched. finish;Sched.fin.time", SPLIT),
+        ("Equipment;Eckstart;Uhrzeit Eckstart;Eckende;Uhrzeit Eckende", SPLIT),
+        ("ASSETNUM;SCHEDSTART;SCHEDFINISH;STATUSDATE", f"{WHOLE};2067-01-01"),
         ("Equipment;Start date;Time;End date;Time", SPLIT),
         ("Equipment;Start date;Basic start time;Basic fin. date;End time", SPLIT),
         ("EQUNR;GSTRP;GSUZP;GLTRP;GLUZP", "steam;20670315;070000;20670316;110000"),
@@ -74,7 +76,7 @@ def test_stock_exports(planner, name, expected):
         ("LOCATION;TARGSTARTDATE;TARGCOMPDATE;SCHEDSTART;SCHEDFINISH", f"{WHOLE};;"),
         ("ASSETNUM;SCHEDSTART;SCHEDFINISH;ESTDUR", "steam;3/15/67 7:00 AM;;28.0"),
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_titles_as_the_systems_spell_them(planner, titles, row):
     planner.imports(f"{titles}\n{row}")
@@ -100,6 +102,12 @@ def test_titles_as_the_systems_spell_them(planner, titles, row):
             ["start_time=Ab", "end time=Schluss"],
         ),
         (
+            "Equipment;Start date;Actual start time;End date;Requested end time",
+            SPLIT,
+            "'Actual start time' looks like part of a time",
+            ["start_time=Actual start time", "end_time=Requested end time"],
+        ),
+        (
             "Equipment;Start date;Start time;Fertig;End time",
             SPLIT,
             "'Fertig' looks like part of a time",
@@ -108,11 +116,11 @@ def test_titles_as_the_systems_spell_them(planner, titles, row):
         (
             "Equipment;Tag A;Basic start time;Tag B;Basic finish time",
             SPLIT,
-            "'Tag A'|start: has no date",
+            "line 2: start: has no date",
             ["start=Tag A", "end=Tag B"],
         ),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_what_is_missing_is_named_and_can_be_pointed_out(planner, titles, row, cause, columns):
     with pytest.raises(BadInputError, match=cause):
