@@ -1,4 +1,5 @@
 import os
+import re
 import tempfile
 from pathlib import Path
 
@@ -25,6 +26,14 @@ def pytest_configure(config):
         config.add_cleanup(cache.cleanup)
         os.environ["LEMPC_CACHE_DIR"] = cache.name
         os.environ["HYPOTHESIS_STORAGE_DIRECTORY"] = str(Path(cache.name, "hypothesis"))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    others = {"postgres", "node_modules", "cluster", "page"}
+    for item in items:
+        if others & set(item.fixturenames) or re.search(r"[\[-]postgresql\b", item.name):
+            item.add_marker("other_server")
 
 
 @pytest.fixture(autouse=True)

@@ -12,7 +12,7 @@ import pytest
 from gateway.base.bundled import bundled_folder
 from gateway.site.site_file import DEFAULT_ENDPOINT
 from tests.support.manual import commands
-from tests.support.processes import ROOT, free_port
+from tests.support.processes import ROOT, WINDOWS, free_port
 
 COMMANDS = commands("README.md")
 
@@ -31,6 +31,7 @@ def assert_demo(summary, actuator, folder):
 
 
 @pytest.mark.timeout(900)
+@pytest.mark.skipif(WINDOWS, reason="needs make")
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="not a git checkout")
 def test_make_sets_itself_up_and_the_demo_also_runs_from_a_wheel_and_a_git_url():
     demo, tests = (each for each in COMMANDS if each[0] == "make")

@@ -19,6 +19,8 @@ import pytest
 from gateway.cli.main import main
 
 ROOT = Path(__file__).parents[2]
+WINDOWS = sys.platform == "win32"
+LEMPC = sys.executable, "-m", "tests.support.signalled" if WINDOWS else "gateway"
 
 
 @dataclass
@@ -52,13 +54,14 @@ def lempc(monkeypatch, capsys):
 
 class Program:
     def __init__(self, command, env=None):
+        self._signal_file = Path(f"signal-{id(self)}").resolve()
         self.process = subprocess.Popen(
             list(map(str, command)),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
-            env=os.environ | (env or {}),
+            env=os.environ | {"LEMPC_TEST_SIGNAL": str(self._signal_file)} | (env or {}),
         )
         self._lines = []
         self._reader = threading.Thread(target=self._read, daemon=True)
@@ -85,7 +88,10 @@ class Program:
         return status
 
     def stop(self, how=signal.SIGTERM):
-        self.process.send_signal(how)
+        if WINDOWS:
+            self._signal_file.write_text(str(int(how)))
+        else:
+            self.process.send_signal(how)
         assert self.ends() == 0, self.output
         assert "Traceback" not in self.output
 
@@ -100,7 +106,7 @@ def start():
     """Starts `lempc` with some arguments, or another `program`, and kills it after the test."""
     started = []
 
-    def begin(*arguments, env=None, program=(sys.executable, "-m", "gateway")):
+    def begin(*arguments, env=None, program=LEMPC):
         started.append(Program([*program, *arguments], env))
         return started[-1]
 

@@ -1,10 +1,10 @@
 """The simulator as a bench: driven by methods, with real devices, and on an FMU."""
 
 import math
-import signal
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 from gateway.cache.native import find_compiler
@@ -47,9 +47,9 @@ def test_a_client_pauses_steps_and_resets_it_and_hears_of_an_overrun(start):
     bench.call("Resume")
     eventually(lambda: bench.time > paused + 1)
 
-    bench.simulator.process.send_signal(signal.SIGSTOP)
+    psutil.Process(bench.simulator.process.pid).suspend()
     time.sleep(0.3)
-    bench.simulator.process.send_signal(signal.SIGCONT)
+    psutil.Process(bench.simulator.process.pid).resume()
     eventually(lambda: bench.read("Plant.Overruns")[0] > overruns)
     bench.simulator.stop()
     assert float(bench.simulator.says(r"Jitter was (\S+) ms")[1]) > 250

@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 from tests.support.browser import Api
 from tests.support.plants import text_of
-from tests.support.processes import eventually
+from tests.support.processes import WINDOWS, eventually
 from tests.support.sql import execute
 
 NOTE = "<img src=x onerror=alert(1)> seal"
@@ -89,6 +89,7 @@ def scada_reads(endpoint, *names):
     return asyncio.run(read())
 
 
+@pytest.mark.skipif(WINDOWS, reason="Wine does not tell which process has a port")
 def test_modes_alarms_and_stale_data_reach_the_api_and_scada(start, dcs):
     site = dcs.site('[console]\nport = 0\n[status_server]\nendpoint = "opc.tcp://127.0.0.1:0"')
     gateway = start("run", site.path)
