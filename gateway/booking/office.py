@@ -42,7 +42,7 @@ class Office:
     ) -> None:
         """`who` goes into the audit trail. A `planner` that is kept remembers its rehearsals."""
         self._planner = planner
-        self.site, self._plant, self._database = site, site.plant, database
+        self.site, self._plant, self.database = site, site.plant, database
         self.crew = Crew(site, database, who)
         self.calendar = self.crew.calendar
         self._cycle, self._clock_offset = self._recent_cycle()
@@ -54,7 +54,7 @@ class Office:
 
     @cached_property
     def listing(self) -> Listing:
-        return Listing(self.site, self._database)
+        return Listing(self.site, self.database)
 
     @cached_property
     def planner(self) -> Planner:
@@ -64,7 +64,7 @@ class Office:
     def conditions(self) -> Conditions:
         """The nominal ones, whose designs are cached, unless the plant has moved away from them."""
         plant = self._plant
-        limits = (*plant.idle_backups, *OperatorLimits(self._database, plant.name).read())
+        limits = (*plant.idle_backups, *OperatorLimits(self.database, plant.name).read())
         nominal = replace(Conditions.nominal(plant), limits=limits)
         if self._cycle is None:
             return nominal
@@ -133,7 +133,7 @@ class Office:
 
     def forecast(self, path: Path | None = None) -> Forecast:
         """From that file or the site's, and the table. What neither has stays as it is now."""
-        source, present = Forecasts(self.site, self._database, path), self.conditions.vector
+        source, present = Forecasts(self.site, self.database, path), self.conditions.vector
         source.refresh()
         if source.trouble:
             raise BadInputError(source.trouble)
@@ -221,7 +221,7 @@ class Office:
             return parse_instant_or_delay(text, self.site.file.timezone, origin)
 
     def _recent_cycle(self) -> tuple[Cycle | None, float]:
-        plant, last = self._plant, History(self._database, self._plant.name).latest()
+        plant, last = self._plant, History(self.database, self._plant.name).latest()
         if last is None or not isinstance(cycle := last.record, Cycle):
             return None, 0.0
         age = (datetime.now(UTC) - last.recorded_at).total_seconds()

@@ -21,6 +21,7 @@ from gateway.base.instants import format_instant, from_seconds, parse_instant
 from gateway.exchange.importing import import_windows
 from gateway.exchange.request import Choices
 from gateway.site.site_file import Policy
+from gateway.store.database import Database
 from gateway.store.limits import OperatorLimits
 from tests.support.rig import NODES, Rig
 from tests.support.sql import book, execute
@@ -222,9 +223,9 @@ class Plant(RuleBasedStateMachine):
     @rule(valve=valves, low=st.sampled_from([None, 0.3]))
     def set_limit(self, valve, low):
         if self.rig.database_is_up:
-            with self.rig.office() as office:
-                limit = office.site.plant.narrowing(self.name(valve), low, None)
-                OperatorLimits(office._database, self.rig.plant).set(limit)
+            with Database(site := self.rig.site) as database:
+                limit = site.plant.narrowing(self.name(valve), low, None)
+                OperatorLimits(database, self.rig.plant).set(limit)
             self.cycles()
 
     @rule(station=stations, control=st.booleans())
@@ -277,7 +278,7 @@ class Plant(RuleBasedStateMachine):
         SEEN["writes beside a crew"] += bool(self.crews and self.field.writes)
 
     def check_what_is_shown(self, writers):
-        rig, field = self.rig, self.field
+        rig = self.rig
         for station in rig.running:
             for window in station.overview.windows:
                 if window.actuator != "T" and (window.safe_to_isolate or window.status == "ready"):

@@ -250,8 +250,9 @@ class Rig:
             mock.patch.object(Database, "transaction", transaction),
             mock.patch.multiple(Chore, prompt=prompt, start=start, join=lambda _: None),
             mock.patch("gateway.store.background.BackgroundScheduler"),
-            mock.patch("time.monotonic", lambda: rig.field.uptime),
-            mock.patch("time.time", lambda: rig.field.time),
+            mock.patch.multiple(
+                time, monotonic=lambda: rig.field.uptime, time=lambda: rig.field.time
+            ),
             mock.patch("os.fsync"),
         ):
             self._stack.enter_context(patch)
