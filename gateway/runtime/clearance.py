@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from gateway.control.decision import Decision
 from gateway.control.goal import AT_REST
+from gateway.model.arrays import vector
 from gateway.model.plant import Plant
 from gateway.model.reading import Reading
 from gateway.model.schedule import Situation
@@ -13,6 +14,9 @@ LIMIT_ALARM_EXCESS = 0.005
 """A state this share of its scale beyond a limit raises an alarm."""
 _DEADBAND = 2.0
 """An actuator that was at rest may be this many times as far from it, for a noisy read-back."""
+_EDGE_DEADBAND = 0.05
+"""Of the way from a region's centre to its edge, for noise that the plant file does not state."""
+_SIGMAS = 3.0
 _PROOF_FACTOR = 3
 """After each withdrawal it takes this many times as many good cycles to be given again."""
 _MOST_PROOF_CYCLES = 81
@@ -61,12 +65,20 @@ def position_of(plant: Plant, reading: Reading, name: str) -> float:
 def exposure(
     plant: Plant, situation: Situation, decision: Decision, name: str, *, expected: bool
 ) -> Objection | None:
-    """Whether the plant is not where it can do without the actuator, as it is `expected` to be."""
-    if plant.limit_excess(situation.state).max() > LIMIT_ALARM_EXCESS:
+    """Whether the plant is not where it can do without the actuator.
+
+    An economic controller rides the edge. So once the plant is `expected` to be there, it has left
+    only when it is further out than noise explains.
+    """
+    noise = _SIGMAS * expected * vector([each.noise or 0.0 for each in plant.file.states.values()])
+    if (plant.limit_excess(situation.state) - noise / plant.state_scale).max() > LIMIT_ALARM_EXCESS:
         return Objection("The plant is beyond a limit.", is_hazard=expected)
-    if decision.shelters({name, *situation.out}):
-        return None
     origin, target = decision.memory.origin, decision.haven.configuration
+    if origin and {name, *situation.out} <= set(origin.configuration.offline):
+        region = origin.region
+        blur = math.sqrt(noise**2 @ region.matrix.diagonal() / region.level)
+        if math.sqrt(region.fill(situation.state)) <= 1 + blur + _EDGE_DEADBAND * expected:
+            return None
     on_its_way = origin is not None and origin.configuration != target and not situation.failed
     if on_its_way and {name, *situation.out} <= set(target.offline):
         return Objection(f"The plant is on its way to the region for {target}.", is_planned=True)

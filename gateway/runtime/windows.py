@@ -148,7 +148,8 @@ def status_of(window: Window, evidence: Evidence) -> tuple[Status, str | None]:
         return Status.AT_RISK, warning
     if evidence.begun:
         unprepared = verdict is None and window.status is not Status.ACTIVE
-        if not evidence.sheltered and (doubt or unprepared):
+        is_safe = evidence.isolated and objection is None
+        if not (evidence.sheltered or is_safe) and (doubt or unprepared):
             return Status.AT_RISK, doubt or f"{name} is out, and the plant was not prepared for it."
         late = f"The window has ended, but {name} is not back yet."
         parts = [late if evidence.now >= window.outage.end else None, warning]
