@@ -1,3 +1,4 @@
+import io
 import re
 import time
 from datetime import datetime
@@ -107,3 +108,42 @@ def test_plan_uses_a_second_crew_only_where_that_is_safe(lempc):
     assert "No safe timetable" in plan(lempc, both, status=3)["reason"]
     assert len(plan(lempc, both, "--crews", 2)["windows"]) == 2
     plan(lempc, [*both, ("feed", "01:00")], "--crews", 3, status=3)
+
+
+def test_asap_is_the_first_safe_start_and_extend_counts_from_the_end(lempc):
+    write_site("reactor")
+    began = time.time()
+    add = "maintenance", "add", "site.toml", "cooler", "--end", "+10min", "--start", "asap"
+    booked = lempc(*add, "--json").json
+    start, lead = datetime.fromisoformat(booked["starts_at"]), booked["verdict"]["lead_time"]
+    assert (booked["status"], booked["verdict"]["safe"]) == ("planned", True)
+    assert began + lead <= start.timestamp() <= time.time() + lead + 15
+
+    longer = lempc(
+        "maintenance", "extend", "site.toml", 1, "--end", "+5min", "--json", "--force"
+    ).json
+    assert (datetime.fromisoformat(longer["ends_at"]) - start).total_seconds() == 900
+    assert (
+        "not safe to isolate cooler"
+        in lempc("maintenance", "isolate", "site.toml", 1, status=3).err
+    )
+
+
+@pytest.mark.parametrize(("command", "closed"), [("complete", "done"), ("cancel", "cancelled")])
+def test_on_a_terminal_a_release_asks_first(lempc, monkeypatch, command, closed):
+    lempc("db", "upgrade", (site := write_site()).path)
+    book(site, "pump", time.time() - 60, time.time() + 3600)
+    for answer, status, left in (("\n", 1, "planned"), ("y\n", 0, closed)):
+        monkeypatch.setattr("sys.stdin", terminal := io.StringIO(answer))
+        terminal.isatty = lambda: True
+        assert "window 1 (pump)?" in lempc("maintenance", command, site.path, 1, status=status).err
+        assert rows(lempc)[0]["status"] == left
+
+
+def test_an_input_that_only_the_clock_guards_is_warned_of(lempc, dcs):
+    def warnings(policy=""):
+        site = dcs.site(policy=policy)
+        site.path.write_text(re.sub(r'permit = ".*pump.*', "", site.path.read_text()))
+        return re.findall(r"(\w+) has no permit tag", lempc("check", site.path).err)
+
+    assert (warnings(), warnings('hand_back = "confirm"')) == (["pump"], [])
