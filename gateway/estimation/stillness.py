@@ -99,10 +99,11 @@ class Stillness:
         self._moves += move * periods
         self._points += tendency.point * periods
         last = self._latest
-        errors = [spell.error for spell in last] + ([] if self._is_known else self._first_errors)
+        errors = self._errors()
         doubt = MODEL_ERROR * np.abs(effects * (tendency.point - self._reference)).sum()
         if self._is_known:
-            doubt += self.quantum / max(last[-1].periods, 2)
+            # Rounding hides the error of a short spell, but is no excuse for ever.
+            doubt += self.quantum / max(last[-1].periods, 2, min(self._periods, _LONGEST_PAUSE))
         kept = (_FADING * min(max(1 + effects[self._index], 0.0), _MOST_GROWTH)) ** periods
         self._rise = max(kept * self._rise + (move + min(errors) - doubt) * periods, 0.0)
         self._fall = max(kept * self._fall - (move + max(errors) + doubt) * periods, 0.0)
@@ -142,6 +143,17 @@ class Stillness:
             self._spells.append(_Spell(step, self.repeats, self._periods, error))
             self._reference = np.asarray(self._points / self._periods)
         self._begin(value)
+
+    def _errors(self) -> list[float]:
+        """What the model's error may be. In a long stillness, rounding no longer widens that."""
+        errors = [spell.error for spell in self._latest]
+        if not self._is_known:
+            return errors + self._first_errors
+        if self.repeats < _PAUSE:
+            return errors
+        periods = [spell.periods for spell in self._latest]
+        mean, rounding = statistics.fmean(errors, periods), self.quantum / np.array(periods)
+        return (errors - np.clip(np.array(errors) - mean, -rounding, rounding)).tolist()
 
     def _has_likely_left(self, margin: float) -> bool:
         rounding = self.quantum * self._periods / _STEPS_TO_KNOW
