@@ -17,7 +17,7 @@ WINDOWS := $(abspath $(VENV))/wine/python
 WINE := WINEPREFIX=$(dir $(WINDOWS))prefix WINEPATH=$(WINDOWS)/Library/bin WINEDEBUG=-all \
 	WINEDLLOVERRIDES='ucrtbase=n,b;mscoree,mshtml=' wine
 
-.PHONY: demo test lint bench floors wine programs
+.PHONY: demo test lint bench floors mariadb wine programs
 
 demo: $(VENV)/.product
 	$(BIN)/lempc demo
@@ -38,6 +38,11 @@ bench: $(VENV)/.benchmarks
 # What those depend on is the newest, which may deprecate what they use.
 floors: $(FLOORS)/.installed
 	$(FLOORS)/bin/python -m pytest -W ignore::DeprecationWarning $(or $(ARGS),$(EACH_DEPENDENCY))
+
+mariadb: $(VENV)/.dev $(VENV)/.mysql
+	$(call apt_install,$(if $(call on_path,mariadb-install-db),,mariadb-server))
+	LEMPC_DATABASES=mariadb $(BIN)/python -m pytest -k mariadb $(ARGS) \
+		tests/store tests/cli/test_maintenance.py tests/isolation/test_events.py
 
 # Under Wine, Python cannot write to a file that the shell has opened, so it gets a pipe.
 wine: SHELL := bash
@@ -68,7 +73,7 @@ $(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) .
 	@touch $@
 
-$(VENV)/.dev $(VENV)/.benchmarks: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.dev $(VENV)/.benchmarks $(VENV)/.mysql: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) '.[$*]'
 	@touch $@
 

@@ -12,7 +12,7 @@ tune_interpreter()
 
 pytest_plugins = [
     f"tests.support.{name}"
-    for name in ("processes", "postgres", "dcs", "browser", "cluster", "node")
+    for name in ("processes", "postgres", "mariadb", "dcs", "browser", "cluster", "node")
 ]
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)

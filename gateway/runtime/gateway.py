@@ -172,7 +172,7 @@ class Gateway:
         if not handshake.has_right(reading.standing) and handshake.writing:
             handshake.stand_by()
             self._perception.actuators.forget_writes()
-            self._maintenance.withdraw("Another gateway has the plant.")
+            self._maintenance.withdraw(handshake.obstacle)
             self._memory = None
             return None
         return scene, aim

@@ -11,6 +11,7 @@ from gateway.store.records import Authority
 _QUIET_PERIODS = 2.5
 """A heartbeat that has not moved for this long belongs to no one."""
 _IN_SHADOW = "In shadow: nothing is written to the plant."
+_TAKEN = "Another gateway has the plant."
 
 
 class Handshake:
@@ -23,7 +24,7 @@ class Handshake:
         self.writing = tenure is not None
         """Whether the gateway has been asked to control."""
         self.authority = Authority.STANDBY if tenure else Authority.SHADOW
-        self.announcement = ""
+        self.announcement, self._last_obstacle = "", _TAKEN
         self._heartbeat: float | None = None
         self._first_look, self._foreign_beat = math.inf, -math.inf
         self._good_cycles: int | None = None
@@ -37,6 +38,12 @@ class Handshake:
     @property
     def has_lease(self) -> bool:
         return self.tenure is not None and self.tenure.held
+
+    @property
+    def obstacle(self) -> str:
+        """Why it does not have the plant. Only a lease that is kept in a database has trouble."""
+        trouble = "" if self.has_lease else getattr(self.tenure, "trouble", "")
+        return f"The lease cannot be claimed. {trouble}" if trouble else _TAKEN
 
     def has_right(self, standing: Standing) -> bool:
         """Whether no other gateway may be in control.
@@ -73,7 +80,10 @@ class Handshake:
 
     def stand_by(self) -> None:
         if self.writing:
-            self._become(Authority.STANDBY, "Standing by: another gateway has the plant.")
+            if (why := self.obstacle) != self._last_obstacle:
+                # A new cause is told, though the authority stays the same.
+                self.announcement, self._last_obstacle = "", why
+            self._become(Authority.STANDBY, f"Standing by: {why[0].lower()}{why[1:]}")
 
     def shed(self, cause: str) -> None:
         if self.writing:

@@ -88,7 +88,7 @@ class Maintenance:
             statuses.isolate_ready(findings)
         await self._store_new_isolations()
         if not self._handshake.has_lease:
-            self.withdraw("Another gateway has the plant.")
+            self.withdraw(self._handshake.obstacle)
             return
         statuses.finish(self._ended)
         self._ended = []

@@ -9,10 +9,11 @@ from dataclasses import fields
 
 import sqlalchemy as sa
 
+from gateway.store.column_types import MYSQL
 from gateway.store.records import Change
 from gateway.store.schema import audit, own_changes
 
-TRIGGERED = ("sqlite", "postgresql")
+TRIGGERED = ("sqlite", "postgresql", *MYSQL)
 """The databases whose triggers tell of changes made by SQL."""
 
 
@@ -34,6 +35,15 @@ def note_changes(connection: sa.Connection, changes: Sequence[Change]) -> None:
 @contextlib.contextmanager
 def own_change(connection: sa.Connection) -> Iterator[None]:
     """What is changed within this is not taken for a change by SQL."""
+    if connection.dialect.name in MYSQL:
+        connection.exec_driver_sql("SET @lempc_own_change = 1")
+        try:
+            yield
+        finally:
+            # No rollback resets a variable.
+            if not connection.invalidated:
+                connection.exec_driver_sql("SET @lempc_own_change = NULL")
+        return
     uid = uuid.uuid4().hex
     connection.execute(own_changes.insert().values(uid=uid))
     yield

@@ -3,19 +3,19 @@
 import asyncio
 import contextlib
 import logging
+import threading
 from collections import deque
 from concurrent.futures import Future
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
-
-from apscheduler.schedulers.background import BackgroundScheduler
 
 from gateway.model.variables import Limits
 from gateway.site.site import Site
 from gateway.store.alarm_list import AlarmList
 from gateway.store.alarms import Alarms
 from gateway.store.calendar import Calendar
-from gateway.store.chore import Chore
+from gateway.store.chore import Chore, try_each
 from gateway.store.database import Database, DatabaseError
 from gateway.store.forecasts import Forecasts
 from gateway.store.history import History, Stamped
@@ -27,6 +27,7 @@ from gateway.store.shadow_switch import ShadowSwitch
 from gateway.store.spool import Spool
 from gateway.store.state_folder import StateFolder, StateFolderError
 from gateway.store.stored_register import StoredRegister
+from gateway.store.timeouts import time_limit
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +36,10 @@ _DELIVERY_SECONDS = 0.5
 _HOUSEKEEPING_SECONDS = 30.0
 _RENEWALS_PER_TERM = 8
 _PARTING_SECONDS = 5.0
+_STATEMENT_SECONDS = 30.0
+_ROW_SECONDS = 0.1
+"""A window that someone is editing is passed over after this long, and tried again."""
+_ROW_GRACE_SECONDS = 2.0
 
 
 class BackgroundStore:
@@ -50,7 +55,9 @@ class BackgroundStore:
         """Whether the last refresh outlasted its patience. Until that one ends, none is tried."""
         self._notices: deque[str] = deque()
         self._reports: dict[int, tuple[Window, Status, str | None]] = {}
-        self._poller, self._courier = Chore(self._poll), Chore(self._deliver, _DELIVERY_SECONDS)
+        self._poller = Chore(self._poll, _POLL_SECONDS)
+        self._reporter = Chore(self._report, _DELIVERY_SECONDS, _ROW_GRACE_SECONDS)
+        self._vouching = threading.Lock()
         self.isolations = StoredRegister(site, database, self._prompt_isolations)
         self._filer = Chore(self.isolations.write_folder, _DELIVERY_SECONDS)
         self.alarms, self._alarm_table = AlarmList(), Alarms(database, name)
@@ -59,18 +66,16 @@ class BackgroundStore:
         self._is_alone = False
         self._housekeeper = Housekeeper(database, name, site.file.history.keep_days)
         self.forecasts = Forecasts(site, database)
-        tidier, forecaster = (
-            Chore(self._housekeeper.tidy),
+        self._chores = [
+            self._poller,
+            self._reporter,
+            Chore(self._deliver, _DELIVERY_SECONDS),
+            self._filer,
+            Chore(self._housekeeper.tidy, _HOUSEKEEPING_SECONDS),
             Chore(self.forecasts.refresh, _POLL_SECONDS),
-        )
-        self._chores = [self._poller, self._courier, self._filer, tidier, forecaster]
+        ]
         if lease:
             self._chores.append(Chore(self._renew, lease.term / _RENEWALS_PER_TERM))
-        self._scheduler = BackgroundScheduler(timezone=UTC)
-        for chore, seconds in ((self._poller, _POLL_SECONDS), (tidier, _HOUSEKEEPING_SECONDS)):
-            self._scheduler.add_job(
-                chore.prompt, "interval", seconds=seconds, coalesce=True, misfire_grace_time=None
-            )
 
     def __enter__(self) -> "BackgroundStore":
         # The checkpoint may still be in the spool. A database that is only locked can be read.
@@ -86,11 +91,9 @@ class BackgroundStore:
             self._sync_alarms()
         for chore in self._chores:
             chore.start()
-        self._scheduler.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._scheduler.shutdown(wait=False)
         parting = Chore(self._part)
         parting.start()
         with contextlib.suppress(TimeoutError):
@@ -137,7 +140,7 @@ class BackgroundStore:
 
     def report(self, window: Window, status: Status, reason: str | None) -> None:
         self._reports[window.id] = window, status, reason
-        self._courier.prompt()
+        self._reporter.prompt()
 
     def record(self, record: Cycle | Event | Change) -> None:
         self._spool.append(Stamped(record, datetime.now(UTC)))
@@ -148,8 +151,9 @@ class BackgroundStore:
         return [self._filer.prompt(), self._poller.prompt()]
 
     def _poll(self) -> None:
-        self._read()
-        self.isolations.write_table()
+        with time_limit(_STATEMENT_SECONDS):
+            self._read()
+            self.isolations.write_table()
 
     def _read(self) -> None:
         # The cycle must never see a release together with the open row from before it.
@@ -178,20 +182,43 @@ class BackgroundStore:
         if self.is_in_charge:
             self._alarm_table.sync(self.alarms)
 
+    def _write_clearances(self) -> None:
+        with self._vouching:
+            self.isolations.write_clearances()
+
     def _deliver(self) -> None:
+        """All that touches no window's row, and so never waits for a planner."""
+        history = partial(self._spool.deliver, self._history.append)
+        with time_limit(_STATEMENT_SECONDS):
+            try_each([self._write_clearances, history, self._sync_alarms])
+
+    def _report(self) -> None:
+        with time_limit(_STATEMENT_SECONDS, lock=_ROW_SECONDS):
+            self._mark_windows()
+
+    def _mark_windows(self) -> None:
         # A row shows `ready` only after its clearance is there.
         reports = self._reports.copy()
-        self.isolations.write_clearances()
-        for key, report in reports.items():
+        self._write_clearances()
+        marks = [partial(self._send_report, report) for report in reports.values()]
+        try_each([*marks, self._mark_invalid, self._mark_lapsed])
+
+    def _send_report(self, report: tuple[Window, Status, str | None]) -> None:
+        key = report[0].id
+        try:
             self._calendar.report(*report)
-            # A newer report may have come meanwhile, and must not be dropped.
-            if (latest := self._reports.pop(key)) is not report:
-                self._reports.setdefault(key, latest)
-        self._spool.deliver(self._history.append)
+        except DatabaseError as error:
+            raise DatabaseError(f"Window {key} cannot be marked {report[1]}. {error}") from error
+        # A newer report may have come meanwhile, and must not be dropped.
+        if (latest := self._reports.pop(key)) is not report:
+            self._reports.setdefault(key, latest)
+
+    def _mark_invalid(self) -> None:
         self._notices += self._calendar.mark_invalid()
+
+    def _mark_lapsed(self) -> None:
         if any(window.status is Status.READY for window in self.windows):
             self._calendar.mark_lapsed()
-        self._sync_alarms()
 
     def _part(self) -> None:
         self._housekeeper.stop()
@@ -206,5 +233,10 @@ class BackgroundStore:
         self.isolations.vouch((), 0.0)
         self.isolations.write_table()
         self._deliver()
+        try:
+            self._mark_windows()
+        except DatabaseError as error:
+            # A `ready` that is left behind has no clearance, so it need not keep the lease.
+            log.warning("%s", error)
         if self._lease:
             self._lease.release()

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sqlalchemy as sa
@@ -13,8 +14,9 @@ from gateway.base.errors import BadInputError
 from gateway.model.plant import Plant
 from gateway.model.schedule import Outage
 from gateway.store.audit import TRIGGERED, local_user, own_change
+from gateway.store.chore import try_each
 from gateway.store.clearances import Clearances
-from gateway.store.database import Database
+from gateway.store.database import Database, DatabaseError
 from gateway.store.edits import Edit, apply_edits
 from gateway.store.entry import CLOSED, IS_OPEN, Entry, status_in
 from gateway.store.records import Status, Window
@@ -114,17 +116,24 @@ class Calendar:
     def mark_invalid(self) -> list[str]:
         """Mark the rows that `open_windows` could make no sense of. Returns what to tell."""
         notices = []
-        for entry, reason in self._nonsense.copy().items():
+
+        def mark(entry: Entry, reason: str) -> None:
             if self._mark(entry, Status.INVALID, reason):
                 notices.append(f"Window {entry.id} is invalid: {reason}")
             del self._nonsense[entry]
+
+        try:
+            try_each(partial(mark, *each) for each in self._nonsense.copy().items())
+        except DatabaseError:
+            # What was marked must be told. The row that failed is there for the next call.
+            if not notices:
+                raise
         return notices
 
     def mark_lapsed(self) -> None:
         """Do for a gateway that was killed what one that stops does itself."""
         ready = [Entry(*row) for row in self._rows(windows.c.status == Status.READY.value)]
-        for entry in self._lapsed(ready):
-            self._mark(entry, Status.AT_RISK, _LAPSED)
+        try_each(partial(self._mark, each, Status.AT_RISK, _LAPSED) for each in self._lapsed(ready))
 
     def sources(self) -> dict[str, tuple[int, str]]:
         """By the key of a file's row: its window's id, and what it said when last imported."""

@@ -3,7 +3,8 @@
 import logging
 import queue
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 
 from gateway.base.errors import GatewayError
@@ -14,12 +15,17 @@ log = logging.getLogger(__name__)
 class Chore(threading.Thread):
     """A daemon, so that a database which never answers cannot keep the process from ending.
 
-    Its interval is on the monotonic clock, which a scheduler's is not.
+    Its interval is on the monotonic clock, so setting the time does not pause it.
     """
 
-    def __init__(self, job: Callable[[], None], interval: float | None = None) -> None:
+    def __init__(
+        self, job: Callable[[], None], interval: float | None = None, grace: float = 0.0
+    ) -> None:
+        """A job that fails is trouble once it has done so for `grace` seconds."""
         super().__init__(daemon=True)
         self._job, self._interval = job, interval
+        self._grace = grace
+        self._failing_since: float | None = None
         self._prompts: queue.SimpleQueue[Future[None]] = queue.SimpleQueue()
         self._stopping = self.is_busy = False
         self.trouble = ""
@@ -53,9 +59,24 @@ class Chore(threading.Thread):
         self.is_busy = True
         try:
             self._job()
-            self.trouble = ""
+            self.trouble, self._failing_since = "", None
         except Exception as error:
-            if not isinstance(error, GatewayError) and not self.trouble:
+            if not isinstance(error, GatewayError) and self._failing_since is None:
                 log.exception("A database job failed.")
-            self.trouble = str(error)
+            if self._failing_since is None:
+                self._failing_since = time.monotonic()
+            if time.monotonic() - self._failing_since >= self._grace:
+                self.trouble = str(error)
         self.is_busy = False
+
+
+def try_each(steps: Iterable[Callable[[], object]]) -> None:
+    """One that fails keeps none of the others from its turn. The first error is then raised."""
+    errors = []
+    for step in steps:
+        try:
+            step()
+        except GatewayError as error:
+            errors.append(error)
+    if errors:
+        raise errors[0]

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from gateway.base.instants import from_seconds
 from gateway.model.plant import Plant
+from gateway.store.column_types import MYSQL, Instant
 from gateway.store.database import Database
 from gateway.store.entry import Entry, status_in
 from gateway.store.records import Status, Window
@@ -18,6 +19,7 @@ from gateway.store.uptime import boot, since
 
 _TERM = timedelta(seconds=5)
 _ROUNDING = timedelta(seconds=1)
+_UTC_CLOCKS = {"mssql": "SYSUTCDATETIME()"} | dict.fromkeys(MYSQL, "UTC_TIMESTAMP(6)")
 
 
 class Clearances:
@@ -72,6 +74,8 @@ def _is_for(clearance: Any, entry: Entry | None) -> bool:
 
 def _now(connection: sa.Connection) -> datetime:
     """On the server's clock, which every reader shares."""
-    if connection.dialect.name != "postgresql":
-        return from_seconds(time.time())
-    return connection.execute(sa.select(sa.func.clock_timestamp())).scalar_one()
+    if connection.dialect.name == "postgresql":
+        return connection.execute(sa.select(sa.func.clock_timestamp())).scalar_one()
+    if clock := _UTC_CLOCKS.get(connection.dialect.name):
+        return connection.execute(sa.select(sa.literal_column(clock, Instant))).scalar_one()
+    return from_seconds(time.time())

@@ -1,6 +1,7 @@
 """Opening a site's database, and bringing its tables up to date."""
 
 import contextlib
+import os
 import sqlite3
 from collections.abc import Iterator
 from typing import Any
@@ -11,16 +12,23 @@ from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 from gateway.base.bundled import bundled_folder
 from gateway.base.errors import BadInputError, GatewayError
 from gateway.site.site import Site
+from gateway.store.column_types import MYSQL
 from gateway.store.schema import REVISION
+from gateway.store.timeouts import LOCK_SECONDS, apply_limits
 
 _TIMEOUT = 3
-"""Seconds to wait for a connection, a lock or a silent server."""
+"""Seconds to wait for a connection or a silent server."""
 _MIGRATION_LOCK = 0x1E3C
 _POSTGRESQL = {
     "connect_timeout": _TIMEOUT,
     "tcp_user_timeout": 1000 * _TIMEOUT,
     "keepalives_idle": _TIMEOUT,
     "keepalives_interval": 1,
+}
+_CONNECT_ARGUMENTS: dict[str, Any] = {
+    "pysqlite": {"timeout": LOCK_SECONDS},
+    "psycopg": _POSTGRESQL,
+    "pymysql": {"connect_timeout": _TIMEOUT},
 }
 
 
@@ -36,18 +44,24 @@ class Database:
         self.name = url.set(query={}).render_as_string(hide_password=True)
         if url.get_backend_name() == "sqlite":
             self.name = f"{url.drivername}:///{url.database}"  # A path, not percent-encoded.
-        arguments = {"pysqlite": {"timeout": _TIMEOUT}, "psycopg": _POSTGRESQL}
+        # MySQL's default would lock the gaps between rows, and read from a stale snapshot.
+        is_mysql = url.get_backend_name() in MYSQL
+        options = {"isolation_level": "READ COMMITTED"} if is_mysql else {}
         try:
             driver = url.get_driver_name()
             self._engine = sa.create_engine(
-                url, connect_args=arguments.get(driver, {}), pool_pre_ping=True
+                url, connect_args=_CONNECT_ARGUMENTS.get(driver, {}), pool_pre_ping=True, **options
             )
         except (ArgumentError, ImportError) as error:
+            remedy = " Install lempc-gateway[mysql]." if url.drivername.endswith("pymysql") else ""
             raise BadInputError(
-                f"{site.path}: database: no driver for {url.drivername}: {error}."
+                f"{site.path}: database: no driver for {url.drivername}: {error}.{remedy}"
             ) from None
+        self._file: tuple[int, int] | None = None
+        """Which file SQLite first opened."""
         if driver == "pysqlite":
             sa.event.listen(self._engine, "connect", _use_write_ahead_log)
+            sa.event.listen(self._engine, "connect", self._note_file)
 
     def __enter__(self) -> "Database":
         try:
@@ -62,8 +76,15 @@ class Database:
 
     @contextlib.contextmanager
     def transaction(self) -> Iterator[sa.Connection]:
+        if self._file and self._file != self._file_at_path():
+            # Open connections would go on with the old file, which no one else can see.
+            raise DatabaseError(
+                f"The file of the database {self.name} was deleted or replaced while in use. "
+                "Restart the gateway."
+            )
         try:
             with self._engine.begin() as connection:
+                apply_limits(connection)
                 yield connection
         except SQLAlchemyError as error:
             cause = (
@@ -78,11 +99,18 @@ class Database:
         with self.transaction() as connection:
             if _revision(connection) == REVISION:
                 return
-            if connection.dialect.name == "sqlite":
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
-            elif connection.dialect.name == "postgresql":
-                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-            self._migrate(connection)
+            with _turn_to_migrate(connection):
+                self._migrate(connection)
+
+    def _note_file(self, *_: object) -> None:
+        self._file = self._file or self._file_at_path()
+
+    def _file_at_path(self) -> tuple[int, int] | None:
+        try:
+            status = os.stat(self._engine.url.database or "")
+        except OSError:
+            return None
+        return status.st_dev, status.st_ino
 
     def _migrate(self, connection: sa.Connection) -> None:
         # Alembic takes a third of a second to import, and is seldom needed.
@@ -101,6 +129,29 @@ class Database:
             ) from None
 
 
+@contextlib.contextmanager
+def _turn_to_migrate(connection: sa.Connection) -> Iterator[None]:
+    """On a server it waits for another program's migration, however long that takes."""
+    name, run = connection.dialect.name, connection.exec_driver_sql
+    if name == "sqlite":
+        run("BEGIN IMMEDIATE")
+    elif name == "postgresql":
+        run("SET LOCAL lock_timeout = 0")
+        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+        apply_limits(connection)
+    elif name in MYSQL:
+        while run(f"SELECT GET_LOCK('lempc {_MIGRATION_LOCK}', 60)").scalar() == 0:
+            pass
+    try:
+        yield
+        if name in MYSQL:
+            run("COMMIT")
+    finally:
+        # This lock is the session's, and would outlast the transaction.
+        if name in MYSQL and not connection.invalidated:
+            run(f"DO RELEASE_LOCK('lempc {_MIGRATION_LOCK}')")
+
+
 def _url(site: Site) -> sa.URL:
     try:
         url = sa.make_url(site.file.database or f"sqlite:///{site.stem}.db")
@@ -111,6 +162,8 @@ def _url(site: Site) -> sa.URL:
         ) from None
     if url.drivername in ("postgres", "postgresql"):
         return url.set(drivername="postgresql+psycopg")
+    if url.drivername in MYSQL:
+        return url.set(drivername=f"{url.drivername}+pymysql")
     if url.get_backend_name() != "sqlite":
         return url
     if url.database in (None, "", ":memory:"):

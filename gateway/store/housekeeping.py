@@ -29,7 +29,7 @@ class Housekeeper:
 
     def tidy(self) -> None:
         """For a running gateway to call every so often."""
-        # PostgreSQL may show a row before one with a lower id, so the newest wait for a turn.
+        # A server may show a row before one with a lower id, so the newest wait for a turn.
         settled, self._settled_id = self._settled_id, self._summaries.newest_id()
         began = time.monotonic()
         while self._summaries.extend(settled) and self._rest(began):
@@ -38,9 +38,10 @@ class Housekeeper:
             self.prune(datetime.now(UTC) - timedelta(days=self._keep_days), gently=True)
             self._pruned_at = began
         with self._database.transaction() as connection:
-            old = sa.select(sa.func.max(calendar_changes.c.id) - _MOST_CHANGES).scalar_subquery()
-            if connection.scalar(sa.select(sa.func.count()).where(calendar_changes.c.id < old)):
-                connection.execute(calendar_changes.delete().where(calendar_changes.c.id < old))
+            newest = connection.scalar(sa.select(sa.func.max(calendar_changes.c.id))) or 0
+            old = calendar_changes.c.id < newest - _MOST_CHANGES
+            if connection.scalar(sa.select(sa.func.count()).where(old)):
+                connection.execute(calendar_changes.delete().where(old))
 
     def summarize(self) -> None:
         """Bring the summaries up to date at full speed."""

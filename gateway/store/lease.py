@@ -7,6 +7,7 @@ import sqlalchemy as sa
 
 from gateway.store.database import Database, DatabaseError
 from gateway.store.schema import leases
+from gateway.store.timeouts import time_limit
 
 
 class Lease:
@@ -31,6 +32,8 @@ class Lease:
         self._watch = LeaseWatch(database, plant_name, term, clock)
         self.taken_over = False
         """Whether it was taken from another gateway, which may yet be alive."""
+        self.trouble = ""
+        """Why the database did not answer the last claim."""
 
     @property
     def held(self) -> bool:
@@ -46,13 +49,16 @@ class Lease:
         """Keep the lease, or take it if it is free or abandoned."""
         began = self._clock()
         try:
-            with self._database.transaction() as connection:
+            # An attempt that waited for a whole term would look like a frozen process.
+            with time_limit(self.term / 2), self._database.transaction() as connection:
                 ours = self._claim(connection)
-        except DatabaseError:
+        except DatabaseError as error:
+            self.trouble = str(error)
             self._watch.start_over()
             self._tried_at = self._clock()
             raise
         self._ours, self._confirmed_at, self._tried_at = ours, began, self._clock()
+        self.trouble = ""
 
     def release(self) -> None:
         self._ours = False
@@ -71,6 +77,8 @@ class Lease:
         if connection.execute(claim.where(leases.c.holder == self._holder)).rowcount:
             return True
         self._ours = False
+        # A count that stands still because its row is locked says nothing about its holder.
+        connection.execute(sa.select(leases.c.plant).where(ours).with_for_update()).all()
         row, is_abandoned = self._watch.look(connection)
         if row is None:
             connection.execute(

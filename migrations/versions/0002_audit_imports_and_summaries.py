@@ -3,6 +3,8 @@
 import sqlalchemy as sa
 from alembic import op
 
+from gateway.store.column_types import MYSQL, Instant, Text
+
 revision = "0002"
 down_revision = "0001"
 
@@ -18,6 +20,12 @@ _POSTGRESQL = (
         ON {table} FOR EACH STATEMENT EXECUTE FUNCTION note_calendar_change()"""
         for table in _WATCHED
     ),
+)
+_MYSQL = tuple(
+    f"""CREATE TRIGGER {table}_{verb.lower()} AFTER {verb} ON {table}
+    FOR EACH ROW INSERT INTO calendar_change () VALUES ()"""
+    for table in _WATCHED
+    for verb in ("INSERT", "UPDATE", "DELETE")
 )
 _SQLITE = (
     "INSERT INTO calendar_change (id) VALUES (1)",
@@ -36,45 +44,46 @@ def upgrade() -> None:
     op.create_table(
         "audit",
         sa.Column("id", row_id, primary_key=True),
-        sa.Column("uid", sa.String(32), nullable=False, unique=True),
-        sa.Column("plant", sa.Text, nullable=False),
-        sa.Column("time", sa.DateTime, nullable=False),
-        sa.Column("recorded_at", sa.DateTime, nullable=False),
-        sa.Column("who", sa.Text, nullable=False),
-        sa.Column("action", sa.Text, nullable=False),
-        sa.Column("subject", sa.Text, nullable=False),
+        sa.Column("uid", Text(32), nullable=False, unique=True),
+        sa.Column("plant", Text(indexed=True), nullable=False),
+        sa.Column("time", Instant, nullable=False),
+        sa.Column("recorded_at", Instant, nullable=False),
+        sa.Column("who", Text, nullable=False),
+        sa.Column("action", Text, nullable=False),
+        sa.Column("subject", Text, nullable=False),
         sa.Column("before", sa.JSON),
         sa.Column("after", sa.JSON),
         sa.Index("audit_by_time", "plant", "time"),
     )
     op.create_table(
         "window_source",
-        sa.Column("plant", sa.String(200), primary_key=True),
-        sa.Column("source", sa.String(64), primary_key=True),
+        sa.Column("plant", Text(200), primary_key=True),
+        sa.Column("source", Text(64), primary_key=True),
         sa.Column("window_id", sa.Integer, nullable=False),
-        sa.Column("content", sa.String(64), nullable=False),
+        sa.Column("content", Text(64), nullable=False),
     )
     op.create_table(
         "cycle_summary",
-        sa.Column("plant", sa.String(200), primary_key=True),
+        sa.Column("plant", Text(200), primary_key=True),
         sa.Column("width", sa.Integer, primary_key=True, autoincrement=False),
         sa.Column("start", sa.BigInteger, primary_key=True, autoincrement=False),
         sa.Column("extremes", sa.JSON, nullable=False),
     )
     op.create_table(
         "cycle_summary_mark",
-        sa.Column("plant", sa.String(200), primary_key=True),
+        sa.Column("plant", Text(200), primary_key=True),
         sa.Column("last_id", sa.BigInteger, nullable=False),
     )
     op.create_table(
         "forecast",
         sa.Column("id", sa.Integer, primary_key=True),
-        sa.Column("plant", sa.Text, nullable=False),
-        sa.Column("disturbance", sa.Text, nullable=False),
-        sa.Column("starts_at", sa.Text, nullable=False),
+        sa.Column("plant", Text, nullable=False),
+        sa.Column("disturbance", Text, nullable=False),
+        sa.Column("starts_at", Text, nullable=False),
         sa.Column("value", sa.Double, nullable=False),
     )
     op.create_table("calendar_change", sa.Column("id", row_id, primary_key=True))
-    triggers = {"postgresql": _POSTGRESQL, "sqlite": _SQLITE}
+    triggers: dict[str, tuple[str, ...]]
+    triggers = {"postgresql": _POSTGRESQL, "sqlite": _SQLITE} | dict.fromkeys(MYSQL, _MYSQL)
     for statement in triggers.get(op.get_bind().dialect.name, ()):
         op.execute(statement)

@@ -9,6 +9,7 @@ from alembic import op
 
 from gateway.base.errors import BadInputError
 from gateway.base.instants import parse_instant
+from gateway.store.column_types import MYSQL, Instant, Text
 
 revision = "0004"
 down_revision = "0003"
@@ -29,9 +30,9 @@ _NOT_OURS = "NOT EXISTS (SELECT 1 FROM own_change)"
 def upgrade() -> None:
     isolations = op.create_table(
         "isolation",
-        sa.Column("uid", sa.String(32), primary_key=True),
-        sa.Column("plant", sa.String(200), nullable=False),
-        sa.Column("endpoint", sa.Text, nullable=False),
+        sa.Column("uid", Text(32), primary_key=True),
+        sa.Column("plant", Text(200), nullable=False),
+        sa.Column("endpoint", Text, nullable=False),
         sa.Column("standing", sa.Boolean, nullable=False),
         sa.Column("revision", sa.Integer, nullable=False),
         sa.Column("record", sa.JSON, nullable=False),
@@ -39,25 +40,26 @@ def upgrade() -> None:
     )
     op.create_table(
         "safe_to_isolate",
-        sa.Column("plant", sa.String(200), primary_key=True),
+        sa.Column("plant", Text(200), primary_key=True),
         sa.Column("window_id", sa.Integer, primary_key=True, autoincrement=False),
-        sa.Column("actuator", sa.Text, nullable=False),
-        sa.Column("starts_at", sa.Text, nullable=False),
-        sa.Column("ends_at", sa.Text, nullable=False),
-        sa.Column("given_at", sa.DateTime, nullable=False),
-        sa.Column("lapses_at", sa.DateTime, nullable=False),
-        sa.Column("boot", sa.Text, nullable=False),
+        sa.Column("actuator", Text, nullable=False),
+        sa.Column("starts_at", Text, nullable=False),
+        sa.Column("ends_at", Text, nullable=False),
+        sa.Column("given_at", Instant, nullable=False),
+        sa.Column("lapses_at", Instant, nullable=False),
+        sa.Column("boot", Text, nullable=False),
         sa.Column("uptime", sa.Double, nullable=False),
     )
     op.create_table(
         "alarm",
-        sa.Column("plant", sa.String(200), primary_key=True),
-        sa.Column("subject", sa.String(200), primary_key=True),
+        sa.Column("plant", Text(200), primary_key=True),
+        sa.Column("subject", Text(200), primary_key=True),
         sa.Column("revision", sa.Integer, nullable=False),
         sa.Column("record", sa.JSON, nullable=False),
     )
-    op.create_table("own_change", sa.Column("uid", sa.String(32), primary_key=True))
-    triggers = {"postgresql": _postgresql, "sqlite": _sqlite}.get(op.get_bind().dialect.name)
+    op.create_table("own_change", sa.Column("uid", Text(32), primary_key=True))
+    dialects = {"postgresql": _postgresql, "sqlite": _sqlite} | dict.fromkeys(MYSQL, _mysql)
+    triggers = dialects.get(op.get_bind().dialect.name)
     for statement in triggers() if triggers else ():
         op.execute(statement)
     op.bulk_insert(isolations, list(_windows_under_way()))
@@ -88,6 +90,19 @@ def _postgresql() -> Iterator[str]:
             RETURN NULL; END $$"""
         yield f"""CREATE TRIGGER {name} AFTER {verb} ON {table}
             FOR EACH ROW EXECUTE FUNCTION {name}()"""
+
+
+def _mysql() -> Iterator[str]:
+    """A variable stands in for `own_change`, which a planner's transaction would lock."""
+    insert, now = _INSERT.replace("before", "`before`"), "UTC_TIMESTAMP(6)"
+    for table, verb, plants, subject, before, after in _lines("JSON_OBJECT", "{0}"):
+        yield f"""CREATE TRIGGER {table}_audit_{verb.lower()} AFTER {verb} ON {table} FOR EACH ROW
+            IF @lempc_own_change IS NULL
+            AND NOT (CAST({before} AS BINARY) <=> CAST({after} AS BINARY)) THEN
+            {insert} SELECT REPLACE(UUID(), '-', ''), LEFT(plant, 200), {now}, {now},
+            CONCAT(SUBSTRING_INDEX(USER(), '@', 1), ' by SQL'), 'sql',
+            CONCAT({subject.replace(" ||", ",")}), {before}, {after} FROM ({plants}) AS plants;
+            END IF"""
 
 
 def _lines(build: str, value: str) -> Iterator[tuple[str, ...]]:

@@ -71,7 +71,7 @@ class Job:
 def job(request, tmp_path):
     """A test that asks for `database_url` runs on both databases."""
     wanted = "database_url" in request.fixturenames and request.getfixturevalue("database_url")
-    url = wanted if wanted and wanted.startswith("postgresql") else None
+    url = wanted if wanted and not wanted.startswith("sqlite") else None
     with Rig(tmp_path, url, **getattr(request, "param", {})) as rig:
         yield Job(rig)
 
@@ -157,7 +157,7 @@ def test_closing_it_by_sql_is_a_release(job, database_url, status):
     edit, release = job.audit()[-2:]
     assert (edit.before["status"], edit.after["status"]) == ("active", status)
     assert (release.action, release.who) == ("hand back", edit.who)
-    assert edit.who == ("lempc by SQL" if "postgres" in database_url else "an SQL client")
+    assert edit.who == ("an SQL client" if "sqlite" in database_url else "lempc by SQL")
 
 
 @pytest.mark.parametrize("seconds", [1, 10])

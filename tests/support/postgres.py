@@ -10,6 +10,7 @@ import pytest
 
 from tests.support.processes import free_port
 
+DATABASES = os.environ.get("LEMPC_DATABASES", "sqlite postgresql").split()
 # PostgreSQL refuses to run as root.
 AS_USER = {"user": "nobody"} if hasattr(os, "geteuid") and os.geteuid() == 0 else {}
 
@@ -55,10 +56,8 @@ def postgres(postgres_programs):
         server.stop(check=False)
 
 
-@pytest.fixture(params=["sqlite", "postgresql"])
+@pytest.fixture(params=DATABASES)
 def database_url(request):
-    return (
-        "sqlite:///site.db"
-        if request.param == "sqlite"
-        else request.getfixturevalue("postgres").url
-    )
+    if request.param == "sqlite":
+        return "sqlite:///site.db"
+    return request.getfixturevalue(request.param.replace("postgresql", "postgres")).url

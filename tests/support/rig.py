@@ -182,7 +182,7 @@ class Station:
 
     def step(self):
         self._rig.loop.run_until_complete(self.gateway.step())
-        self.work("_deliver", "write_folder")
+        self.work("_report", "_deliver", "write_folder")
 
     def work(self, *only):
         for chore in self._chores:
@@ -249,7 +249,6 @@ class Rig:
         for patch in (
             mock.patch.object(Database, "transaction", transaction),
             mock.patch.multiple(Chore, prompt=prompt, start=start, join=lambda _: None),
-            mock.patch("gateway.store.background.BackgroundScheduler"),
             mock.patch.multiple(
                 time, monotonic=lambda: rig.field.uptime, time=lambda: rig.field.time
             ),
