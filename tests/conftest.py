@@ -10,10 +10,8 @@ from gateway.base.interpreter import tune_interpreter
 
 tune_interpreter()
 
-pytest_plugins = [
-    f"tests.support.{name}"
-    for name in ("processes", "postgres", "dcs", "browser", "cluster", "node", "webhook")
-]
+_FIXTURES = ("processes", "postgres", "mariadb", "dcs", "browser", "cluster", "node", "webhook")
+pytest_plugins = [f"tests.support.{name}" for name in _FIXTURES]
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
