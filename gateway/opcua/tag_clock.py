@@ -2,8 +2,10 @@
 
 import math
 
+_TICK_SECONDS = 1.0
+"""Many tags count whole seconds."""
 _DRIFT_SECONDS = 2.0
-"""A clock that stays this close to ours keeps real time. Many tags count whole seconds."""
+"""A clock that stays this close to ours keeps real time."""
 _PROVEN_SECONDS = 5.0
 _BURST_PERIODS = 200
 """A simulator that is stepped, or that catches up, may cover this many periods at once."""
@@ -15,7 +17,7 @@ class TagClock:
         self._period = period
         self.steady = 0.0
         """Seconds on the tag's clock, less its jumps."""
-        self._last = self._heard_at = math.nan
+        self._last = self._heard_at = self._ticked_at = math.nan
         self._fastest = 1.0
         self._in_step = math.nan, math.nan
         """Since when it has kept real time, and what `steady` was then."""
@@ -31,10 +33,12 @@ class TagClock:
             most = _SPEED_MARGIN * self._fastest * real + _BURST_PERIODS * self._period
         # Twice in a row, it is no jump but a new speed.
         self._doubted = advance > most and not self._doubted
-        if self._doubted:
-            self.steady += rate * real
+        if self._doubted or advance < 0:
+            self.steady += rate * min(now - self._ticked_at, real + _TICK_SECONDS)
         elif advance > 0:
             self.steady += advance
+        if advance:
+            self._ticked_at = now
         self._last, self._heard_at, (since, then) = plant_time, now, self._in_step
         if not abs((self.steady - then) - (now - since)) <= _DRIFT_SECONDS + 1e-3 * (now - since):
             self._in_step = now, self.steady

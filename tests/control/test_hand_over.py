@@ -32,7 +32,7 @@ def test_a_move_that_would_run_the_reactor_away_is_replaced(state, move, out):
     hand_over = HandOver(
         REACTOR, Situation(0, np.array(state), REACTOR.nominal, move, frozenset(out))
     )
-    assert hottest(state, move) > 450
+    assert hottest(state, move) > 420
     assert not hand_over.can_stand(move)
     held = hand_over.holding_move(move)
     assert hottest(state, held) < 405

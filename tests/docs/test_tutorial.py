@@ -18,9 +18,12 @@ def test_the_tutorial_goes_from_init_to_a_finished_window(lempc, start, monkeypa
             start(*words, "--endpoint", endpoint).says(re.escape(endpoint))
         elif words[0] == "run":
             (gateway := start(*words, "--console", 0)).says("In control")
+        elif words[:2] == ["maintenance", "isolate"]:
+            eventually(lambda: "SAFE TO ISOLATE" in lempc("maintenance", "list", site).out)
+            lempc(*words)
         elif words[:2] == ["maintenance", "list"]:
             gateway.says(r"Window 1 .* is done")
-            eventually(lambda: "done" in lempc(*words).out)  # noqa: B023
+            assert "done" in lempc(*words).out
         else:
             lempc(*words)
     gateway.stop()
