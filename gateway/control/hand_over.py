@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from gateway.model.arrays import Array, vector
-from gateway.model.integrator import IntegrationError, Integrator
+from gateway.model.integrator import SAMPLES, IntegrationError, Integrator
 from gateway.model.plant import LIMIT_TOLERANCE, Plant
 from gateway.model.schedule import Situation
 from gateway.solver.stages import lay_out
@@ -17,48 +17,65 @@ HOLD_PERIODS = 10
 _LIMIT_WEIGHT = 100.0
 _MOVE_WEIGHT = 1e-3
 _RUNAWAY = 1e3
+_BACK_OFF = 0.01
 _MOST_ITERATIONS = 30
+_OTHER_STARTS = (0.5, 0.1, 0.9)
 
 
 class HandOver:
-    def __init__(self, plant: Plant, situation: Situation) -> None:
+    def __init__(
+        self, plant: Plant, situation: Situation, replacing: Situation | None = None
+    ) -> None:
+        """A move that is `replacing` one of this same period keeps to that one's reach as well."""
         self._plant, self._situation = plant.narrowed(situation.limits), situation
         self._integrator = Integrator(plant, profit=False)
+        period = vector([plant.period])
+        self._reach = [lay_out(self._plant, s, period) for s in (replacing, situation) if s]
 
     def can_stand(self, inputs: Array) -> bool:
         return self._excess(inputs) <= LIMIT_TOLERANCE
 
+    def is_safer(self, inputs: Array, other: Array) -> bool:
+        return self._excess(inputs) < self._excess(other)
+
+    def reachable(self, inputs: Array) -> Array:
+        for stages in self._reach:
+            inputs = stages.admit(inputs)
+        return inputs
+
     def holding_move(self, guess: Array) -> Array:
         """The inputs within reach that, held, keep the state stillest and within its limits."""
-        plant = self._plant
-        stages = lay_out(plant, self._situation, vector([plant.period]))
-        lower, upper = stages.admit(plant.inputs.lower), stages.admit(plant.inputs.upper)
-        free, guess = lower < upper, stages.admit(guess)
-        if not free.any():
-            return guess
+        limits, present = self._plant.inputs, self.reachable(self._situation.positions)
+        lower, upper = self.reachable(limits.lower), self.reachable(limits.upper)
+        free, tried = lower < upper, [present, self.reachable(guess)]
 
         def inputs_at(shares: Array) -> Array:
             inputs = lower.copy()
             inputs[free] += shares * (upper - lower)[free]
             return inputs
 
-        fit = least_squares(
-            lambda shares: self._residuals(inputs_at(shares), stages.previous),
-            np.clip((guess - lower)[free] / (upper - lower)[free], 0.0, 1.0),
-            bounds=(0.0, 1.0),
-            diff_step=1e-4,
-            max_nfev=_MOST_ITERATIONS,
-        )
-        found = stages.admit(inputs_at(fit.x))
-        return found if self.can_stand(found) else min(found, stages.previous, key=self._excess)
+        # From a move that runs away, every direction looks as bad, so there are other starts.
+        first = np.clip((guess - lower)[free] / (upper - lower)[free], 0.0, 1.0)
+        for start in (first, *_OTHER_STARTS) if free.any() else ():
+            fit = least_squares(
+                lambda shares: self._residuals(inputs_at(shares), present),
+                np.broadcast_to(start, first.shape),
+                bounds=(0.0, 1.0),
+                max_nfev=_MOST_ITERATIONS,
+                diff_step=1e-4,
+            )
+            tried.append(self.reachable(inputs_at(fit.x)))
+            if self.can_stand(tried[-1]):
+                return tried[-1]
+        return min(tried, key=self._excess)
 
     def _residuals(self, inputs: Array, present: Array) -> Array:
         plant, path = self._plant, self._path(inputs)
         drift = np.abs(path - self._situation.state) / plant.state_scale
-        excess = np.maximum(plant.limit_excess(path), 0.0)
-        worst = np.minimum([drift.max(axis=0), excess.max(axis=0)], _RUNAWAY)
+        excess = np.maximum(plant.limit_excess(path) + _BACK_OFF, 0.0)
+        drift, excess = np.minimum([drift, excess], _RUNAWAY).reshape(2, -1)
         moves = (inputs - present) / plant.input_scale
-        return np.concatenate([worst[0], _LIMIT_WEIGHT * worst[1], _MOVE_WEIGHT * moves])
+        return np.concatenate([drift, _LIMIT_WEIGHT * excess, _MOVE_WEIGHT * moves])
 
     def _excess(self, inputs: Array) -> float:
         return self._plant.added_excess(self._situation.state, self._path(inputs))
@@ -70,4 +87,4 @@ class HandOver:
                 situation.state, inputs, situation.disturbances, seconds
             ).path
         except IntegrationError:
-            return np.full((1, len(situation.state)), np.inf)
+            return np.full((SAMPLES, len(situation.state)), np.inf)

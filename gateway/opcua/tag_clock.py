@@ -27,13 +27,13 @@ class TagClock:
         """`now` is on our monotonic clock, and `rate` is the speed that it last ran at."""
         advance, real = plant_time - self._last, now - self._heard_at
         self._fastest = max(self._fastest, rate)
-        if self._heard_at - self._in_step[0] >= _PROVEN_SECONDS:
+        if is_proven := self._heard_at - self._in_step[0] >= _PROVEN_SECONDS:
             most = real + _DRIFT_SECONDS + self._period
         else:
             most = _SPEED_MARGIN * self._fastest * real + _BURST_PERIODS * self._period
         # Twice in a row, it is no jump but a new speed.
         self._doubted = advance > most and not self._doubted
-        if self._doubted or advance < 0:
+        if self._doubted or (advance < 0 and is_proven):
             self.steady += rate * min(now - self._ticked_at, real + _TICK_SECONDS)
         elif advance > 0:
             self.steady += advance

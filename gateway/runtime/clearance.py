@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gateway.control.decision import Decision
 from gateway.control.goal import AT_REST
-from gateway.model.arrays import vector
+from gateway.model.arrays import Array, vector
 from gateway.model.plant import Plant
 from gateway.model.reading import Reading
 from gateway.model.schedule import Situation
@@ -63,15 +63,23 @@ def position_of(plant: Plant, reading: Reading, name: str) -> float:
 
 
 def exposure(
-    plant: Plant, situation: Situation, decision: Decision, name: str, *, expected: bool
+    plant: Plant,
+    situation: Situation,
+    measured: Array,
+    decision: Decision,
+    name: str,
+    *,
+    expected: bool,
 ) -> Objection | None:
     """Whether the plant is not where it can do without the actuator.
 
     An economic controller rides the edge. So once the plant is `expected` to be there, it has left
     only when it is further out than noise explains.
     """
-    noise = _SIGMAS * expected * vector([each.noise or 0.0 for each in plant.file.states.values()])
-    if (plant.limit_excess(situation.state) - noise / plant.state_scale).max() > LIMIT_ALARM_EXCESS:
+    spread = _SIGMAS * vector([each.noise or 0.0 for each in plant.file.states.values()])
+    noise = expected * spread
+    # After an upset the estimate lags its sensors, which are noisier than it is.
+    if _is_beyond(plant, situation.state, noise) or _is_beyond(plant, measured, 2 * spread):
         return Objection("The plant is beyond a limit.", is_hazard=expected)
     origin, target = decision.memory.origin, decision.haven.configuration
     if origin and {name, *situation.out} <= set(origin.configuration.offline):
@@ -83,6 +91,11 @@ def exposure(
     if on_its_way and {name, *situation.out} <= set(target.offline):
         return Objection(f"The plant is on its way to the region for {target}.", is_planned=True)
     return Objection(f"The plant is outside the region for {name} out.", is_hazard=expected)
+
+
+def _is_beyond(plant: Plant, state: Array, allowance: Array) -> bool:
+    excess = plant.limit_excess(state) - allowance / plant.state_scale
+    return bool((excess > LIMIT_ALARM_EXCESS).any())
 
 
 class Clearance:

@@ -25,6 +25,8 @@ class Findings:
     verdicts: VerdictDesk
     reading: Reading
     situation: Situation
+    measured: Array
+    """The states as they were read; NaN where a value was not used."""
     goal: Goal
     decision: Decision
     applied: Array
@@ -72,9 +74,7 @@ class Findings:
         if verdict and not verdict.safe and not (is_actuator and isolation.begun):
             return Objection(f"{verdict.reason} {verdict.remedy}", is_hazard=True)
         expected = clearance.was_given or not isolation.begun
-        if is_actuator and (
-            found := exposure(self.plant, self.situation, self.decision, name, expected=expected)
-        ):
+        if is_actuator and (found := self._exposure(name, expected=expected)):
             return found
         if self.bridged:
             return Objection(f"There is no good measurement of {self.bridged[0]}.", is_planned=True)
@@ -83,6 +83,10 @@ class Findings:
         if not self.tracker.holds.register.is_stored(isolation.uid):
             return Objection("Its isolation has not been stored yet.", is_planned=True)
         return None
+
+    def _exposure(self, name: str, *, expected: bool) -> Objection | None:
+        seen = self.situation, self.measured, self.decision
+        return exposure(self.plant, *seen, name, expected=expected)
 
     def _unrest(self, hold: Hold, clearance: Clearance) -> Objection | None:
         """An actuator that has no offline value rests where it was left."""
@@ -103,5 +107,5 @@ class Findings:
             and name in self.decision.resting
             and abs(self.applied[index] - rest) <= AT_REST * plant.input_scale[index]
             and not unrest(plant, self.reading, name, rest, was_at_rest=False)
-            and not exposure(plant, self.situation, self.decision, name, expected=False)
+            and not self._exposure(name, expected=False)
         )

@@ -7,12 +7,9 @@ import secrets
 import time
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
 
 from gateway.base.errors import LinkError
 from gateway.control.decision import Decision, Memory, Source
-from gateway.control.hand_over import HandOver
-from gateway.model.arrays import Array
 from gateway.model.plant import Plant
 from gateway.model.reading import Standing
 from gateway.model.schedule import Situation
@@ -20,6 +17,7 @@ from gateway.model.variables import Limits
 from gateway.runtime import checkpoint
 from gateway.runtime.briefing import Briefing
 from gateway.runtime.foresight import Aim, Foresight
+from gateway.runtime.hand_over import Departure
 from gateway.runtime.handshake import Handshake
 from gateway.runtime.journal import Journal
 from gateway.runtime.maintenance import Maintenance, holds_for
@@ -66,7 +64,7 @@ class Gateway:
         self._maintenance = Maintenance(
             plant, parts, journal, self.handshake, self._perception.windows
         )
-        self._standing_move: tuple[Situation, Array] | None = None
+        self._last_move: tuple[Situation, Decision] | None = None
         self._memory: Memory | None = None
         self._run = ""
         self._patience = _DESIGN_PATIENCE
@@ -116,13 +114,10 @@ class Gateway:
 
     async def hand_over(self) -> None:
         """Before stopping: replace a move that could not stand until the DCS takes over."""
-        if self.handshake.authority is not Authority.CONTROL or self._standing_move is None:
-            return
-        situation, inputs = self._standing_move
-        if not HandOver(self._plant, situation).can_stand(inputs):
+        if self.handshake.authority is Authority.CONTROL and self._last_move:
+            departure = Departure(self._plant, self._parts, self._output, self.journal, self._look)
             with contextlib.suppress(LinkError):
-                if look := await self._look():
-                    await self._hold_still(*look)
+                await departure.leave(*self._last_move)
 
     def stop(self) -> None:
         self._maintenance.stop()
@@ -181,22 +176,12 @@ class Gateway:
         memory, began = self._memory or self._begin_run(), time.perf_counter()
         decision = await self._parts.solving.decide(scene.situation, aim.goal, memory)
         solve_ms = 1000 * (time.perf_counter() - began)
-        self._memory, self._standing_move = decision.memory, (scene.situation, decision.inputs)
+        self._memory, self._last_move = decision.memory, (scene.situation, decision)
         self._note_fallbacks(decision)
         applied = await self._output.act(scene, decision)
         record = self._keep(scene, aim, memory, decision, applied, solve_ms)
         await self._maintenance.review(scene, aim.goal, decision, applied.inputs)
         return record
-
-    async def _hold_still(self, scene: Scene, aim: Aim) -> None:
-        memory, situation = self._memory or self._begin_run(), scene.situation
-        decision = self._parts.solving.fall_back(situation, aim.goal, memory, "it is stopping")
-        inputs = HandOver(self._plant, situation).holding_move(decision.inputs)
-        holding = replace(decision, inputs=inputs, source=Source.EXPLICIT)
-        applied = await self._output.act(scene, holding)
-        reason = "Handing over with a move that can stand until the DCS has the plant."
-        self.journal.tell("authority", reason)
-        self._keep(scene, aim, memory, replace(decision, reason=reason), applied, 0.0)
 
     def _keep(
         self,

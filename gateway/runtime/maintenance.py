@@ -78,6 +78,7 @@ class Maintenance:
             parts.verdicts,
             scene.reading,
             scene.situation,
+            scene.estimate.measured,
             goal,
             decision,
             applied,

@@ -78,7 +78,8 @@ class StatusKeeper:
         now = Standing(situation.time, situation.time)
         reading = Reading(now, situation.state, situation.disturbances, actual, actual)
         context = self._plant, self._tracker, self._verdicts
-        findings = Findings(*context, reading, situation, goal, decision, actual, in_control)
+        seen = reading, situation, situation.state
+        findings = Findings(*context, *seen, goal, decision, actual, in_control)
         self.isolate_ready(findings)
         self.review(findings, normal_profit)
 

@@ -6,6 +6,10 @@ from scipy.integrate import solve_ivp
 
 from gateway.control.hand_over import HandOver
 from gateway.model.schedule import Situation
+from gateway.studies.memory_store import MemoryStore
+from gateway.studies.offline import OfflineGateway, run_to_end
+from plant_sim.link import InProcessLink
+from plant_sim.process import Process
 from tests.support.plants import make
 
 REACTOR = make("reactor")
@@ -42,3 +46,12 @@ def test_a_move_that_would_run_the_reactor_away_is_replaced(state, move, out):
 def test_a_steady_move_stands():
     state, move = np.array([0.72467, 402.5935]), np.array([1.575916, 0, -30.93282])
     assert HandOver(REACTOR, Situation(0, state, REACTOR.nominal, move)).can_stand(move)
+
+
+@pytest.mark.parametrize("cycles", range(6, 22, 3))
+def test_whenever_it_stops_in_a_transient_the_reactor_keeps_its_limit_for_ten_seconds(cycles):
+    link = InProcessLink(process := Process(REACTOR), [])
+    offline = OfflineGateway(REACTOR, link, MemoryStore([]))
+    offline.run(cycles)
+    run_to_end(offline.gateway.hand_over())
+    assert hottest(process.state, process.setpoints) < 405.05

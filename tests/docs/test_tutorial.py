@@ -22,7 +22,7 @@ def test_the_tutorial_goes_from_init_to_a_finished_window(lempc, start, monkeypa
             eventually(lambda: "SAFE TO ISOLATE" in lempc("maintenance", "list", site).out)
             lempc(*words)
         elif words[:2] == ["maintenance", "list"]:
-            gateway.says(r"Window 1 .* is done")
+            gateway.says("main_pump is handed back: window 1 was completed by Day shift")
             assert "done" in lempc(*words).out
         else:
             lempc(*words)

@@ -151,7 +151,7 @@ def test_the_unstable_reactor_loses_one_sample_at_most_to_a_real_jump():
 def test_a_run_with_lying_sensors_is_replayed_exactly():
     site, stuck = write_site("heaters"), frozen(7)
     run = trial(HEATERS, 22, {"T": lambda k, value: stuck(k, value - 20 * (k == 2) - 9 * (k > 4))})
-    assert run.told("wild") == [2, 5]
+    assert np.isnan(run.column("measurements", "T")[:7]).nonzero()[0].tolist() == [2, 5, 6]
     assert run.told("frozen")
     for afresh in (False, True):
         pairs = list(replay(site, HEATERS, run.store.cycles, afresh=afresh))

@@ -272,6 +272,14 @@ def test_an_upset_withdraws_it_loudly_and_moves_nothing(job):
     assert job.station.safe == {"steam"}
 
 
+def test_it_is_not_given_again_while_a_sensor_reads_beyond_a_limit(job):
+    job.until("active")
+    job.field.temperature = 250
+    for _ in range(6):
+        job.rig.run()
+        assert job.field.temperature >= 280 or not job.station.safe
+
+
 @pytest.mark.parametrize("event", ["link", "shadow", "stop"])
 def test_ready_goes_with_the_gateway(job, database_url, event):
     job.until("ready")

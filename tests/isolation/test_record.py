@@ -63,7 +63,7 @@ def test_a_clock_tag_that_jumps_ahead_and_back_has_counted_no_more(speed, jump):
     for tick in range(81):
         now = tick / 4
         clock.hear(1e9 + (speed * now) // 1 + jump * (10 <= now < 11), now, speed)
-    assert clock.steady == pytest.approx(20 * speed, abs=speed)
+    assert 19 * speed <= clock.steady <= 20 * speed
 
 
 def test_a_simulator_that_is_stepped_or_sped_up_is_believed():

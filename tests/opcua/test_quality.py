@@ -160,9 +160,9 @@ def test_the_cycle_raises_and_clears_the_alarms_of_the_link(moody):
             alarm = gateway.journal.alarms["limit tags of pump"]
             moody.values["pump.High"] = 6
             await gateway.step()
-            return alarm, gateway.journal.alarms
+            return alarm, gateway.journal.has_cause("limit tags of pump")
 
-    alarm, later = asyncio.run(cycle_twice())
+    alarm, is_still_crossed = asyncio.run(cycle_twice())
     assert alarm.severity == "alarm"
     assert "the low one is 5 and the high one 2" in alarm.message
-    assert "limit tags of pump" not in later
+    assert not is_still_crossed

@@ -52,7 +52,7 @@ def test_a_window_booked_by_plain_sql_shows_on_the_tags_and_in_the_history(start
 
 
 def test_an_unsafe_window_by_sql_is_at_risk_and_the_simulator_sheds_when_we_stop(start):
-    bench = Bench(start, "reactor", "--speed", 5, "--regulate")
+    bench = Bench(start, "reactor", "--lockstep", "--speed", 5, "--regulate")
     gateway = start("run", bench.site.path, "--mode", "control")
     gateway.says("In control")
     opens = bench.time + 86400
@@ -64,10 +64,10 @@ def test_an_unsafe_window_by_sql_is_at_risk_and_the_simulator_sheds_when_we_stop
     assert bench.read("Plant.Shed") == [False]
     gateway.stop()
 
-    eventually(lambda: bench.read("Plant.Shed") == [True])
-    later = bench.time + 40
-    while bench.time < later:
+    for _ in range(45):
+        bench.call("Step")
         assert 390 < bench.read("T.PV")[0] < 405.5
+    assert bench.read("Plant.Shed") == [True]
     assert execute(bench.site, "SELECT count(*) FROM gateway_lease") == [(0,)]
 
 
