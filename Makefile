@@ -9,8 +9,8 @@ AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 FLOORS := $(VENV)/floors
-EACH_DEPENDENCY := tests/base tests/exchange tests/console tests/opcua tests/solver tests/store \
-	tests/report tests/bench tests/cli/test_commands.py
+EACH_DEPENDENCY := tests/base tests/maintenance/files tests/views tests/connections \
+	tests/control/solver tests/simulation/bench tests/cycle/test_alarms.py tests/cli/test_commands.py
 # Two levels down, or Python would take pyvenv.cfg for its own.
 WINDOWS := $(abspath $(VENV))/wine/python
 # NumPy needs Microsoft's own C library, which comes with Python.
@@ -42,7 +42,7 @@ floors: $(FLOORS)/.installed
 mariadb: $(VENV)/.dev $(VENV)/.mysql
 	$(call apt_install,$(if $(call on_path,mariadb-install-db),,mariadb-server))
 	LEMPC_DATABASES=mariadb $(BIN)/python -m pytest -k mariadb $(ARGS) \
-		tests/store tests/cli/test_maintenance.py tests/isolation/test_events.py
+		tests/connections/store tests/cli/test_maintenance.py tests/cycle/calendar/test_events.py
 
 # Under Wine, Python cannot write to a file that the shell has opened, so it gets a pipe.
 wine: SHELL := bash

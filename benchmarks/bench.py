@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from gateway.site.site import Site, load_site
+from gateway.connections.site.site import Site, load_site
 
 LEMPC = sys.executable, "-m", "gateway"
 _SITE = """plant = "{plant}"

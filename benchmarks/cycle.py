@@ -5,14 +5,14 @@ import statistics
 import time
 
 from benchmarks.bench import simulated_site
-from gateway.model.plant import load_plant
-from gateway.opcua.link import OpcUaLink
-from gateway.site.site import Site
-from gateway.store.background import BackgroundStore
-from gateway.store.database import Database
-from gateway.store.local import open_spool
-from gateway.store.records import Cycle
-from gateway.studies.simulation import Scenario, simulate
+from gateway.connections.opcua.link import OpcUaLink
+from gateway.connections.site.site import Site
+from gateway.connections.store.background import BackgroundStore
+from gateway.connections.store.database import Database
+from gateway.connections.store.local import open_spool
+from gateway.connections.store.records import Cycle
+from gateway.model import load_plant
+from gateway.simulation.simulate import Scenario, simulate
 
 _REPEATS = 300
 

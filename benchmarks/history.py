@@ -14,14 +14,14 @@ import psutil
 
 from benchmarks.bench import LEMPC
 from gateway.base.instants import from_seconds
-from gateway.console.host import Addresses, Host
-from gateway.console.settings import console_settings
-from gateway.runtime.worker import ProcessWorker
-from gateway.site.site import Site, load_site
-from gateway.store.database import Database
-from gateway.store.housekeeping import Housekeeper
-from gateway.store.schema import cycles
-from gateway.studies.simulation import Scenario, simulate
+from gateway.connections.site.site import Site, load_site
+from gateway.connections.store.database import Database
+from gateway.connections.store.housekeeping import Housekeeper
+from gateway.connections.store.schema import cycles
+from gateway.cycle.worker import ProcessWorker
+from gateway.simulation.simulate import Scenario, simulate
+from gateway.views.console.host import Addresses, Host
+from gateway.views.console.settings import console_settings
 
 CYCLES = 1_000_000
 _ORIGIN = 1_700_000_000

@@ -4,7 +4,7 @@ from typing import Any
 
 from gateway.base.bundled import PLANT_SUFFIX, locate
 from gateway.base.tomlfile import read_toml
-from gateway.model.schedule import Outage
+from gateway.model import Outage
 
 COOLER_WINDOW = Outage("cooler", 300, 600, rest=0.0)
 

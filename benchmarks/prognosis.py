@@ -6,12 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from gateway.cli.terminal import print_table
-from gateway.control.prediction import Prediction, predict_in_full, predict_reduced
-from gateway.control.sensitivity import target_of
-from gateway.model.plant import load_plant
-from gateway.model.schedule import Situation
-from gateway.planning.prognosis import reconfigurations
+from gateway.control.methods.prediction import Prediction, predict_in_full, predict_reduced
+from gateway.control.methods.prognosis import reconfigurations
+from gateway.control.methods.sensitivity import target_of
+from gateway.model import Situation, load_plant
+from gateway.views.terminal import print_table
 
 _ROUNDS = 7
 

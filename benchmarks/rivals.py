@@ -10,9 +10,8 @@ from collections.abc import Callable
 import casadi as ca
 import numpy as np
 
-from gateway.model.arrays import Array, vector
-from gateway.model.plant import Plant
-from gateway.solver.collocation import Collocation
+from gateway.control.solver.collocation import Collocation
+from gateway.model import Array, Plant, vector
 
 Policy = Callable[[Array, Array, Array], Array]
 

@@ -8,12 +8,12 @@ import psutil
 import sqlalchemy as sa
 
 from benchmarks.bench import LEMPC, simulated_site
-from gateway.cli.terminal import print_table
-from gateway.model.schedule import Outage
-from gateway.site.site import Site
-from gateway.store.calendar import Calendar
-from gateway.store.database import Database
-from gateway.store.schema import cycles
+from gateway.connections.site.site import Site
+from gateway.connections.store.calendar import Calendar
+from gateway.connections.store.database import Database
+from gateway.connections.store.schema import cycles
+from gateway.model import Outage
+from gateway.views.terminal import print_table
 
 CYCLES = 100_000
 _WINDOW_EVERY = 5_000

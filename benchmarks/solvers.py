@@ -2,7 +2,7 @@
 
 from benchmarks.problems import COOLER_WINDOW, bare_benzene, bundled
 from benchmarks.timing import CASADI, DO_MPC, OURS, OURS_INTERPRETED, compare
-from gateway.cli.terminal import print_table
+from gateway.views.terminal import print_table
 
 _HEADER = (
     "problem",

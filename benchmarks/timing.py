@@ -12,10 +12,8 @@ from typing import Any
 import numpy as np
 import psutil
 
-from gateway.model.integrator import Integrator, Motion
-from gateway.model.plant import Plant, plant_from
-from gateway.model.schedule import Outage, Situation
-from gateway.solver.stages import lay_out
+from gateway.control.solver.stages import lay_out
+from gateway.model import Integrator, Motion, Outage, Plant, Situation, plant_from
 
 OURS, OURS_INTERPRETED, DO_MPC, CASADI = "lempc", "lempc, no compiler", "do-mpc", "CasADi, Ipopt"
 
@@ -72,7 +70,7 @@ def _measure_here(
 def _run_ours(
     _: str, plant: Plant, steps: int, outages: Sequence[Outage]
 ) -> tuple[list[float], list[Motion], int, float]:
-    from gateway.studies.simulation import Scenario, simulate
+    from gateway.simulation.simulate import Scenario, simulate
 
     times = [time.perf_counter()]
     scenario = Scenario(steps * plant.period, [outage.booking for outage in outages])

@@ -7,12 +7,12 @@ import time
 import numpy as np
 
 from benchmarks.bench import simulated_site
-from gateway.cli.wiring import live_gateway
-from gateway.model.schedule import Outage
-from gateway.site.site import Site
-from gateway.store.calendar import Calendar
-from gateway.store.database import Database
-from gateway.store.edits import Edit
+from gateway.assembly.live import live_gateway
+from gateway.connections.site.site import Site
+from gateway.connections.store.calendar import Calendar
+from gateway.connections.store.database import Database
+from gateway.connections.store.edits import Edit
+from gateway.model import Outage
 
 WINDOWS = 10_000
 _CYCLES = 1000

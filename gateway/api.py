@@ -1,15 +1,23 @@
-"""What a Python program needs to load a plant, design, step and simulate. See docs/python.md."""
+"""The Python interface. All else in this package is internal. See docs/python.md."""
 
-from collections.abc import Collection
+import contextlib
+import math
+from collections.abc import Callable, Collection, Iterator
+from datetime import datetime
+from typing import Any
 
 from gateway.base.errors import BadInputError, GatewayError, UnsafeError
-from gateway.design.design import Design
-from gateway.model.plant import Plant, load_plant
-from gateway.model.schedule import Outage
-from gateway.planning.library import Library
-from gateway.store.records import Cycle
-from gateway.studies.simulation import Run, Scenario, simulate
-from gateway.studies.stepping import Loop
+from gateway.compat.renames import restore_class
+from gateway.connections.site.site import Site, load_site
+from gateway.connections.store.database import Database
+from gateway.connections.store.records import Cycle
+from gateway.control.cache.library import Library
+from gateway.control.design.design import Design
+from gateway.maintenance.booking.bookings import Bookings
+from gateway.model import Outage, Plant, load_plant
+from gateway.simulation.loop import Loop
+from gateway.simulation.offline import run_to_end
+from gateway.simulation.simulate import Run, Scenario, simulate
 
 __all__ = [
     "BadInputError",
@@ -21,11 +29,21 @@ __all__ = [
     "Plant",
     "Run",
     "Scenario",
+    "Site",
     "UnsafeError",
+    "book_window",
+    "cancel_window",
+    "complete_window",
     "design",
+    "list_windows",
     "load_plant",
+    "load_site",
+    "run_gateway",
+    "run_gateway_async",
     "simulate",
 ]
+
+restore_class(Design)
 
 
 def design(plant: Plant, offline: Collection[str] = ()) -> Design:
@@ -34,3 +52,66 @@ def design(plant: Plant, offline: Collection[str] = ()) -> Design:
         plant.actuator_index(name)
     library = Library(plant)
     return library.design(library.configuration(offline))
+
+
+def run_gateway(
+    site: Site,
+    *,
+    control: bool = False,
+    duration: float = math.inf,
+    on_cycle: Callable[[Cycle], None] | None = None,
+) -> None:
+    """As `lempc run`, with no console. Without `control` it is in shadow."""
+    run_to_end(run_gateway_async(site, control=control, duration=duration, on_cycle=on_cycle))
+
+
+async def run_gateway_async(
+    site: Site,
+    *,
+    control: bool = False,
+    duration: float = math.inf,
+    on_cycle: Callable[[Cycle], None] | None = None,
+) -> None:
+    """The same on the caller's event loop. Cancel it to stop."""
+    from gateway.assembly.live import run_site  # It loads the OPC UA and web libraries.
+
+    await run_site(site, control, duration, on_cycle)
+
+
+def book_window(
+    site: Site,
+    actuator: str,
+    start: datetime | str,
+    end: datetime | str,
+    note: str = "",
+    *,
+    force: bool = False,
+) -> dict[str, Any]:
+    """As `lempc maintenance add --json`: the window's row, with its `verdict`."""
+    with _bookings(site) as bookings:
+        outage = bookings.outage(actuator, str(start), str(end))
+        window_id, verdict = bookings.add(outage, note, force=force)
+        return bookings.listing.fields(window_id) | {"verdict": verdict.summary()}
+
+
+def list_windows(site: Site) -> list[dict[str, Any]]:
+    """In order of start. Each says whether it is `safe_to_isolate` now."""
+    with _bookings(site) as bookings:
+        return [{"safe_to_isolate": False} | line.fields for line in bookings.listing.lines()]
+
+
+def complete_window(site: Site, window_id: int) -> None:
+    """The crew is clear, and the actuator may be moved again."""
+    with _bookings(site) as bookings:
+        bookings.crew.complete(window_id, bookings.now)
+
+
+def cancel_window(site: Site, window_id: int) -> None:
+    with _bookings(site) as bookings:
+        bookings.crew.cancel(window_id)
+
+
+@contextlib.contextmanager
+def _bookings(site: Site) -> Iterator[Bookings]:
+    with Database(site) as database:
+        yield Bookings(site, database)

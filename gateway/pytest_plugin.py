@@ -11,9 +11,9 @@ import pytest
 
 # Every run of pytest imports this, so the numerical libraries wait until they are needed.
 if TYPE_CHECKING:
-    from gateway.bench.outcome import Outcome
-    from gateway.bench.scenario import BenchScenario
-    from gateway.bench.served import Served
+    from gateway.simulation.bench.outcome import Outcome
+    from gateway.simulation.bench.scenario import BenchScenario
+    from gateway.simulation.bench.served import Served
 
 Reference = str | Path | dict[str, Any]
 
@@ -26,14 +26,14 @@ class Bench:
 
     def run(self, scenario: Reference, **keys: Any) -> Outcome:
         """With the gateway, as `lempc test` does."""
-        from gateway.cli.bench_run import play
-        from gateway.studies.offline import run_to_end
+        from gateway.assembly.bench import play
+        from gateway.simulation.offline import run_to_end
 
         return run_to_end(play(_load(scenario, keys), self._folder))
 
     def serve(self, scenario: Reference, **keys: Any) -> Served:
         """The plant alone, until the test ends."""
-        from gateway.bench.served import Served
+        from gateway.simulation.bench.served import Served
 
         return self._closing.enter_context(Served(_load(scenario, keys)))
 
@@ -46,7 +46,7 @@ def lempc_bench(tmp_path: Path) -> Iterator[Bench]:
 
 
 def _load(scenario: Reference, keys: dict[str, Any]) -> BenchScenario:
-    from gateway.bench.scenario import load_scenario, scenario_from
+    from gateway.simulation.bench.scenario import load_scenario, scenario_from
 
     if isinstance(scenario, dict):
         return scenario_from(scenario | keys)

@@ -6,10 +6,9 @@ from datetime import UTC, datetime
 
 from asyncua import Node, ua
 
-from gateway.model.plant import Plant
-from gateway.model.variables import Variables
-from gateway.opcua.serving import Nodes
-from gateway.site.simulator_names import CLOCK, HEARTBEAT, NAMESPACE
+from gateway.connections.opcua.serving import Nodes
+from gateway.connections.site.simulator_names import CLOCK, HEARTBEAT, NAMESPACE
+from gateway.model import Plant, Variables
 
 SHED = "Plant.Shed"
 PAUSED = "Plant.Paused"

@@ -8,11 +8,11 @@ import numpy as np
 from asyncua import ua
 
 from gateway.base.errors import BadInputError
-from gateway.model.arrays import Array, vector
-from gateway.site.simulator_names import HEARTBEAT
+from gateway.connections.site.simulator_names import HEARTBEAT
+from gateway.model import Array, vector
 from plant_sim.address_space import SHED, AddressSpace
 from plant_sim.hardware import Hardware
-from plant_sim.mishaps import Mishaps
+from plant_sim.injector import FaultInjector
 from plant_sim.process import Process
 from plant_sim.regulator import Regulator
 from plant_sim.script import Script
@@ -51,7 +51,7 @@ class Dcs:
         self._rewind()
 
     def _rewind(self) -> None:
-        self.mishaps = Mishaps(self._script, self._process)
+        self.injector = FaultInjector(self._script, self._process)
         self.written = self._accepted = self._plant.inputs.initial
         """The setpoints as clients wrote them, even those that are not numbers."""
         self._regulator = Regulator(self._process) if self._regulate else None
@@ -62,7 +62,7 @@ class Dcs:
         return self._regulator is not None
 
     async def reset(self) -> None:
-        self.mishaps.slow_down(())
+        self.injector.slow_down(())
         self._process.reset()
         self._rewind()
         for group in (self._plant.inputs, self._plant.disturbances):
@@ -75,11 +75,11 @@ class Dcs:
 
         When the plant is `stepped`, the watchdog pays no heed to the wall clock.
         """
-        await self._nodes.publish(self.mishaps.cue())
+        await self._nodes.publish(self.injector.cue())
         process, plant, get = self._process, self._plant, self._nodes.get
         self.written = self._numbers(plant.inputs.names)
         self._accepted = np.where(np.isfinite(self.written), self.written, self._accepted)
-        setpoints = self.mishaps.arriving(self._accepted)
+        setpoints = self.injector.arriving(self._accepted)
         disturbances = self._numbers(plant.disturbances.names)
         np.copyto(
             process.disturbances[: len(disturbances)], disturbances, where=np.isfinite(disturbances)
@@ -89,7 +89,7 @@ class Dcs:
         moved, process.setpoints = not np.array_equal(setpoints, process.setpoints), setpoints
         if beat:
             self._heartbeat = get(HEARTBEAT)
-            self._last_beat = self.mishaps.elapsed, time.monotonic()
+            self._last_beat = self.injector.elapsed, time.monotonic()
         if self._regulator and (beat or moved):
             log.info("A client has taken the loops.")
             self._regulator = None
@@ -103,14 +103,14 @@ class Dcs:
         """Put the actuators where they are to be for that long."""
         commands = self._regulator.commands() if self._regulator else None
         self._process.actuate(commands)
-        self.mishaps.let_pass(seconds)
+        self.injector.let_pass(seconds)
         self._process.actuate(commands)
 
     async def show(self) -> None:
         process, measured = self._process, self._process.measure()
         # A state without a sensor is still shown, so that an estimate can be compared with it.
         values = process.named(np.where(np.isnan(measured), process.state, measured))
-        readings = self.mishaps.distort(
+        readings = self.injector.distort(
             values | (self._hardware.readings if self._hardware else {})
         )
         for name, value in readings.values.items():
@@ -121,7 +121,7 @@ class Dcs:
 
     def _heartbeat_is_lost(self, wall_seconds: float) -> bool:
         plant_time, wall_time = self._last_beat
-        silent = self.mishaps.elapsed - plant_time > _WATCHDOG_PERIODS * self._plant.period
+        silent = self.injector.elapsed - plant_time > _WATCHDOG_PERIODS * self._plant.period
         return silent and time.monotonic() - wall_time >= wall_seconds
 
     def _numbers(self, names: tuple[str, ...]) -> Array:

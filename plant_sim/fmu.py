@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from gateway.base.errors import BadInputError, GatewayError, located, suggest
-from gateway.model.integrator import Motion
-from gateway.model.plant import Plant
+from gateway.model import Motion, Plant
 from plant_sim.process import Process
 
 _NUMBERS = ("Real", "Float64")

@@ -9,12 +9,12 @@ from asyncua import ua
 
 from gateway.base.errors import BadInputError, LinkError, suggest
 from gateway.base.tomlfile import Table, read_toml, validate
-from gateway.model.plant import Plant
-from gateway.opcua.connection import Connection
-from gateway.opcua.numbers import number_of, to_model, to_tag
-from gateway.opcua.points import Role
-from gateway.site.site import Site
-from gateway.site.site_file import OpcUa, SiteFile, Tag
+from gateway.connections.opcua.connection import Connection
+from gateway.connections.opcua.numbers import number_of, to_model, to_tag
+from gateway.connections.opcua.points import Role
+from gateway.connections.site.site import Site
+from gateway.connections.site.site_file import OpcUa, SiteFile, Tag
+from gateway.model import Plant
 from plant_sim.process import Process
 
 log = logging.getLogger(__name__)

@@ -3,11 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from gateway.model.arrays import Array
-from gateway.model.integrator import Motion
-from gateway.model.reading import Reading, Standing
-from gateway.model.schedule import Outage
-from gateway.model.variables import Variables
+from gateway.model import Array, Motion, Outage, Reading, Standing, Variables
 from plant_sim.faults import ActuatorFault
 from plant_sim.process import Process
 from plant_sim.script import Change

@@ -4,9 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from gateway.model.arrays import Array, vector
-from gateway.model.integrator import Integrator, Motion
-from gateway.model.plant import Plant
+from gateway.model import Array, Integrator, Motion, Plant, vector
 from plant_sim.faults import ActuatorFault
 
 

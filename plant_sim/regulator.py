@@ -1,10 +1,9 @@
 """The basic regulatory layer that takes over when the gateway's heartbeat stops."""
 
-from gateway.design.region import Region
-from gateway.design.shape import LinearModel, riccati_region
-from gateway.design.steady import SteadyStateFinder
-from gateway.model.arrays import Array
-from gateway.model.schedule import Configuration
+from gateway.control.design.region import Region
+from gateway.control.design.shape import LinearModel, riccati_region
+from gateway.control.design.steady import SteadyStateFinder
+from gateway.model import Array, Configuration
 from plant_sim.process import Process
 
 _MARGIN = 0.1

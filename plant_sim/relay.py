@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 from urllib.parse import urlsplit
 
-from gateway.opcua.serving import listening, with_port
+from gateway.connections.opcua.serving import listening, with_port
 
 _CHUNK = 65536
 

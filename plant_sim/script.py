@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gateway.model.schedule import Outage
+from gateway.model import Outage
 from plant_sim.faults import ActuatorFault, LinkFault, SensorFault, Slowdown
 
 

@@ -11,9 +11,9 @@ import numpy as np
 from asyncua import Server
 
 from gateway.base.instants import from_seconds
-from gateway.opcua.access import Access
-from gateway.opcua.serving import listen
-from gateway.site.simulator_names import CLOCK
+from gateway.connections.opcua.access import Access
+from gateway.connections.opcua.serving import listen
+from gateway.connections.site.simulator_names import CLOCK
 from plant_sim.address_space import JITTER, OVERRUNS, PAUSED, AddressSpace
 from plant_sim.dcs import Dcs
 from plant_sim.faults import ActuatorFault
@@ -149,11 +149,11 @@ class Simulator:
     @property
     def elapsed(self) -> float:
         """Since the start or the last reset."""
-        return self._dcs.mishaps.elapsed
+        return self._dcs.injector.elapsed
 
     @property
     def is_reachable(self) -> bool:
-        return self._dcs.mishaps.connection == "up"
+        return self._dcs.injector.connection == "up"
 
     @property
     def is_waiting(self) -> bool:
@@ -175,7 +175,7 @@ class Simulator:
             self.step()
         end = began + min(seconds, self._allowance)
         while not self.has_run(end):
-            self._advance(min(end - self.elapsed, self._dcs.mishaps.quiet_for))
+            self._advance(min(end - self.elapsed, self._dcs.injector.quiet_for))
             await self._take_commands()
         if self.elapsed == began:
             await self._take_commands()
@@ -194,7 +194,7 @@ class Simulator:
         if await self._dcs.take_commands(stepped=self._paused):
             self.step()
         if self._relay:
-            self._relay.set(self._dcs.mishaps.connection)
+            self._relay.set(self._dcs.injector.connection)
 
     async def _publish(self) -> None:
         await self._dcs.show()

@@ -3,9 +3,8 @@
 import numpy as np
 
 from gateway.base.errors import BadInputError, suggest
-from gateway.model.arrays import Array, vector
-from gateway.model.integrator import SAMPLES, Motion
-from gateway.model.plant import Plant
+from gateway.model import Array, Motion, Plant, vector
+from gateway.model.integrator import SAMPLES
 from plant_sim.address_space import SHED
 from plant_sim.dcs import Dcs
 from plant_sim.process import Process
@@ -29,7 +28,7 @@ class Trace:
         inputs, disturbances = process.positions, process.disturbances
         held = [*inputs, *process.named_disturbances.values(), *dcs.written, *process.permits]
         held.append(dcs.is_shed)
-        times = dcs.mishaps.elapsed - seconds * np.arange(len(path))[::-1] / len(path)
+        times = dcs.injector.elapsed - seconds * np.arange(len(path))[::-1] / len(path)
         profits = vector(process.plant.profit(path.T, inputs, disturbances))
         self._blocks.append(np.column_stack([times, path, np.tile(held, (len(path), 1)), profits]))
 

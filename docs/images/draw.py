@@ -4,9 +4,9 @@ from pathlib import Path
 
 from gateway.model.plant import load_plant
 from gateway.model.schedule import Outage
-from gateway.studies.simulation import Scenario, simulate
-from gateway.studies.strategy import Strategy
-from gateway.studies.trends import trend_figure
+from gateway.simulation.simulate import Scenario, simulate
+from gateway.simulation.strategy import Strategy
+from gateway.views.plots.trends import trend_figure
 
 plant, window = load_plant("reactor"), [Outage("cooler", 300, 600)]
 runs = {

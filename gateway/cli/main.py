@@ -8,14 +8,14 @@ import typer
 
 from gateway.base.errors import GatewayError
 from gateway.base.interpreter import tune_interpreter
-from gateway.cli import (
+from gateway.cli.commands import (
     alarms,
     browse,
+    calendar_files,
     check,
     db,
     demo,
     design,
-    exchange,
     fit,
     history,
     init,
@@ -33,7 +33,7 @@ from gateway.cli import (
     user,
 )
 from gateway.cli.help import show_flags_plainly
-from gateway.cli.terminal import set_up_logging, tolerate_any_text
+from gateway.views.terminal import set_up_logging, tolerate_any_text
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
@@ -53,8 +53,8 @@ for command in (
     trust.trust,
 ):
     app.command()(command)
-maintenance.app.command("import")(exchange.import_file)
-maintenance.app.command()(exchange.export)
+maintenance.app.command("import")(calendar_files.import_file)
+maintenance.app.command()(calendar_files.export)
 maintenance.app.command()(plan.plan)
 for group in (maintenance, alarms, limits, history, user, db):
     app.add_typer(group.app, name=group.__name__.rpartition(".")[2], no_args_is_help=True)

@@ -1,1 +1,1 @@
-"""State and schedule in, move out. Nothing here does I/O or reads a clock."""
+"""From a state to a move. Only `cache` does I/O, and nothing reads a clock."""

@@ -80,3 +80,15 @@ class Alarm:
         if not 0 <= seconds <= LONGEST_SHELF:
             raise BadInputError("An alarm can be shelved for at most 7 days. Give a shorter time.")
         return replace(self, shelf=Shelf(who, now, now + seconds) if seconds else None)
+
+
+@dataclass(frozen=True)
+class Notice:
+    """For people who are not at the console."""
+
+    title: str
+    text: str
+    severity: Severity
+    priority: Priority = "high"
+    about: str = ""
+    """A later notice about the same makes this one needless."""

@@ -3,7 +3,7 @@
 import sqlalchemy as sa
 from alembic import op
 
-from gateway.store.column_types import Instant, Text, text_default
+from gateway.connections.store.column_types import Instant, Text, text_default
 
 revision = "0001"
 down_revision = None

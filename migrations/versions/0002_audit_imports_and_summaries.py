@@ -3,7 +3,7 @@
 import sqlalchemy as sa
 from alembic import op
 
-from gateway.store.column_types import MYSQL, Instant, Text
+from gateway.connections.store.column_types import MYSQL, Instant, Text
 
 revision = "0002"
 down_revision = "0001"

@@ -9,7 +9,7 @@ from alembic import op
 
 from gateway.base.errors import BadInputError
 from gateway.base.instants import parse_instant
-from gateway.store.column_types import MYSQL, Instant, Text
+from gateway.connections.store.column_types import MYSQL, Instant, Text
 
 revision = "0004"
 down_revision = "0003"

@@ -3,7 +3,7 @@
 import sqlalchemy as sa
 from alembic import op
 
-from gateway.store.column_types import Text
+from gateway.connections.store.column_types import Text
 
 revision = "0005"
 down_revision = "0004"

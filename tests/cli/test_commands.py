@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from gateway.site.site import load_site
+from gateway.connections.site.site import load_site
 from tests.support.dcs import LEVEL
 from tests.support.plants import TANK, write_site
 

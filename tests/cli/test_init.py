@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft202012Validator
 
-from gateway.bench.scenario_file import scenario_schema
-from gateway.site.schemas import plant_schema, site_schema
+from gateway.connections.site.schemas import plant_schema, site_schema
+from gateway.simulation.bench.scenario_file import scenario_schema
 from tests.support.processes import ROOT
 
 

@@ -6,9 +6,9 @@ import sys
 
 import pytest
 
-from gateway.model.schedule import Outage
-from gateway.store.calendar import Calendar
-from gateway.store.database import Database
+from gateway.connections.store.calendar import Calendar
+from gateway.connections.store.database import Database
+from gateway.model import Outage
 from tests.support.plants import write_site
 
 

@@ -26,10 +26,11 @@ def test_the_architecture_page_has_every_package_in_the_layer_that_is_enforced()
     ]
     layers = tomllib.loads(text("pyproject.toml"))["tool"]["importlinter"]["contracts"][0]["layers"]
     assert shown == [layer.split(" | ") for layer in layers]
-    present = {f"gateway.{each.stem}" for each in (ROOT / "gateway").glob("[a-z]*")} - {
-        "gateway.py"
-    }
-    assert {name for row in shown for name in row} == present | {"plant_sim"}
+    present = {f"gateway.{each.stem}" for each in (ROOT / "gateway").glob("[a-z]*")}
+    others = {"gateway.py", "gateway.compat"}
+    assert {name for row in shown for name in row} == present - others | {"plant_sim"}
+    for path in re.findall(r"`(\w+/[\w/.]*)`", text("docs/architecture.md")):
+        assert (ROOT / path).exists() or (ROOT / "tests" / path).exists(), path
 
 
 def test_the_readme_leads_to_every_page_and_one_page_lists_every_command():

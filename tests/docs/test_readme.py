@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from gateway.base.bundled import bundled_folder
-from gateway.site.site_file import DEFAULT_ENDPOINT
+from gateway.connections.site.site_file import DEFAULT_ENDPOINT
 from tests.support.manual import commands
 from tests.support.processes import ROOT, WINDOWS, free_port
 

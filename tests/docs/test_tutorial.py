@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from gateway.site.site_file import DEFAULT_ENDPOINT
+from gateway.connections.site.site_file import DEFAULT_ENDPOINT
 from tests.support.manual import commands
 from tests.support.processes import eventually, free_port
 

@@ -5,10 +5,8 @@ import numpy as np
 import pytest
 
 from gateway.base.errors import BadInputError
-from gateway.model.integrator import IntegrationError, Integrator
-from gateway.model.plant import load_plant
-from gateway.model.variables import Limit
-from gateway.studies.pakkiriswamy import LOADS
+from gateway.model import IntegrationError, Integrator, Limit, load_plant
+from gateway.simulation.studies.pakkiriswamy import LOADS
 from tests.support.plants import make
 
 # Liu et al.'s own steady state, at the inputs of Chen's Table 1.

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from asyncua import Client, ua
 
-from gateway.opcua.numbers import seconds_of
+from gateway.connections.opcua.numbers import seconds_of
 from tests.support.plants import write_site
 
 

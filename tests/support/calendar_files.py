@@ -6,7 +6,7 @@ from pathlib import Path
 
 import openpyxl
 
-ORDERS = Path(__file__).parents[1] / "exchange" / "orders"
+ORDERS = Path(__file__).parents[1] / "maintenance" / "files" / "orders"
 BEFORE_THE_ORDERS = datetime(2027, 1, 1, tzinfo=UTC)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import fmpy
 
-from gateway.cache.native import find_compiler
+from gateway.control.cache.native import find_compiler
 
 _VARIABLES = {
     "tank.h": 'causality="output"',

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gateway.model.plant import plant_from
+from gateway.model import plant_from
 
 
 def random_plant(seed, *, feasible):

@@ -1,8 +1,8 @@
 """A history that is made up, so that its sums are known."""
 
 from gateway.base.instants import from_seconds
-from gateway.store.history import History, Stamped
-from gateway.store.records import Cycle
+from gateway.connections.store.history import History, Stamped
+from gateway.connections.store.records import Cycle
 
 ORIGIN = 1_700_000_000 // 14400 * 14400
 

@@ -4,9 +4,9 @@ import tomllib
 from pathlib import Path
 
 from gateway.base.bundled import bundled_folder
-from gateway.model.plant import plant_from
-from gateway.site.site import load_site
-from gateway.studies.findings import bundled
+from gateway.connections.site.site import load_site
+from gateway.model import plant_from
+from gateway.simulation.studies.findings import bundled
 
 # By hand: the best steady state has pump 6, valve 4 and level 10, and earns 6.6.
 # With the pump out it has valve 5 and level 5, and earns 2.5.

@@ -1,8 +1,8 @@
 """A site's history, read back and run again."""
 
-from gateway.replay.replaying import replay
-from gateway.store.database import Database
-from gateway.store.history import History
+from gateway.connections.store.database import Database
+from gateway.connections.store.history import History
+from gateway.simulation.replay.replaying import replay
 
 
 def recorded(site):

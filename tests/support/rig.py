@@ -20,28 +20,27 @@ from unittest import mock
 import numpy as np
 import sqlalchemy as sa
 
+from gateway.assembly.orders import Orders
 from gateway.base.errors import LinkError
-from gateway.booking.office import Office
-from gateway.cli.orders import Orders
-from gateway.console.board import Order, Switch
-from gateway.console.overview import overview
-from gateway.design.conditions import Conditions
-from gateway.model.plant import plant_from
-from gateway.model.reading import Reading, Standing
-from gateway.model.schedule import Outage
-from gateway.planning.planner import Planner
-from gateway.runtime.designs import DesignDesk
-from gateway.runtime.gateway import Gateway, Parts
-from gateway.runtime.pilot import Pilot
-from gateway.runtime.solving import Solving
-from gateway.runtime.verdicts import VerdictDesk
-from gateway.runtime.worker import InlineWorker
-from gateway.site.site import load_site
-from gateway.store.background import BackgroundStore
-from gateway.store.chore import Chore
-from gateway.store.database import Database, DatabaseError
-from gateway.store.lease import Lease
-from gateway.store.local import open_spool
+from gateway.connections.site.site import load_site
+from gateway.connections.store.background import BackgroundStore
+from gateway.connections.store.database import Database, DatabaseError
+from gateway.connections.store.job import BackgroundJob
+from gateway.connections.store.lease import Lease
+from gateway.connections.store.local import open_spool
+from gateway.control.design.conditions import Conditions
+from gateway.cycle.calendar.verdicts import BackgroundVerdicts
+from gateway.cycle.decide.controller import TimedController
+from gateway.cycle.decide.designs import BackgroundDesigns
+from gateway.cycle.decide.host import ControllerHost
+from gateway.cycle.gateway import Gateway
+from gateway.cycle.parts import Parts
+from gateway.cycle.worker import InlineWorker
+from gateway.maintenance.booking.bookings import Bookings
+from gateway.maintenance.planner import Planner
+from gateway.model import Outage, Reading, Standing, plant_from
+from gateway.views.console.mailbox import Order, Switch
+from gateway.views.console.overview import overview
 
 # With steam out it can stay between 290 and 310 K, and with electric out between 290 and 330.
 HEATERS = """
@@ -138,9 +137,9 @@ class _Planner(Planner):
 @functools.cache
 def _brains(steam):
     planner = _Planner(plant_from(tomllib.loads(heaters(steam=steam))).file)
-    pilot = Pilot(planner.plant.file, planner.solvers)
+    host = ControllerHost(planner.plant.file, planner.solvers)
     planner.library(Conditions.nominal(planner.plant))
-    return InlineWorker(planner), planner, InlineWorker(pilot), planner.first_design()
+    return InlineWorker(planner), planner, InlineWorker(host), planner.first_design()
 
 
 class Station:
@@ -148,7 +147,7 @@ class Station:
 
     def __init__(self, rig, name):
         self._rig, self.name, self.folder = rig, name, rig.folder / name
-        self.gateway, self.notices, self._chores = None, [], []
+        self.gateway, self.notices, self._jobs = None, [], []
 
     def start(self, control=True):
         rig, self._stack = self._rig, contextlib.ExitStack()
@@ -162,16 +161,16 @@ class Station:
             new_lease() if control else None,
             _Link(rig.field, plant.inputs.names, rig.readbacks),
         )
-        rig.starting = self._chores = []
+        rig.starting = self._jobs = []
         spool = self._stack.enter_context(open_spool(site))
         self._store = BackgroundStore(site, database, spool, lease).__enter__()
-        worker, _, pilot, design = _brains(rig.steam)
+        worker, _, host, design = _brains(rig.steam)
         parts = Parts(
             link,
             self._store,
-            Solving(plant, pilot, None),
-            DesignDesk(plant, worker, design),
-            VerdictDesk(plant, worker),
+            TimedController(plant, host, None),
+            BackgroundDesigns(plant, worker, design),
+            BackgroundVerdicts(plant, worker),
             lease,
             site.file.policy,
         )
@@ -185,12 +184,12 @@ class Station:
         self.work("_report", "_deliver", "write_folder")
 
     def work(self, *only):
-        for chore in self._chores:
-            if not only or chore._job.__name__ in only:
-                chore.prompt()
+        for job in self._jobs:
+            if not only or job._job.__name__ in only:
+                job.prompt()
 
     def switch(self, control):
-        self._rig.starting = self._chores
+        self._rig.starting = self._jobs
         self._orders.obey(Order(0, "the operator", Switch(control)))
         self.work()
 
@@ -235,20 +234,20 @@ class Rig:
                 raise DatabaseError("The database is down.")
             return plain_transaction(database)
 
-        def prompt(chore):
-            if not (chore.is_busy or chore._stopping):
-                chore._attempt()
+        def prompt(job):
+            if not (job.is_busy or job._stopping):
+                job._attempt()
             (done := Future()).set_result(None)
             return done
 
-        def start(chore):
+        def start(job):
             # Summaries and forecasts have no bearing on this.
-            if chore._job.__name__ not in ("tidy", "refresh"):
-                rig.starting.append(chore)
+            if job._job.__name__ not in ("tidy", "refresh"):
+                rig.starting.append(job)
 
         for patch in (
             mock.patch.object(Database, "transaction", transaction),
-            mock.patch.multiple(Chore, prompt=prompt, start=start, join=lambda _: None),
+            mock.patch.multiple(BackgroundJob, prompt=prompt, start=start, join=lambda _: None),
             mock.patch.multiple(
                 time, monotonic=lambda: rig.field.uptime, time=lambda: rig.field.time
             ),
@@ -290,11 +289,11 @@ class Rig:
         return self.write_site(self.stations[0].folder)
 
     @contextlib.contextmanager
-    def office(self, who="the planner"):
+    def bookings(self, who="the planner"):
         with Database(site := self.site) as database:
-            office = Office(site, database, who, _brains(self.steam)[1])
-            office._clock_offset = 0.0
-            yield office
+            bookings = Bookings(site, database, who, _brains(self.steam)[1])
+            bookings._clock_offset = 0.0
+            yield bookings
 
     def lose_database(self):
         for path in self.folder.glob("site.db*"):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gateway.model.schedule import Outage
-from gateway.studies.simulation import Scenario, simulate
+from gateway.model import Outage
+from gateway.simulation.simulate import Scenario, simulate
 
 
 def run_of(plant, duration, *outages, failures=(), **options):

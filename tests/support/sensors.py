@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gateway.model.schedule import Outage
-from gateway.studies.memory_store import MemoryStore
-from gateway.studies.offline import OfflineGateway
+from gateway.model import Outage
+from gateway.simulation.memory_store import MemoryStore
+from gateway.simulation.offline import OfflineGateway
 from plant_sim.link import InProcessLink
 from plant_sim.process import Process
 

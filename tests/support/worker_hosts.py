@@ -4,7 +4,7 @@ import os
 import sys
 import threading
 
-from gateway.runtime.worker import ProcessWorker
+from gateway.cycle.worker import ProcessWorker
 
 
 class Host:

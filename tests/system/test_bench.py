@@ -7,7 +7,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from gateway.cache.native import find_compiler
+from gateway.control.cache.native import find_compiler
 from tests.support.bench import Bench
 from tests.support.fmu import build_fmu
 from tests.support.plants import write_site

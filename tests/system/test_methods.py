@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from gateway.site.site import load_site
-from gateway.studies.pakkiriswamy import LOADS
+from gateway.connections.site.site import load_site
+from gateway.simulation.studies.pakkiriswamy import LOADS
 from tests.support.bench import Bench
 from tests.support.plants import write_site
 from tests.support.processes import eventually

@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from gateway.bench.scenario import find_scenarios
-from gateway.site.site import load_site
+from gateway.connections.site.site import load_site
+from gateway.simulation.bench.scenario import find_scenarios
 from tests.support.bench import Bench
 from tests.support.manual import blocks
 from tests.support.plants import TANK, write_site

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from asyncua import Client, ua
 
-from gateway.opcua.pki import Pki
+from gateway.connections.opcua.pki import Pki
 from tests.support.plants import write_site
 from tests.support.processes import free_port
 from tests.support.sql import book, execute, statuses

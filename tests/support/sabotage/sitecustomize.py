@@ -15,8 +15,8 @@ def _stepped_time():
 def _poison_solvers():
     from dataclasses import replace
 
-    from gateway.solver.ipopt import IpoptSolver
-    from gateway.solver.sqp import SqpSolver
+    from gateway.control.solver.ipopt import IpoptSolver
+    from gateway.control.solver.sqp import SqpSolver
 
     def poisoned(solve):
         def solve_badly(*args, **kwargs):
@@ -34,5 +34,5 @@ def _poison_solvers():
 
 
 time.time = _stepped_time
-if "gateway.runtime.worker_main" in sys.orig_argv:
+if "gateway.cycle.worker_main" in sys.orig_argv:
     _poison_solvers()

@@ -1,0 +1,1 @@
+"""The parts put together: a live gateway, the demo and the bench."""

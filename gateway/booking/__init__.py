@@ -1,1 +1,0 @@
-"""What planners do with the calendar: book and move windows with a verdict, and plan jobs."""

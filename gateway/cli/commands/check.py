@@ -1,0 +1,83 @@
+"""lempc check"""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gateway.base.errors import GatewayError
+from gateway.views.terminal import print_table
+
+if TYPE_CHECKING:
+    from gateway.connections.site.site import Site
+    from gateway.model import Plant
+
+log = logging.getLogger(__name__)
+
+
+def check(
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE", help="A plant, site or scenario, or a bundled plant's name."
+        ),
+    ],
+) -> None:
+    """Validate a file. For a site, also check every tag on its server, writing nothing."""
+    from gateway.base.tomlfile import read_toml
+    from gateway.connections.notify.destinations import destinations
+    from gateway.connections.site.site import is_site_file, load_site
+    from gateway.model import load_plant
+
+    if Path(file).is_file() and "duration" in read_toml(Path(file)):
+        from gateway.simulation.bench.scenario import load_scenario
+
+        _describe((scenario := load_scenario(file)).plant)
+        print(f"The scenario {scenario.name} is valid.")
+    elif is_site_file(file):
+        site = load_site(file)
+        _describe(site.plant)
+        for warning in site.unguarded:
+            log.warning("%s", warning)
+        for destination in destinations(site):
+            print(f"Notices go to {destination.name}.")
+        asyncio.run(_check_tags(site))
+    else:
+        _describe(load_plant(file))
+
+
+def _describe(plant: Plant) -> None:
+    counts = {"state": plant.states, "input": plant.inputs, "disturbance": plant.disturbances}
+    parts = ", ".join(
+        f"{len(group)} {word}{'s' * (len(group) != 1)}" for word, group in counts.items()
+    )
+    print(f"{plant.name} is valid: {parts}, a period of {plant.period:g} s.")
+    for name, excess in plant.states.named(plant.limit_excess(plant.states.initial)).items():
+        if excess > 0:
+            print(f"Note: {name} starts outside its limits.")
+
+
+async def _check_tags(site: Site) -> None:
+    from gateway.connections.opcua.inspection import inspect_tags
+    from gateway.connections.opcua.points import refuse_unfit
+    from gateway.connections.opcua.session import Session
+
+    async with Session(site) as session:
+        reports = await inspect_tags(session, site)
+    print_table(
+        ("key", "node", "type", "access", "quality", "value", "in the model"),
+        (
+            (r.point.key, r.point.address, r.type, r.access, r.quality, r.value, r.model_value)
+            for r in reports
+        ),
+    )
+    refuse_unfit((report.point for report in reports), site, writing=True)
+    if bad := [
+        f"{report.point.key} ({report.quality})" for report in reports if report.quality != "Good"
+    ]:
+        raise GatewayError(f"The tags exist, but these have no good value now: {', '.join(bad)}.")
+    print(f"All {len(reports)} tags on {site.file.opcua.endpoint} are good.")

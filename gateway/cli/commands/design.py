@@ -1,0 +1,175 @@
+"""lempc design"""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gateway.base.errors import BadInputError, located, suggest
+from gateway.base.outfile import replacing
+from gateway.cli.options import JsonOption, PlantArgument, picture
+from gateway.views.terminal import print_json, print_table, progress
+
+if TYPE_CHECKING:
+    from gateway.control.design.design import Design
+    from gateway.control.design.steady import SteadyState
+    from gateway.model import Plant
+
+
+def design(
+    plant: PlantArgument,
+    offline: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="Only the configuration with these actuators out."),
+    ] = None,
+    plot: Annotated[
+        bool, typer.Option("--plot", help="Draw the regions, optima and transitions.")
+    ] = False,
+    out: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[PICTURE]",
+            callback=picture,
+            help="The file for --plot. By default, NAME-design.png.",
+        ),
+    ] = None,
+    axes: Annotated[str | None, typer.Option(metavar="X,Y", help="The two states to draw.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Work out the best steady state and the stability region of each configuration."""
+    from gateway.control.cache.library import Library
+    from gateway.model import load_plant
+
+    model = load_plant(plant)
+    if offline is None:
+        wanted = [[], *([name] for name in model.inputs.names)]
+    else:
+        with located("--offline"):
+            wanted = [
+                [
+                    model.inputs.names[i]
+                    for i in sorted({*map(model.actuator_index, _names(offline))})
+                ]
+            ]
+    plane, library, designs = _plane(model, axes), Library(model), []
+    with progress(len(wanted), "Designing") as show:
+        for done, names in enumerate(wanted):
+            show(done, f"Designing for {', '.join(names) or 'nothing'} out")
+            designs.append(library.design(library.configuration(names)))
+    if plot or out:
+        _draw(
+            model,
+            list(dict.fromkeys([library.design(library.configuration([])), *designs])),
+            plane,
+            out,
+        )
+    if as_json:
+        print_json({"configurations": [_document(model, each) for each in designs]})
+    else:
+        _print_designs(model, designs)
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _plane(plant: Plant, axes: str | None) -> list[str]:
+    """By default the first two states, or of a larger plant the first two limited on both sides."""
+    states = plant.states
+    if axes is None:
+        unbounded = dict(
+            zip(states.names, states.upper - states.lower == float("inf"), strict=True)
+        )
+        return sorted(sorted(states.names, key=unbounded.__getitem__)[:2], key=states.names.index)
+    for name in (plane := _names(axes)):
+        if name not in states.names:
+            raise BadInputError(
+                f"--axes: there is no state '{name}'. {suggest(name, states.names)}"
+            )
+    if len(set(plane)) != 2 or len(plane) != 2:
+        raise BadInputError("--axes: name two different states, like X,Y.")
+    return plane
+
+
+def _draw(plant: Plant, designs: list[Design], plane: list[str], out: Path | None) -> None:
+    from gateway.views.plots.regions import region_figure
+
+    path = out or Path("".join(c if c.isalnum() else "-" for c in plant.name) + "-design.png")
+    with replacing(path) as draft:
+        region_figure(plant, designs, plane).savefig(draft)
+    typer.echo(f"Drew {path}.", err=True)
+
+
+def _document(plant: Plant, design: Design) -> dict[str, Any]:
+    regime, rests = design.regime, dict(design.configuration.rests)
+    document = {
+        "offline": [name for name in plant.inputs.names if name in rests],
+        "rests": rests,
+        "optimum": design.optimum and _steady(plant, design.optimum),
+        "region": None,
+        "trouble": design.trouble or None,
+    }
+    if regime is None:
+        return document
+    region = regime.region
+    return document | {
+        "region": {
+            "center": plant.states.named(region.center),
+            "matrix": region.matrix.tolist(),
+            "level": region.level,
+            "evidence": region.evidence,
+            "check": asdict(region.check),
+            "inputs": plant.inputs.named(region.inputs),
+            "gain": region.gain.tolist(),
+        },
+        "best_inside": _steady(plant, regime.best),
+        "way_in": regime.way_in and regime.way_in.seconds,
+        "way_back": regime.way_back and regime.way_back.seconds,
+    }
+
+
+def _steady(plant: Plant, steady: SteadyState) -> dict[str, Any]:
+    return {
+        "profit": steady.profit,
+        "states": plant.states.named(steady.states),
+        "inputs": plant.inputs.named(steady.inputs),
+    }
+
+
+def _print_designs(plant: Plant, designs: list[Design]) -> None:
+    names = ["+".join(design.configuration.offline) or "none" for design in designs]
+    rows: list[list[object]] = []
+    for name, design in zip(names, designs, strict=True):
+        rows.append([name, design.optimum and design.optimum.profit])
+        if regime := design.regime:
+            check = regime.region.check
+            ways = [
+                f"{way.seconds:g} s" if way else "none found" if design.configuration.rests else ""
+                for way in (regime.way_in, regime.way_back)
+            ]
+            found = (
+                f"{check.points} points: {check.escapes} escaped, "
+                f"{check.limit_breaks} broke a limit"
+            )
+            rows[-1] += [regime.best.profit, *ways, regime.region.evidence, found]
+        else:
+            rows[-1] += [None, None, None, "none"]
+    print_table(
+        ("out", "best profit", "in region", "way in", "way back", "region", "check of h"), rows
+    )
+    optima = [_steady(plant, design.optimum) if design.optimum else None for design in designs]
+    print("\nThe best steady state, with each of those out:")
+    print_table(
+        ("", "unit", *names),
+        (
+            [name, unit, *(optimum and optimum[kind][name] for optimum in optima)]
+            for kind, variables in (("inputs", plant.inputs), ("states", plant.states))
+            for name, unit in zip(variables.names, variables.units, strict=True)
+        ),
+    )
+    for design in designs:
+        if design.trouble:
+            print(f"\n{design.trouble}")

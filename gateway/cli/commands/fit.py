@@ -1,0 +1,118 @@
+"""lempc fit"""
+
+from __future__ import annotations
+
+import itertools
+from datetime import UTC
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gateway.base.errors import BadInputError
+from gateway.base.outfile import replacing
+from gateway.cli.commands.history import EndOption, StartOption, instants, open_history
+from gateway.cli.options import JsonOption, PlotOption
+from gateway.views.terminal import print_json, print_table, progress
+
+if TYPE_CHECKING:
+    from gateway.control.estimation.fitting import Fit, Record
+    from gateway.model import Plant
+
+_ALIKE = 0.95
+
+
+def fit(
+    file: Annotated[str, typer.Argument(metavar="SITE-or-PLANT", help="A plant file needs --csv.")],
+    parameters: Annotated[list[str], typer.Argument(metavar="PARAMETER...")],
+    csv: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Fit to this table, not to the history.")
+    ] = None,
+    start: StartOption = None,
+    end: EndOption = None,
+    plot: PlotOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Estimate parameters from what the plant did. No file is changed."""
+    from gateway.control.estimation import fitting
+
+    if csv and (start or end):
+        raise BadInputError("--start and --end choose from the history. Cut the table instead.")
+    plant, record = _from_table(file, csv) if csv else _from_history(file, start, end)
+    with progress(1, f"Fitting to {len(record.times)} rows"):
+        result = fitting.fit(plant, record, parameters)
+    (print_json if as_json else _print_summary)(_summary(plant, record, result))
+    if plot:
+        from gateway.views.plots.fit import fit_figure
+
+        with replacing(plot) as draft:
+            fit_figure(plant, record, result).savefig(draft)
+
+
+def _from_table(file: str, csv: Path) -> tuple[Plant, Record]:
+    from gateway.connections.site.site import is_site_file, load_site
+    from gateway.model import load_plant
+    from gateway.simulation.fit_data import from_table
+
+    site = load_site(file, tags_needed=False) if is_site_file(file) else None
+    plant = site.plant if site else load_plant(file)
+    return plant, from_table(plant, csv, site.file.timezone if site else UTC)
+
+
+def _from_history(file: str, start: str | None, end: str | None) -> tuple[Plant, Record]:
+    from gateway.simulation.fit_data import MOST_ROWS, from_cycles
+
+    with open_history(file) as (site, _, history):
+        # One more than are used, so that the user hears if there are more.
+        cycles = history.last_cycles(MOST_ROWS + 1, *instants(site, start, end))
+        return site.plant, from_cycles(site.plant, cycles)
+
+
+def _summary(plant: Plant, record: Record, result: Fit) -> dict[str, Any]:
+    import numpy as np
+
+    def rms(column: Any) -> float | None:
+        known = column[np.isfinite(column)]
+        return float(np.sqrt(np.mean(known**2))) if len(known) else None
+
+    found = zip(result.names, result.before, result.values, result.margins, strict=True)
+    misses = zip(plant.states.names, result.misses_before.T, result.misses.T, strict=True)
+    return {
+        "rows": len(record.times),
+        "parameters": {
+            name: {"before": before, "value": value, "interval": [value - margin, value + margin]}
+            for name, before, value, margin in found
+        },
+        "correlation": result.correlation.tolist(),
+        "rms_error": {
+            name: {"before": rms(before), "fitted": rms(after)}
+            for name, before, after in misses
+            if rms(after) is not None
+        },
+    }
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    print_table(
+        ("parameter", "in the file", "fitted", "95% interval"),
+        (
+            [
+                name,
+                f"{p['before']:.6g}",
+                f"{p['value']:.6g}",
+                "{:.6g} to {:.6g}".format(*p["interval"]),
+            ]
+            for name, p in summary["parameters"].items()
+        ),
+    )
+    print()
+    print_table(
+        ("RMS error, one row ahead", "with the file's", "fitted"),
+        (
+            [name, *("diverges" if size is None else f"{size:.3g}" for size in error.values())]
+            for name, error in summary["rms_error"].items()
+        ),
+    )
+    for (i, one), (j, other) in itertools.combinations(enumerate(summary["parameters"]), 2):
+        if abs(summary["correlation"][i][j]) > _ALIKE:
+            print(f"Note: {one} and {other} act alike here. Take both values or neither.")

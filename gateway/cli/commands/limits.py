@@ -1,0 +1,62 @@
+"""lempc limits"""
+
+import math
+from typing import Annotated
+
+import typer
+
+from gateway.cli.options import SiteArgument
+from gateway.views.terminal import print_table
+
+app = typer.Typer(help="Narrow limits while the gateway runs.")
+NameArgument = Annotated[str, typer.Argument(metavar="VARIABLE", help="A state or an input.")]
+
+
+@app.command("set")
+def set_limit(
+    site: SiteArgument,
+    name: NameArgument,
+    low: Annotated[float | None, typer.Option("--min", help="The new lower limit.")] = None,
+    high: Annotated[float | None, typer.Option("--max", help="The new upper limit.")] = None,
+) -> None:
+    """Narrow a variable's limits. A side that is not given goes back to the plant file's."""
+    from gateway.connections.site.site import load_site
+    from gateway.connections.store.database import Database
+    from gateway.connections.store.limits import OperatorLimits
+
+    loaded = load_site(site)
+    limit, spec = loaded.plant.narrowing(name, low, high), loaded.plant.file
+    with Database(loaded) as database:
+        OperatorLimits(database, loaded.plant.name).set(limit)
+    given = (spec.states | spec.inputs)[name]
+    print(
+        f"{name} is kept from {max(limit.lower, given.min):g} to {min(limit.upper, given.max):g}."
+    )
+
+
+@app.command()
+def clear(site: SiteArgument, name: NameArgument) -> None:
+    """Go back to the plant file's limits."""
+    set_limit(site, name)
+
+
+@app.command("list")
+def list_limits(site: SiteArgument) -> None:
+    """Show the limits that are narrowed."""
+    from gateway.connections.site.site import load_site
+    from gateway.connections.store.database import Database
+    from gateway.connections.store.limits import OperatorLimits
+
+    loaded = load_site(site)
+    with Database(loaded) as database:
+        limits = OperatorLimits(database, loaded.plant.name).read()
+    print_table(
+        ("variable", "min", "max"),
+        (
+            [
+                each.name,
+                *(side if math.isfinite(side) else None for side in (each.lower, each.upper)),
+            ]
+            for each in limits
+        ),
+    )

@@ -1,0 +1,128 @@
+"""lempc simulate"""
+
+import contextlib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gateway.base.errors import located
+from gateway.base.outfile import replacing
+from gateway.cli.options import (
+    ForceOption,
+    JsonOption,
+    NoiseOption,
+    PlantArgument,
+    PlotOption,
+    TrueOption,
+    assignments,
+    positive,
+)
+from gateway.cli.scenario_options import (
+    ChangeOption,
+    OutageOption,
+    StickOption,
+    WeakenOption,
+    changes_of,
+    faults_of,
+    outages_of,
+)
+from gateway.simulation.strategy import Strategy
+from gateway.views.terminal import (
+    describe_verdict,
+    print_json,
+    print_table,
+    progress,
+    refusals_as_json,
+)
+
+
+def simulate(
+    plant: PlantArgument,
+    duration: Annotated[float, typer.Option(callback=positive, help="Seconds to simulate.")],
+    outage: OutageOption = None,
+    strategy: Annotated[
+        Strategy, typer.Option(case_sensitive=False, help="When the controller learns of a window.")
+    ] = Strategy.PROACTIVE,
+    fail: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME:START:END", help="Fail an actuator or sensor with no notice."),
+    ] = None,
+    change: ChangeOption = None,
+    true: TrueOption = None,
+    noise: NoiseOption = None,
+    force: ForceOption = False,
+    csv: Annotated[Path | None, typer.Option(metavar="OUT", help="Write one row a cycle.")] = None,
+    plot: PlotOption = None,
+    as_json: JsonOption = False,
+    forecast: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="CSV",
+            help="Disturbances by time in seconds. The controller foresees all changes.",
+        ),
+    ] = None,
+    stick: StickOption = None,
+    weaken: WeakenOption = None,
+) -> None:
+    """Run the closed loop in one process, as fast as it goes."""
+    from gateway.model import load_plant
+    from gateway.simulation import simulate as simulation
+    from gateway.views.cycles_csv import write_cycles
+
+    model = load_plant(plant)
+    with located("--true"):
+        true_parameters = model.with_parameters(assignments(true)).file.parameters
+    scenario = simulation.Scenario(
+        duration=duration,
+        outages=outages_of(model, "--outage", outage),
+        strategy=strategy,
+        failures=outages_of(model, "--fail", fail),
+        changes=changes_of(model, change, forecast),
+        true_parameters=true_parameters,
+        noise_seed=noise,
+        force=force,
+        foreseen=forecast is not None,
+        faults=faults_of(model, stick, weaken),
+    )
+    with contextlib.ExitStack() as stack:
+        csv_draft = csv and stack.enter_context(replacing(csv))
+        plot_draft = plot and stack.enter_context(replacing(plot))
+        with refusals_as_json(as_json), progress(duration, "Designing") as show:
+            run = simulation.simulate(
+                model, scenario, lambda cycle: show(cycle.time.timestamp(), cycle.reason)
+            )
+        if csv_draft:
+            with csv_draft.open("w", newline="", encoding="utf-8") as file:
+                write_cycles(file, model, run.true_cycles(), lambda time: time.timestamp())
+        if plot_draft:
+            from gateway.views.plots.trends import trend_figure
+
+            outages = [*scenario.outages, *scenario.failures]
+            trend_figure(model, {strategy: run.true_cycles()}, outages, model.name).savefig(
+                plot_draft
+            )
+    (print_json if as_json else _print_summary)(run.summary())
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    rows = [
+        (key.replace("_", " "), summary[key])
+        for key in ("mean_profit", "steps", "fallbacks", "limit_violations")
+    ]
+    rows += [
+        (f"  {name}", "went from {min:.5g} to {max:.5g}".format(**span))
+        for name, span in summary["broken_limits"].items()
+    ]
+    rows.append(
+        (
+            "solve time",
+            "{median:.1f} ms median, {max:.1f} ms at worst".format(**summary["solve_ms"]),
+        )
+    )
+    rows += [
+        ("{actuator} {start:g} to {end:g} s".format(**each), describe_verdict(each))
+        for each in summary["windows"]
+    ]
+    rows += [("prognosis", summary["prognosis"])] if summary["prognosis"] else []
+    print_table((), rows)

@@ -1,0 +1,1 @@
+"""Released module paths and names, which go on working with a `DeprecationWarning`."""

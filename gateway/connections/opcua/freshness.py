@@ -1,0 +1,77 @@
+"""Whether a measurement is still alive, when neither clock nor timestamp can be taken on trust."""
+
+import math
+import time
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import datetime
+
+from asyncua import ua
+
+from gateway.connections.opcua.numbers import number_of, seconds_of
+from gateway.connections.site.site import Site
+
+_STATE_MAX_AGE = 900.0
+"""Seconds. Generous, because some servers move neither timestamp until the value changes."""
+_NULL_YEAR = 1601
+"""A timestamp of zero, which stands for none."""
+
+
+def max_age(site: Site, name: str) -> float:
+    """A disturbance, such as a price, may rightly stand still for days."""
+    return site.tags[name].max_age or (
+        _STATE_MAX_AGE if name in site.plant.states.names else math.inf
+    )
+
+
+@dataclass(frozen=True)
+class _Seen:
+    stamp: float
+    born: float
+    """On our monotonic clock."""
+
+
+class Freshness:
+    """Ages run on our own clock from the last time that a timestamp moved forward.
+
+    The source's marks the last change, and the server's says that the value still holds (OPC UA
+    Part 4, 7.11). Only a first sight is judged by the server's clock, so one that is off does no
+    harm.
+    """
+
+    def __init__(self, by_source: Collection[str] = ()) -> None:
+        """For the names in `by_source`, the server's word is not taken."""
+        self._by_source = by_source
+        self._seen: dict[tuple[str, str], _Seen] = {}
+        self._last: dict[str, tuple[datetime | None, float]] = {}
+
+    @classmethod
+    def of(cls, site: Site) -> "Freshness":
+        return cls([name for name, tag in site.tags.items() if tag.age_by == "source"])
+
+    def observe(
+        self, name: str, data: ua.DataValue, server_time: ua.DataValue, now: float
+    ) -> tuple[float, bool]:
+        """The value's age in seconds, and whether it is exactly what it was last time."""
+        stamps = {"source": data.SourceTimestamp}
+        if name not in self._by_source:
+            stamps["server"] = data.ServerTimestamp
+        births = [
+            self._birth((name, kind), seconds_of(stamp), server_time, now)
+            for kind, stamp in stamps.items()
+            if stamp and stamp.year > _NULL_YEAR
+        ]
+        last, self._last[name] = self._last.get(name), (data.SourceTimestamp, number_of(data))
+        return now - max(births, default=now), last == self._last[name]
+
+    def _birth(
+        self, key: tuple[str, str], stamp: float, server_time: ua.DataValue, now: float
+    ) -> float:
+        last = self._seen.get(key)
+        if last is None or stamp < last.stamp:
+            server_now = number_of(server_time)
+            born = now - max((time.time() if math.isnan(server_now) else server_now) - stamp, 0.0)
+        else:
+            born = now if stamp > last.stamp else last.born
+        self._seen[key] = _Seen(stamp, born)
+        return born

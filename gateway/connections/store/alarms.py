@@ -1,0 +1,93 @@
+"""The table of alarms, which outlasts a restart and through which commands handle them."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import sqlalchemy as sa
+from pydantic import TypeAdapter
+
+from gateway.connections.store.alarm_list import AlarmList, named
+from gateway.connections.store.audit import note_changes
+from gateway.connections.store.database import Database
+from gateway.connections.store.records import handling
+from gateway.connections.store.schema import alarms
+from gateway.model.alarm import Alarm
+
+_FORMAT = TypeAdapter(Alarm)
+
+
+class Alarms:
+    def __init__(self, database: Database, plant_name: str) -> None:
+        self._database, self._plant = database, plant_name
+        self._ours = alarms.c.plant == plant_name
+        self._last: dict[str, Alarm] = {}
+        """What the table held after the last `sync`."""
+
+    def read(self) -> list[Alarm]:
+        """The most urgent first."""
+        with self._database.transaction() as connection:
+            found = [alarm for alarm, _ in self._rows(connection).values()]
+        return sorted((a for a in found if not a.is_over(time.time())), key=lambda a: a.urgency)
+
+    def change(self, who: str, subject: str, how: Callable[[Alarm], Alarm]) -> Alarm:
+        while True:
+            with self._database.transaction() as connection:
+                rows = self._rows(connection)
+                before = named({key: alarm for key, (alarm, _) in rows.items()}, subject)
+                if self._update(connection, after := how(before), rows[subject][1]):
+                    note_changes(connection, [handling(self._plant, who, before, after)])
+                    return after
+
+    def sync(self, live: AlarmList) -> None:
+        """For the gateway in charge: take over what others have done, and store the rest."""
+        with self._database.transaction() as connection:
+            rows = self._rows(connection)
+            for theirs, _ in rows.values():
+                self._adopt(live, theirs)
+            self._last = {subject: alarm for subject, (alarm, _) in rows.items()}
+            ours, stored = live.by_subject, dict(self._last)
+            for subject in rows.keys() - ours.keys():
+                connection.execute(alarms.delete().where(self._ours, alarms.c.subject == subject))
+                del stored[subject]
+            for subject, alarm in ours.items():
+                if subject not in rows:
+                    key = {"plant": self._plant, "subject": subject, "revision": 0}
+                    connection.execute(alarms.insert().values(key | _values(alarm)))
+                elif alarm == stored[subject] or not self._update(
+                    connection, alarm, rows[subject][1]
+                ):
+                    continue
+                stored[subject] = alarm
+        self._last = stored
+
+    def _adopt(self, live: AlarmList, theirs: Alarm) -> None:
+        with live.lock:
+            last, ours = self._last.get(theirs.subject), live.by_subject.get(theirs.subject)
+            if theirs == last:
+                return
+            if ours is None:
+                live.put(theirs)
+                return
+            if theirs.acknowledged_by and theirs.since == ours.since:
+                ours = ours.acknowledged(theirs.acknowledged_by)
+            if theirs.shelf != (last and last.shelf):
+                ours = replace(ours, shelf=theirs.shelf)
+            live.put(ours)
+
+    def _rows(self, connection: sa.Connection) -> dict[str, tuple[Alarm, int]]:
+        rows = connection.execute(sa.select(alarms).where(self._ours))
+        return {row.subject: (_FORMAT.validate_python(row.record), row.revision) for row in rows}
+
+    def _update(self, connection: sa.Connection, alarm: Alarm, revision: int) -> bool:
+        """Not if someone else has changed it since it was read."""
+        change = (
+            alarms.update().where(self._ours).filter_by(subject=alarm.subject, revision=revision)
+        )
+        values = _values(alarm) | {"revision": revision + 1}
+        return bool(connection.execute(change.values(values)).rowcount)
+
+
+def _values(alarm: Alarm) -> dict[str, Any]:
+    return {"record": _FORMAT.dump_python(alarm, mode="json")}

@@ -1,0 +1,71 @@
+"""A row of the calendar as it stands, whether or not it makes sense."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+from gateway.base.errors import BadInputError
+from gateway.base.instants import format_instant, parse_instant
+from gateway.connections.store.records import Status, Window
+from gateway.connections.store.schema import windows
+from gateway.connections.store.spelling import plain
+from gateway.model import Plant
+
+CLOSED = Status.DONE, Status.CANCELLED
+IS_OPEN = sa.func.lower(sa.func.trim(windows.c.status)).not_in((*CLOSED, "canceled"))
+
+
+def status_in(text: object) -> Status | None:
+    spelled = plain(text).replace("canceled", "cancelled")
+    return Status(spelled) if spelled in tuple(Status) else None
+
+
+@dataclass(frozen=True)
+class Entry:
+    id: int
+    plant: str
+    actuator: Any
+    starts_at: Any
+    ends_at: Any
+    note: Any
+    status: Any
+    reason: Any
+
+    @property
+    def start(self) -> datetime:
+        return parse_instant(str(self.starts_at))
+
+    @property
+    def end(self) -> datetime:
+        return parse_instant(str(self.ends_at))
+
+    @property
+    def is_closed(self) -> bool:
+        return status_in(self.status) in CLOSED
+
+    def window(self, plant: Plant) -> Window:
+        """Raises `BadInputError` with the reason if the row makes no sense."""
+        if (status := status_in(self.status)) is None:
+            raise BadInputError(
+                f"'{self.status}' is not a status. Leave it out, or write 'planned'."
+            )
+        outage = plant.outage(str(self.actuator), self.start.timestamp(), self.end.timestamp())
+        return Window(self.id, outage, status, self.reason, (self.starts_at, self.ends_at))
+
+    def summary(self) -> dict[str, Any]:
+        """For a listing: instants in UTC, or as they were typed if they cannot be read."""
+        row = vars(self) | {"note": self.note or ""}
+        # SQLite lets a column of text hold anything.
+        row |= {
+            key: value.decode(errors="replace")
+            for key, value in row.items()
+            if isinstance(value, bytes)
+        }
+        for key in ("starts_at", "ends_at"):
+            try:
+                row[key] = format_instant(parse_instant(str(row[key])))
+            except BadInputError:
+                row[key] = str(row[key])
+        return row

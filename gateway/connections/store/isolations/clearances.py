@@ -1,0 +1,81 @@
+"""What is safe to isolate, for other programs. It lapses unless the gateway renews it."""
+
+import time
+from collections.abc import Collection
+from datetime import datetime, timedelta
+from typing import Any
+
+import sqlalchemy as sa
+
+from gateway.base.instants import from_seconds
+from gateway.connections.store.column_types import MYSQL, Instant
+from gateway.connections.store.database import Database
+from gateway.connections.store.entry import Entry, status_in
+from gateway.connections.store.isolations.uptime import boot, since
+from gateway.connections.store.records import Status, Window
+from gateway.connections.store.schema import clearances, windows
+from gateway.connections.store.spelling import plain
+from gateway.model import Plant
+
+_TERM = timedelta(seconds=5)
+_ROUNDING = timedelta(seconds=1)
+_UTC_CLOCKS = {"mssql": "SYSUTCDATETIME()"} | dict.fromkeys(MYSQL, "UTC_TIMESTAMP(6)")
+
+
+class Clearances:
+    def __init__(self, database: Database, plant: Plant) -> None:
+        self._database, self._plant = database, plant.name
+
+    def give(self, safe: Collection[Window], in_place_of: Collection[int]) -> None:
+        """Another gateway's are left to lapse, so that a standby takes nothing away."""
+        with self._database.transaction() as connection:
+            now, ids = _now(connection), [*in_place_of, *(window.id for window in safe)]
+            old = clearances.c.window_id.in_(ids) | (clearances.c.lapses_at < now)
+            connection.execute(clearances.delete().where(clearances.c.plant == self._plant, old))
+            for window in safe:
+                starts_at, ends_at = map(str, window.stored)
+                row = {"plant": self._plant, "window_id": window.id, "given_at": now}
+                row |= {"actuator": window.outage.actuator, "lapses_at": now + _TERM}
+                row |= {"starts_at": starts_at, "ends_at": ends_at}
+                row |= {"boot": boot(), "uptime": time.monotonic()}
+                connection.execute(clearances.insert().values(row))
+
+    def safe_windows(self) -> frozenset[int]:
+        """A clearance is for a row as the gateway read it, so an edit ends it at once."""
+        with self._database.transaction() as connection:
+            given = connection.execute(sa.select(clearances).filter_by(plant=self._plant)).all()
+            if not given:
+                return frozenset()
+            now, ids = _now(connection), [each.window_id for each in given]
+            rows = connection.execute(sa.select(windows).where(windows.c.id.in_(ids)))
+            entries = {row.id: Entry(*row) for row in rows}
+        return frozenset(
+            each.window_id
+            for each in given
+            if _is_fresh(each, now) and _is_for(each, entries.get(each.window_id))
+        )
+
+
+def _is_fresh(clearance: Any, now: datetime) -> bool:
+    """On the gateway's own machine, not even a clock that is set back brings one to life again."""
+    age = since(clearance.boot, clearance.uptime) or 0.0
+    return clearance.given_at - _ROUNDING <= now < clearance.lapses_at and 0 <= age < _TERM.seconds
+
+
+def _is_for(clearance: Any, entry: Entry | None) -> bool:
+    return (
+        entry is not None
+        and status_in(entry.status) in (Status.READY, Status.ACTIVE)
+        and plain(entry.plant) == plain(clearance.plant)
+        and plain(entry.actuator) == plain(clearance.actuator)
+        and (str(entry.starts_at), str(entry.ends_at)) == (clearance.starts_at, clearance.ends_at)
+    )
+
+
+def _now(connection: sa.Connection) -> datetime:
+    """On the server's clock, which every reader shares."""
+    if connection.dialect.name == "postgresql":
+        return connection.execute(sa.select(sa.func.clock_timestamp())).scalar_one()
+    if clock := _UTC_CLOCKS.get(connection.dialect.name):
+        return connection.execute(sa.select(sa.literal_column(clock, Instant))).scalar_one()
+    return from_seconds(time.time())

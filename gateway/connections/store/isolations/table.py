@@ -1,0 +1,124 @@
+"""The database's copy of each isolation, and the releases that it hears of."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import sqlalchemy as sa
+
+from gateway.base.errors import BadInputError
+from gateway.base.instants import format_instant, from_seconds
+from gateway.connections.site.site import Site
+from gateway.connections.store.audit import TRIGGERED, last_status_change, local_user, note_changes
+from gateway.connections.store.database import Database, DatabaseError
+from gateway.connections.store.edits import Edit, apply_edits
+from gateway.connections.store.entry import Entry, status_in
+from gateway.connections.store.isolations.encoding import packed, unpacked
+from gateway.connections.store.records import Change, Status
+from gateway.connections.store.schema import isolations, windows
+from gateway.connections.store.spelling import plain
+from gateway.model.isolation import Isolation, Release
+
+_RESTORED = "Restored from the state folder: the database had lost this isolation."
+
+
+class Isolations:
+    def __init__(self, site: Site, database: Database, who: str | None = None) -> None:
+        """`who` goes into the audit trail."""
+        self._site, self._database, self._who = site, database, who or local_user()
+
+    def read(self, uids: Collection[str] = ()) -> list[Isolation]:
+        """Those of the site that stand, under whatever name its plant had, and those named."""
+        site, wanted = self._site, isolations.c.standing == sa.true()
+        query = sa.select(isolations).where(wanted | isolations.c.uid.in_(uids) if uids else wanted)
+        with self._database.transaction() as connection:
+            rows = [(row, self._unpacked(row.record)) for row in connection.execute(query)]
+        return [
+            isolation
+            for row, isolation in rows
+            if row.uid in uids
+            or plain(row.plant) == plain(site.plant.name)
+            or site.writes_to(row.endpoint, isolation.node)
+        ]
+
+    def settled(self, isolation: Isolation) -> Isolation:
+        """Released, if someone has closed its window on purpose. An import is not that."""
+        with self._database.transaction() as connection:
+            entry = _entry(connection, isolation.window_id)
+            if isolation.release or entry is None or not entry.is_closed:
+                return isolation
+            closed, change = status_in(entry.status), last_status_change(connection, entry.id)
+            if change and status_in((change.after or {}).get("status")) is closed:
+                who = "" if change.action == "import" else change.who
+            else:
+                who = "" if connection.dialect.name in TRIGGERED else "an SQL client"
+        release = Release("complete" if closed is Status.DONE else "cancel", who)
+        return isolation.released(release) if who else isolation
+
+    def write(self, isolation: Isolation) -> Isolation:
+        """Merge it into the stored copy, and return that."""
+        while True:
+            with self._database.transaction() as connection:
+                query = sa.select(isolations).where(isolations.c.uid == isolation.uid)
+                if (row := connection.execute(query).first()) is None:
+                    return self._insert(connection, isolation)
+                stored = self._unpacked(row.record)
+                merged = stored.merged(isolation)
+                change = isolations.update().filter_by(uid=row.uid, revision=row.revision)
+                values = self._values(merged) | {"revision": row.revision + 1}
+                if connection.execute(change.values(values)).rowcount:
+                    self._audit(connection, stored, merged)
+                    return merged
+
+    def _insert(self, connection: sa.Connection, isolation: Isolation) -> Isolation:
+        """In a new or restored database, its window's id may mean nothing, or another job."""
+        name, outage = self._site.plant.name, isolation.outage
+        if not (isolation.release or _is_job(_entry(connection, isolation.window_id), isolation)):
+            actuator = next(iter(isolation.holds(self._site.setpoint_nodes)), outage.actuator)
+            window = Edit(None, replace(outage, actuator=actuator), _RESTORED)
+            [number] = apply_edits(connection, name, self._who, "restore", [window])
+            isolation = replace(isolation, window_id=number)
+        values = self._values(isolation) | {"uid": isolation.uid, "plant": name, "revision": 0}
+        connection.execute(isolations.insert().values(values))
+        self._audit(connection, None, isolation)
+        return isolation
+
+    def _values(self, isolation: Isolation) -> dict[str, object]:
+        return {
+            "endpoint": self._site.file.opcua.endpoint,
+            "standing": isolation.release is None,
+            "record": packed(isolation),
+        }
+
+    def _audit(self, connection: sa.Connection, old: Isolation | None, new: Isolation) -> None:
+        plant, subject, outage = self._site.plant.name, f"window {new.window_id}", new.outage
+        until = "complete" if new.confirm else format_instant(from_seconds(outage.end))
+        held, changes = {"isolated": outage.actuator, "until": until}, []
+        if old is None or (old.release and not new.release):
+            changes.append(Change(plant, self._who, "isolate", subject, None, held))
+        if new.release and not (old and old.release):
+            after = {"handed_back": outage.actuator, "by": new.release.how}
+            changes.append(Change(plant, new.release.who, "hand back", subject, held, after))
+        note_changes(connection, changes)
+
+    def _unpacked(self, record: object) -> Isolation:
+        try:
+            return unpacked(record)
+        except ValueError:
+            raise DatabaseError(
+                f"A row of the table isolation in {self._database.name} is damaged. "
+                "Delete it, and the state folder's copy is restored."
+            ) from None
+
+
+def _entry(connection: sa.Connection, window_id: int) -> Entry | None:
+    row = connection.execute(sa.select(windows).where(windows.c.id == window_id)).first()
+    return Entry(*row) if row else None
+
+
+def _is_job(entry: Entry | None, isolation: Isolation) -> bool:
+    if entry is None or plain(entry.actuator) != plain(isolation.outage.actuator):
+        return False
+    try:
+        return entry.start.timestamp() == isolation.outage.start
+    except BadInputError:
+        return False

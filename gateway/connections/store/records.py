@@ -1,0 +1,117 @@
+"""What is stored, as plain values."""
+
+import uuid
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from enum import StrEnum
+from typing import Any
+
+from gateway.model import Outage
+from gateway.model.alarm import Alarm
+from gateway.model.alarm import Severity as Severity
+
+
+class Status(StrEnum):
+    PLANNED = "planned"
+    PREPARING = "preparing"
+    READY = "ready"
+    ACTIVE = "active"
+    DONE = "done"
+    CANCELLED = "cancelled"
+    AT_RISK = "at_risk"
+    INVALID = "invalid"
+
+
+class Authority(StrEnum):
+    """Who had the plant in a cycle."""
+
+    SHADOW = "shadow"
+    STANDBY = "standby"
+    CONTROL = "control"
+    SHED = "shed"
+
+
+@dataclass(frozen=True)
+class Window:
+    """An open row of the calendar that makes sense."""
+
+    id: int
+    outage: Outage
+    status: Status = Status.PLANNED
+    reason: str | None = None
+    stored: tuple[object, object] = (None, None)
+    """The start and end as the row has them, to tell whether it was edited since."""
+
+
+Numbers = dict[str, float | None]
+
+
+def _new_uid() -> str:
+    return uuid.uuid4().hex
+
+
+@dataclass(frozen=True)
+class Cycle:
+    plant: str
+    time: datetime
+    authority: Authority
+    measurements: Numbers
+    """Of states and disturbances; None where there was no good one."""
+    estimates: Numbers
+    inputs: Numbers
+    """What applied from this cycle until the next."""
+    moves: Numbers
+    """What the controller asked for, whether or not it was written."""
+    profit: float | None
+    mode: str
+    configuration: list[str]
+    """The actuators that were out."""
+    lyapunov: float
+    level: float
+    solve_ms: float
+    result: str
+    reason: str
+    checkpoint: dict[str, Any]
+    """What a gateway needs to carry on from here."""
+    uid: str = field(default_factory=_new_uid)
+    briefing: dict[str, Any] | None = None
+    """What a replay needs. Cycles from before revision 0003 have none."""
+
+
+@dataclass(frozen=True)
+class Event:
+    plant: str
+    time: datetime
+    severity: Severity
+    kind: str
+    message: str
+    uid: str = field(default_factory=_new_uid)
+    details: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Change:
+    """A line of the audit trail."""
+
+    plant: str
+    who: str
+    action: str
+    subject: str
+    before: dict[str, Any] | None
+    after: dict[str, Any] | None
+    time: datetime = field(default_factory=lambda: datetime.now(UTC))
+    """On the wall clock."""
+    uid: str = field(default_factory=_new_uid)
+
+
+def handling(plant: str, who: str, before: Alarm, after: Alarm) -> Change:
+    """The line for an alarm that was acknowledged or shelved."""
+    action = "acknowledge" if before.shelf == after.shelf else "shelve"
+    old, new = (
+        {
+            "acknowledged_by": alarm.acknowledged_by,
+            "shelved_for": alarm.shelf and round(alarm.shelf.end - alarm.shelf.start),
+        }
+        for alarm in (before, after)
+    )
+    return Change(plant, who, action, f"alarm {after.subject}", old, new)

@@ -1,0 +1,192 @@
+"""The tables as the code sees them. The migrations create them."""
+
+from typing import Any
+
+import sqlalchemy as sa
+
+from gateway.connections.store.column_types import Instant, Text, text_default
+
+REVISION = "0005"
+"""The newest migration."""
+
+metadata = sa.MetaData()
+_RowId = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
+
+# People type these times. PostgreSQL's `timestamp` would drop an offset without a word, and its
+# `timestamptz` would read a time without one in the session's zone. Text loses nothing.
+windows = sa.Table(
+    "maintenance_window",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("plant", Text, nullable=False),
+    sa.Column("actuator", Text, nullable=False),
+    sa.Column("starts_at", Text, nullable=False),
+    sa.Column("ends_at", Text, nullable=False),
+    sa.Column("note", Text, server_default=text_default("")),
+    sa.Column("status", Text, nullable=False, server_default=text_default("planned")),
+    sa.Column("reason", Text),
+    sqlite_autoincrement=True,
+)
+
+forecasts = sa.Table(
+    "forecast",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("plant", Text, nullable=False),
+    sa.Column("disturbance", Text, nullable=False),
+    sa.Column("starts_at", Text, nullable=False),
+    sa.Column("value", sa.Double, nullable=False),
+)
+
+
+calendar_changes = sa.Table(
+    "calendar_change",
+    metadata,
+    sa.Column("id", _RowId, primary_key=True),
+)
+"""Triggers change this with any window or forecast, so that a poll need not read those."""
+
+window_sources = sa.Table(
+    "window_source",
+    metadata,
+    sa.Column("plant", Text(200), primary_key=True),
+    sa.Column("source", Text(64), primary_key=True),
+    sa.Column("window_id", sa.Integer, nullable=False),
+    sa.Column("content", Text(64), nullable=False),
+)
+"""Which row of which file a window came from, and what that said when it was last imported."""
+
+event_revisions = sa.Table(
+    "event_revision",
+    metadata,
+    sa.Column("plant", Text(200), primary_key=True),
+    sa.Column("source", Text(64), primary_key=True),
+    sa.Column("sequence", sa.Integer, nullable=False),
+    sa.Column("stamp", sa.BigInteger),
+    sa.Column("cancelled", sa.Boolean, nullable=False),
+)
+"""The newest revision seen of an iCalendar event, also of one that has no window."""
+
+
+def _record_table(name: str, *columns: sa.Column[Any]) -> sa.Table:
+    return sa.Table(
+        name,
+        metadata,
+        sa.Column("id", _RowId, primary_key=True),
+        sa.Column("uid", Text(32), nullable=False, unique=True),
+        sa.Column("plant", Text(indexed=True), nullable=False),
+        sa.Column("time", Instant, nullable=False),
+        sa.Column("recorded_at", Instant, nullable=False),
+        *columns,
+        sa.Index(f"{name}_by_time", "plant", "time"),
+    )
+
+
+cycles = _record_table(
+    "cycle",
+    sa.Column("authority", Text, nullable=False),
+    sa.Column("measurements", sa.JSON, nullable=False),
+    sa.Column("estimates", sa.JSON, nullable=False),
+    sa.Column("inputs", sa.JSON, nullable=False),
+    sa.Column("moves", sa.JSON, nullable=False),
+    sa.Column("profit", sa.Double),
+    sa.Column("mode", Text, nullable=False),
+    sa.Column("configuration", sa.JSON, nullable=False),
+    sa.Column("lyapunov", sa.Double, nullable=False),
+    sa.Column("level", sa.Double, nullable=False),
+    sa.Column("solve_ms", sa.Double, nullable=False),
+    sa.Column("result", Text, nullable=False),
+    sa.Column("reason", Text, nullable=False),
+    sa.Column("checkpoint", sa.JSON, nullable=False),
+    sa.Column("briefing", sa.JSON(none_as_null=True)),
+)
+
+events = _record_table(
+    "event",
+    sa.Column("severity", Text, nullable=False),
+    sa.Column("kind", Text, nullable=False),
+    sa.Column("message", Text, nullable=False),
+    sa.Column("details", sa.JSON(none_as_null=True)),
+)
+
+audit = _record_table(
+    "audit",
+    sa.Column("who", Text, nullable=False),
+    sa.Column("action", Text, nullable=False),
+    sa.Column("subject", Text, nullable=False),
+    sa.Column("before", sa.JSON(none_as_null=True)),
+    sa.Column("after", sa.JSON(none_as_null=True)),
+)
+
+summaries = sa.Table(
+    "cycle_summary",
+    metadata,
+    sa.Column("plant", Text(200), primary_key=True),
+    sa.Column("width", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("start", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("extremes", sa.JSON, nullable=False),
+)
+"""By name, the least and the most in `width` seconds from `start`, in seconds since 1970."""
+
+summary_marks = sa.Table(
+    "cycle_summary_mark",
+    metadata,
+    sa.Column("plant", Text(200), primary_key=True),
+    sa.Column("last_id", sa.BigInteger, nullable=False),
+)
+"""The summaries hold every cycle up to this one."""
+
+limits = sa.Table(
+    "operator_limit",
+    metadata,
+    sa.Column("plant", Text(200), primary_key=True),
+    sa.Column("variable", Text(200), primary_key=True),
+    sa.Column("low", sa.Double),
+    sa.Column("high", sa.Double),
+)
+
+leases = sa.Table(
+    "gateway_lease",
+    metadata,
+    sa.Column("plant", Text(200), primary_key=True),
+    sa.Column("holder", Text, nullable=False),
+    sa.Column("renewals", sa.BigInteger, nullable=False),
+)
+
+isolations = sa.Table(
+    "isolation",
+    metadata,
+    sa.Column("uid", Text(32), primary_key=True),
+    sa.Column("plant", Text(200), nullable=False),
+    sa.Column("endpoint", Text, nullable=False),
+    sa.Column("standing", sa.Boolean, nullable=False),
+    sa.Column("revision", sa.Integer, nullable=False),
+    sa.Column("record", sa.JSON, nullable=False),
+    sa.Index("isolation_by_standing", "standing"),
+)
+
+clearances = sa.Table(
+    "safe_to_isolate",
+    metadata,
+    sa.Column("plant", Text(200), primary_key=True),
+    sa.Column("window_id", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("actuator", Text, nullable=False),
+    sa.Column("starts_at", Text, nullable=False),
+    sa.Column("ends_at", Text, nullable=False),
+    sa.Column("given_at", Instant, nullable=False),
+    sa.Column("lapses_at", Instant, nullable=False),
+    sa.Column("boot", Text, nullable=False),
+    sa.Column("uptime", sa.Double, nullable=False),
+)
+
+alarms = sa.Table(
+    "alarm",
+    metadata,
+    sa.Column("plant", Text(200), primary_key=True),
+    sa.Column("subject", Text(200), primary_key=True),
+    sa.Column("revision", sa.Integer, nullable=False),
+    sa.Column("record", sa.JSON, nullable=False),
+)
+
+own_changes = sa.Table("own_change", metadata, sa.Column("uid", Text(32), primary_key=True))
+"""A row here, which is never committed, keeps the triggers from auditing that transaction."""

@@ -1,0 +1,63 @@
+"""The designs of one plant under one set of conditions, each made once."""
+
+from collections.abc import Collection
+from functools import cached_property
+
+from gateway.base.errors import UnsafeError
+from gateway.control.cache.designs import load_design, save_design
+from gateway.control.cache.native import compiled
+from gateway.control.design.conditions import Conditions
+from gateway.control.design.design import Design, Regime
+from gateway.control.design.designer import Designer
+from gateway.control.solver.solvers import Solvers
+from gateway.model import ALL_IN_SERVICE, Configuration, Plant
+
+
+class Library:
+    def __init__(
+        self, plant: Plant, conditions: Conditions | None = None, solvers: Solvers | None = None
+    ) -> None:
+        self.conditions = conditions or Conditions.nominal(plant)
+        self.plant = plant.narrowed(self.conditions.limits)
+        self.solvers = solvers or Solvers(plant, compiled)
+        self._designs: dict[Configuration, Design] = {}
+        self._rests: dict[tuple[Configuration, tuple[str, ...]], dict[str, float]] = {}
+
+    def design(self, configuration: Configuration) -> Design:
+        if configuration not in self._designs:
+            design = load_design(self.plant, configuration, self.conditions)
+            if design is None:
+                normal = self.design(ALL_IN_SERVICE).regime if configuration.rests else None
+                design = self.designer.design(configuration, normal)
+                save_design(self.plant, design, self.conditions)
+            self._designs[configuration] = design
+        return self._designs[configuration]
+
+    @property
+    def normal(self) -> Regime:
+        """The regime with every actuator in service, without which there is nothing to control."""
+        design = self.design(ALL_IN_SERVICE)
+        if design.regime is None:
+            raise UnsafeError(
+                f"{self.plant.name} cannot be controlled. {design.trouble} "
+                "Check the rates and the limits, or give a [region]."
+            )
+        return design.regime
+
+    def configuration(
+        self, offline: Collection[str], already: Configuration = ALL_IN_SERVICE
+    ) -> Configuration:
+        """Those actuators out too, each at its `offline` value or else where it is best left."""
+        specs = {
+            name: self.plant.file.inputs[name] for name in offline if name not in already.offline
+        }
+        fixed = already.adding({n: s.offline for n, s in specs.items() if s.offline is not None})
+        holding = [name for name in specs if name not in fixed.offline]
+        key = fixed, tuple(holding)
+        if key not in self._rests:
+            self._rests[key] = self.designer.choose_rests(fixed, holding) if holding else {}
+        return fixed.adding(self._rests[key])
+
+    @cached_property
+    def designer(self) -> Designer:
+        return Designer(self.plant, self.conditions.vector, self.solvers)

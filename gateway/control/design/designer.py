@@ -1,0 +1,166 @@
+"""From a plant to the design of each of its configurations."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from gateway.control.design.design import Design, Regime
+from gateway.control.design.given import given_region, holds_center
+from gateway.control.design.region import INNER_FILL, Region
+from gateway.control.design.search import CounterexampleSearch
+from gateway.control.design.shape import LinearModel, riccati_region, spectral_radius
+from gateway.control.design.steady import SteadyState, SteadyStateFinder
+from gateway.control.design.transition import Route, TransitionPlanner
+from gateway.control.solver.solvers import Solvers
+from gateway.model import Array, Configuration, Plant, Situation
+
+# How far centres keep from the limits, as shares of each range, in the order tried.
+# An unstable plant needs more authority in hand.
+_STABLE_MARGINS = (0.05, 0.2, 0.35)
+_UNSTABLE_MARGINS = (0.1, 0.2, 0.35)
+_TRACKING_MARGINS = (0.01, 0.1, 0.2)
+"""A setpoint is the user's choice, and is given up only if there is no region around it."""
+_REACHES = (2.0, 0.5, 0.1)
+"""How many scales a region may extend where no limit bounds it, in the order tried."""
+_ROOMY_LEVEL = 0.3
+"""A shape that the search shrinks less than this is kept without trying a smaller reach."""
+_SAME_CENTER = 0.01
+
+
+class Designer:
+    """Designs for one plant at fixed values of its disturbances."""
+
+    def __init__(self, plant: Plant, disturbances: Array, solvers: Solvers) -> None:
+        self._plant, self._disturbances = plant, disturbances
+        self._steady = SteadyStateFinder(plant, disturbances)
+        self._search = CounterexampleSearch(plant, disturbances)
+        self._transitions = TransitionPlanner(plant, solvers)
+
+    def design(self, configuration: Configuration, normal: Regime | None) -> Design:
+        """`normal` is the regime with all actuators in service, which the ways lead from and to."""
+        optimum = self.optimum(configuration)
+        regimes: list[Regime] = []
+        for region in self._regions(configuration, optimum):
+            if regime := self._regime(configuration, region, normal):
+                regimes.append(regime)
+                if not configuration.rests:
+                    break
+        regimes.sort(key=lambda regime: (regime.way_back is None, regime.way_in is None))
+        trouble = ""
+        if not regimes:
+            lack = (
+                "that the other actuators can hold" if configuration.rests else "that can be held"
+            )
+            trouble = f"With {configuration}, no steady state within the limits was found"
+            trouble += f" {lack}." if optimum else "."
+        return Design(configuration, optimum, tuple(regimes), trouble)
+
+    def optimum(self, configuration: Configuration) -> SteadyState | None:
+        return self._steady.best(configuration)
+
+    def choose_rests(self, fixed: Configuration, holding: Collection[str]) -> dict[str, float]:
+        """Where to leave actuators that hold their position: at the best centre for the rest."""
+        inputs, optimum = self._plant.inputs, self._steady.best(fixed)
+        center = optimum and self._steady.best(fixed, self._margins(optimum)[0], holding)
+        values = inputs.named(center.inputs if center else inputs.initial)
+        return {name: values[name] for name in holding}
+
+    def steady_near(
+        self, configuration: Configuration, states: Array, inputs: Array
+    ) -> SteadyState | None:
+        return self._near_finder.nearest(configuration, states, inputs)
+
+    def regime_near(
+        self, configuration: Configuration, states: Array, inputs: Array
+    ) -> Regime | None:
+        """One around the steady state that is nearest to a point, with no ways in or out."""
+        center = self.steady_near(configuration, states, inputs)
+        region = center and self._searched_region(configuration, center)
+        return Regime(configuration, region, center) if center and region else None
+
+    @cached_property
+    def _near_finder(self) -> SteadyStateFinder:
+        start = self._plant.states.initial, self._plant.inputs.initial
+        return SteadyStateFinder(self._plant, self._disturbances, start)
+
+    def _regions(
+        self, configuration: Configuration, optimum: SteadyState | None
+    ) -> Iterator[Region]:
+        if region := self._given_region(configuration):
+            yield region
+        elif optimum:
+            centers: list[Array] = []
+            for margin in self._margins(optimum):
+                center = self._steady.best(configuration, margin)
+                if center is None or any(self._near(center.states, seen) for seen in centers):
+                    continue
+                if region := self._searched_region(configuration, center):
+                    centers.append(center.states)
+                    yield region
+
+    def _given_region(self, configuration: Configuration) -> Region | None:
+        """A given region also serves with actuators out, if what is left can hold it."""
+        plant, disturbances = self._plant, self._disturbances
+        if plant.file.region is None:
+            return None
+        region = given_region(plant, plant.file.region, configuration, disturbances)
+        if configuration.rests and not holds_center(plant, region, disturbances):
+            return None
+        check = self._search.check(region)
+        if configuration.rests and check.escapes and not self._stable(region.center, region.inputs):
+            return None
+        return replace(region, check=check)
+
+    def _searched_region(self, configuration: Configuration, center: SteadyState) -> Region | None:
+        plant, found = self._plant, []
+        model = LinearModel.at(
+            plant, center.states, center.inputs, self._disturbances, configuration.offline
+        )
+        for reach in _REACHES:
+            shape = riccati_region(plant, model, center, reach)
+            if shape and (region := self._search.shrink(shape)):
+                found.append(region)
+                if region.level >= _ROOMY_LEVEL:
+                    break
+        return max(found, key=_log_volume, default=None)
+
+    def _regime(
+        self, configuration: Configuration, region: Region, normal: Regime | None
+    ) -> Regime | None:
+        tracking, best = self._plant.file.tracking, None
+        if not tracking:
+            best = self._steady.best_inside(configuration, region, region.inputs, INNER_FILL)
+        if best is None and (tracking or region.evidence == "given"):
+            profit = float(self._plant.profit(region.center, region.inputs, self._disturbances))
+            best = SteadyState(region.center, region.inputs, profit, np.zeros_like(region.center))
+        if best is None:
+            return None
+        regime = Regime(configuration, region, best)
+        if normal is None:
+            return regime
+        way_in, way_back = self._route(normal.best, region), self._route(best, normal.region)
+        return replace(regime, way_in=way_in, way_back=way_back)
+
+    def _route(self, start: SteadyState, region: Region) -> Route | None:
+        return self._transitions.route(
+            Situation(0.0, start.states, self._disturbances, start.inputs), region
+        )
+
+    def _margins(self, optimum: SteadyState) -> tuple[float, ...]:
+        if self._plant.file.tracking:
+            return _TRACKING_MARGINS
+        return (
+            _STABLE_MARGINS if self._stable(optimum.states, optimum.inputs) else _UNSTABLE_MARGINS
+        )
+
+    def _stable(self, state: Array, inputs: Array) -> bool:
+        return spectral_radius(self._plant.linearize(state, inputs, self._disturbances)[0]) < 1
+
+    def _near(self, first: Array, second: Array) -> bool:
+        return bool((np.abs(first - second) < _SAME_CENTER * self._plant.state_scale).all())
+
+
+def _log_volume(region: Region) -> float:
+    return -float(np.linalg.slogdet(region.matrix / region.level)[1])

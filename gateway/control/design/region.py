@@ -1,0 +1,37 @@
+"""A stability region with the explicit controller that keeps it invariant."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from gateway.model import Array, Ellipsoid
+
+INNER_FILL = 0.97
+"""Mode 1 keeps V under this share of the level. The rest is room for model error."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """What a search for counterexamples saw. It is evidence, never a proof."""
+
+    points: int = 0
+    escapes: int = 0
+    """Points from which h did not make V fall, or in a given region let it pass the level."""
+    limit_breaks: int = 0
+    """Points from which h let a state pass a limit."""
+
+    @property
+    def passed(self) -> bool:
+        return not (self.escapes or self.limit_breaks)
+
+
+@dataclass(frozen=True, eq=False)
+class Region(Ellipsoid):
+    inputs: Array
+    """The inputs that hold the centre steady."""
+    gain: Array
+    evidence: Literal["searched", "given"]
+    check: Check = Check()
+
+    def feedback(self, state: Array) -> Array:
+        """The explicit controller h(x) = u - K (x - center), before it is saturated."""
+        return self.inputs - (state - self.center) @ self.gain.T

@@ -1,0 +1,32 @@
+"""A decision in one sentence, for the operator."""
+
+from gateway.control.design.design import Regime
+from gateway.control.mpc.decision import Mode, Source
+from gateway.control.mpc.goal import Goal
+from gateway.model import Situation
+
+_DOING = {
+    Mode.ECONOMIC: "Earning inside the region for",
+    Mode.CONTRACTING: "Drawing into the region for",
+    Mode.TRACKING: "Tracking its target inside the region for",
+    Mode.TRANSITION: "Moving to the region for",
+}
+_FALLBACK = {
+    Source.LAST_PLAN: "Following the last good plan",
+    Source.EXPLICIT: "Using the explicit controller",
+    Source.SHED: "Handing back to the DCS",
+}
+
+
+def explain(
+    situation: Situation, goal: Goal, regime: Regime, mode: Mode, source: Source, cause: str
+) -> str:
+    if source is not Source.OPTIMIZER:
+        return f"{_FALLBACK[source]}, because {cause}."
+    sentence = f"{_DOING[mode]} {regime.configuration}"
+    if not situation.out <= set(regime.configuration.offline):
+        return f"{sentence}, as the best effort with {goal.present}."
+    if goal.preparing:
+        first = goal.preparing[0]
+        return f"{sentence}, as {first.actuator} goes out in {first.start - situation.time:.0f} s."
+    return f"{sentence}."

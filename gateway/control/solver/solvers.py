@@ -1,0 +1,52 @@
+"""The solvers of one plant, each built once and only when first needed."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gateway.control.solver.collocation import Collocation, choose_collocation
+from gateway.control.solver.ipopt import IpoptSolver
+from gateway.control.solver.kernels import Compiler, PointFunctions
+from gateway.control.solver.sqp import SqpSolver
+from gateway.model import Plant
+
+_MOST_STATES_FOR_IPOPT = 50
+"""Beyond this, the region's dense matrix makes Ipopt take many seconds to build and to solve."""
+
+
+class Solvers:
+    def __init__(self, plant: Plant, compiler: Compiler | None = None) -> None:
+        self._plant, self._compiler = plant, compiler
+        self.spare_ipopt = (
+            len(plant.states) > _MOST_STATES_FOR_IPOPT and plant.file.control.solver == "sqp"
+        )
+        """Whether Ipopt is a last resort only, and is not built until then."""
+        self._quick: dict[int, SqpSolver] = {}
+        self._thorough: dict[tuple[int, bytes], IpoptSolver] = {}
+
+    def build(self, stage_count: int, *, fallback: bool) -> None:
+        """Now, so that no step's deadline is spent on it."""
+        self.quick(stage_count)
+        if fallback and not self.spare_ipopt:
+            self.thorough(self._plant, stage_count)
+
+    def quick(self, stage_count: int) -> SqpSolver:
+        if stage_count not in self._quick:
+            solver = SqpSolver(self._plant, stage_count, self._collocation, self._functions)
+            self._quick[stage_count] = solver
+        return self._quick[stage_count]
+
+    def thorough(self, plant: Plant, stage_count: int) -> IpoptSolver:
+        """`plant` may be narrowed. Only a limit on a side that had none needs a new solver."""
+        key = stage_count, np.isfinite([plant.states.lower, plant.states.upper]).tobytes()
+        if key not in self._thorough:
+            self._thorough[key] = IpoptSolver(plant, stage_count, self._collocation)
+        return self._thorough[key]
+
+    @cached_property
+    def _collocation(self) -> Collocation:
+        return choose_collocation(self._plant)
+
+    @cached_property
+    def _functions(self) -> PointFunctions:
+        return PointFunctions(self._plant, self._compiler)

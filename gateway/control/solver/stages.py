@@ -1,0 +1,92 @@
+"""The stages of a horizon, each with the input limits that the calendar gives it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gateway.model import Array, Outage, Plant, Situation
+
+_ROUNDING = 1e-3
+"""Times closer than this share of a period count as equal."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stages:
+    """One row a stage."""
+
+    durations: Array
+    lower: Array
+    upper: Array
+    max_move: Array
+    """The largest change from the stage before, or from the present position."""
+    previous: Array
+
+    def __len__(self) -> int:
+        return len(self.durations)
+
+    @cached_property
+    def ends(self) -> Array:
+        return np.cumsum(self.durations)
+
+    def admit(self, inputs: Array, stage: int = 0, previous: Array | None = None) -> Array:
+        """The nearest inputs that the stage allows."""
+        previous = self.previous if previous is None else previous
+        step = self.max_move[stage]
+        moved = np.clip(inputs, previous - step, previous + step)
+        return np.clip(moved, self.lower[stage], self.upper[stage])
+
+
+def lay_out(plant: Plant, situation: Situation, durations: Array, early: float = 0.0) -> Stages:
+    """Stages in which each actuator is at rest `early` seconds before it has to be.
+
+    No return is counted on: once an actuator is out, it stays out to the end of the horizon.
+    """
+    inputs, count = plant.inputs, len(durations)
+    stages = Stages(
+        durations=durations,
+        lower=np.tile(inputs.lower, (count, 1)),
+        upper=np.tile(inputs.upper, (count, 1)),
+        max_move=np.outer([plant.period, *durations[:-1]], plant.max_rates),
+        previous=np.clip(situation.positions, inputs.lower, inputs.upper),
+    )
+    for name in situation.out:
+        index = plant.actuator_index(name)
+        position = situation.positions[index]
+        stages.lower[:, index] = stages.upper[:, index] = stages.previous[index] = position
+    first_of_each = {outage.actuator: outage for outage in reversed(situation.upcoming)}
+    for outage in first_of_each.values():
+        _bring_to_rest(plant, stages, outage, outage.start - situation.time - early)
+    return stages
+
+
+def stretched(period: float, count: int, span: float) -> Array:
+    """Whole numbers of periods that start at one and grow steadily, to about `span` in all."""
+    periods = max(span / period, count)
+    low, high = 1.0, periods
+    with np.errstate(over="ignore"):
+        for _ in range(60):
+            growth = math.sqrt(low * high)
+            lengths = growth ** np.arange(count)
+            low, high = (growth, high) if lengths.sum() < periods else (low, growth)
+    return np.round(lengths) * period
+
+
+def _bring_to_rest(plant: Plant, stages: Stages, outage: Outage, notice: float) -> None:
+    index, period = plant.actuator_index(outage.actuator), plant.period
+    position, rate = stages.previous[index], plant.max_rates[index]
+    rest = position if outage.rest is None else outage.rest
+    # The resting value is written a whole period before the start, so that the write cannot
+    # land inside the window.
+    last_write = (math.floor(notice / period + _ROUNDING) - 1) * period
+    starts = stages.ends - stages.durations
+    resting = stages.ends > last_write + period / 2
+    deadline = starts[resting][0] if resting.any() else last_write
+    leeway = np.zeros(len(stages))
+    leeway[~resting] = rate * (deadline - starts[~resting])
+    # With too little notice the two intervals miss each other, and the actuator hurries.
+    reach = rate * (starts + period)
+    for bounds, edge in ((stages.lower, rest - leeway), (stages.upper, rest + leeway)):
+        within_limits = np.clip(edge, plant.inputs.lower[index], plant.inputs.upper[index])
+        bounds[:, index] = np.clip(within_limits, position - reach, position + reach)

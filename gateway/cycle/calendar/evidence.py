@@ -1,0 +1,108 @@
+"""What one cycle shows about each window."""
+
+import math
+from dataclasses import dataclass, replace
+
+from gateway.connections.store.records import Window
+from gateway.control.mpc.decision import Decision
+from gateway.control.mpc.goal import AT_REST, Goal
+from gateway.cycle.calendar.clearance import Clearance, Objection, exposure, position_of, unrest
+from gateway.cycle.calendar.holds import Hold
+from gateway.cycle.calendar.verdicts import BackgroundVerdicts
+from gateway.cycle.calendar.windows import Evidence, WindowTracker
+from gateway.model import Array, Plant, Reading, Situation
+
+NOT_IN_CONTROL = Objection("This gateway is not in control.")
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    plant: Plant
+    tracker: WindowTracker
+    verdicts: BackgroundVerdicts
+    reading: Reading
+    situation: Situation
+    measured: Array
+    """The states as they were read; NaN where a value was not used."""
+    goal: Goal
+    decision: Decision
+    applied: Array
+    """What applies from now on."""
+    in_control: bool
+    bridged: tuple[str, ...] = ()
+    """The measurements that cannot be done without, and for which the model stands in."""
+
+    def rest(self, window: Window) -> float | None:
+        return self.verdicts.planned(window.outage).rest
+
+    def evidence(self, window: Window) -> Evidence:
+        plant, situation, booking = self.plant, self.situation, window.outage
+        name, verdict = booking.actuator, self.verdicts.verdict(booking)
+        known = Evidence(situation.time, self.tracker.has_begun(window), verdict)
+        if name not in plant.inputs.names:
+            return replace(
+                known,
+                preparing=booking.start - situation.time <= plant.ready_margin + plant.period,
+                sheltered=verdict is None or verdict.safe,
+                at_rest=self.in_control and verdict is not None,
+            )
+        under_way = (*self.goal.preparing, *situation.under_way)
+        preparing = any(booking == outage.booking for outage in under_way)
+        return replace(
+            known,
+            preparing=preparing,
+            sheltered=self.decision.shelters({name, *situation.out}),
+            at_rest=preparing and self._is_let_go(name, self.rest(window)),
+        )
+
+    def objection(self, hold: Hold, clearance: Clearance) -> Objection | None:
+        """The gravest."""
+        name, isolation = hold.name, hold.isolation
+        verdict, is_actuator = (
+            self.verdicts.verdict(hold.window.outage),
+            name in self.plant.file.inputs,
+        )
+        if hold.disagreement:
+            return Objection(hold.disagreement, is_hazard=True)
+        if is_actuator and (found := self._unrest(hold, clearance)):
+            return found
+        if not self.in_control:
+            return NOT_IN_CONTROL
+        if verdict and not verdict.safe and not (is_actuator and isolation.begun):
+            return Objection(f"{verdict.reason} {verdict.remedy}", is_hazard=True)
+        expected = clearance.was_given or not isolation.begun
+        if is_actuator and (found := self._exposure(name, expected=expected)):
+            return found
+        if self.bridged:
+            return Objection(f"There is no good measurement of {self.bridged[0]}.", is_planned=True)
+        if not (is_actuator or verdict):
+            return Objection("It has not been judged yet.", is_planned=True)
+        if not self.tracker.holds.register.is_stored(isolation.uid):
+            return Objection("Its isolation has not been stored yet.", is_planned=True)
+        return None
+
+    def _exposure(self, name: str, *, expected: bool) -> Objection | None:
+        seen = self.situation, self.measured, self.decision
+        return exposure(self.plant, *seen, name, expected=expected)
+
+    def _unrest(self, hold: Hold, clearance: Clearance) -> Objection | None:
+        """An actuator that has no offline value rests where it was left."""
+        plant, name, rest = self.plant, hold.name, self.plant.file.inputs[hold.name].offline
+        if rest is None:
+            rest = hold.isolation.outage.rest
+        if rest is None and math.isfinite(position := position_of(plant, self.reading, name)):
+            self.tracker.holds.note_rest(hold, rest := position)
+        return unrest(plant, self.reading, name, rest, was_at_rest=clearance.is_given)
+
+    def _is_let_go(self, name: str, rest: float | None) -> bool:
+        """Whether it is at its rest, and the controller has no more use for it."""
+        plant, index = self.plant, self.plant.actuator_index(name)
+        return (
+            self.in_control
+            and not self.bridged
+            and rest is not None
+            and name in self.decision.resting
+            and abs(self.applied[index] - rest) <= AT_REST * plant.input_scale[index]
+            and not unrest(plant, self.reading, name, rest, was_at_rest=False)
+            and not self._exposure(name, expected=False)
+        )

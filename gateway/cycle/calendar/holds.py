@@ -1,0 +1,145 @@
+"""What the isolations keep out of service, whatever the calendar and the clock say."""
+
+import uuid
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+from gateway.base.instants import format_instant, from_seconds
+from gateway.connections.store.isolations.register import IsolationRegister
+from gateway.connections.store.records import Status, Window
+from gateway.model.isolation import Isolation, Release
+
+Key = tuple[int, str]
+"""A window's id, and the name of what it takes out."""
+
+
+@dataclass(frozen=True)
+class Hold:
+    """One actuator or sensor that an isolation keeps out."""
+
+    name: str
+    isolation: Isolation
+    row: Window | None
+    """The calendar's, if that is still this job."""
+    disagreement: str
+    is_overdue: bool
+
+    @property
+    def window(self) -> Window:
+        """With the isolation's times."""
+        outage = replace(self.isolation.outage.booking, actuator=self.name)
+        rowless = Status.ACTIVE if self.isolation.begun else Status.PREPARING
+        return replace(self.row or Window(self.isolation.window_id, outage, rowless), outage=outage)
+
+
+class Holds:
+    def __init__(
+        self,
+        register: IsolationRegister | None = None,
+        sensors: Collection[str] = (),
+        slack: float = 0.0,
+    ) -> None:
+        """`slack` is the seconds by which the plant's clock may differ from the steady one."""
+        self.register, self._sensors, self.slack = register or IsolationRegister({}), sensors, slack
+        self.by_key: dict[Key, Hold] = {}
+        self.orphans: list[Isolation] = []
+        """Those of something that the plant does not have."""
+        self.pace = 1.0
+        self._now, self._counted = 0.0, set[str]()
+        self._steady: float | None = None
+        self._seen: list[Isolation] | None = None
+
+    @property
+    def names(self) -> frozenset[str]:
+        """What is held, also by an isolation that has come in since this cycle began."""
+        held = (name for each in self.register.standing for name in self._names(each))
+        return frozenset((*held, *(name for _, name in self.by_key)))
+
+    def look(self) -> None:
+        """Before the calendar is taken, so that no release is seen with an older row."""
+        self._seen = self.register.standing
+
+    def advance(
+        self, rows: Mapping[int, Window], now: float, steady: float, absent: Collection[str]
+    ) -> set[int]:
+        """Returns the ids of the windows whose isolation the clock has ended."""
+        passed = 0.0 if self._steady is None else steady - self._steady
+        seen = self.register.standing if self._seen is None else self._seen
+        self._now, self._steady, self._seen = now, steady, None
+        counted, self._counted = self._counted, {each.uid for each in seen}
+        self.by_key, self.orphans, run_out = {}, [], set()
+        for isolation in seen:
+            row, names = rows.get(isolation.window_id), self._names(isolation)
+            isolation = self._brought_up_to_date(isolation, passed, isolation.uid in counted)
+            if row and row.outage.actuator in names:
+                isolation = isolation.following(row.outage, now)
+            isolation = replace(isolation, begun=isolation.begun or isolation.outage.start <= now)
+            if row is None and not self.register.hears_releases:
+                isolation = isolation.released(Release("complete", "the calendar"))
+            elif isolation.has_run_out(now, self.slack) and not set(names) & set(absent):
+                isolation = isolation.released(Release("clock", "the clock"))
+                run_out |= {isolation.window_id} if isolation.release else set()
+            self.register.put(isolation)
+            if not isolation.release:
+                self._hold(isolation, row)
+        return run_out
+
+    def isolate(self, window: Window, rest: float | None = None) -> None:
+        outage, now = replace(window.outage, rest=rest), self._now
+        isolation = Isolation(uuid.uuid4().hex, window.id, outage, outage.start <= now)
+        self.register.put(isolation := self._brought_up_to_date(isolation, 0.0, counted=False))
+        self._counted.add(isolation.uid)
+        self._hold(isolation, window)
+
+    def note_rest(self, hold: Hold, position: float) -> None:
+        """Where an actuator that has no offline value was left."""
+        outage = replace(hold.isolation.outage, rest=position)
+        self.register.put(replace(hold.isolation, outage=outage))
+
+    def _brought_up_to_date(self, isolation: Isolation, passed: float, counted: bool) -> Isolation:
+        """One that we meet for the first time is not taken past the present."""
+        inputs, name, reached = self.register.inputs, isolation.outage.actuator, isolation.reached
+        if reached is None:
+            reached = self._now
+        elif counted:
+            reached += passed
+        else:
+            reached = max(reached, min(reached + passed, self._now))
+        confirm = isolation.confirm or self.register.confirm
+        isolation = replace(isolation, reached=reached, pace=self.pace, confirm=confirm)
+        if isolation.node or not inputs.get(name):
+            return isolation
+        others = tuple(word for pair in inputs.items() if pair[0] != name for word in pair)
+        return replace(isolation, node=inputs[name], others=others)
+
+    def _names(self, isolation: Isolation) -> list[str]:
+        name, inputs = isolation.outage.actuator, self.register.inputs
+        if not inputs or (name in self._sensors and not isolation.node):
+            return [name]
+        return isolation.holds(inputs)
+
+    def _hold(self, isolation: Isolation, row: Window | None) -> None:
+        names, is_overdue = self._names(isolation), isolation.has_run_out(self._now, self.slack)
+        self.orphans += [] if names else [isolation]
+        for name in names:
+            ours = row and row.outage.actuator == name and isolation.covers(row.outage, self._now)
+            why = self._disagreement(isolation, name, row)
+            hold = Hold(name, isolation, row if ours else None, why, is_overdue)
+            # Two gateways may each have isolated it.
+            twin = self.by_key.setdefault((isolation.window_id, name), hold)
+            if twin.isolation.outage.end < isolation.outage.end:
+                self.by_key[isolation.window_id, name] = hold
+
+    def _disagreement(self, isolation: Isolation, name: str, row: Window | None) -> str:
+        now, held = self._now, isolation.outage
+        if why := isolation.disagreement(name, row.outage if row else None, now):
+            return why
+        if isolation.begun and now + self.slack < held.start:
+            return f"The clock has gone back to before its start, {_when(held.start)}."
+        if now >= held.end and not isolation.has_run_out(now, self.slack):
+            return f"The clock is past its end, {_when(held.end)}, but less time was seen to pass."
+        return ""
+
+
+def _when(seconds: float) -> str:
+    return format_instant(from_seconds(round(seconds)))

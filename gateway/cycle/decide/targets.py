@@ -1,0 +1,86 @@
+"""From the present to a goal, with what has been worked out in the background so far."""
+
+from dataclasses import dataclass, replace
+
+from gateway.control.design.conditions import Conditions
+from gateway.control.design.design import Design, Regime
+from gateway.control.methods.upper_layer import upper_durations
+from gateway.control.mpc.goal import Goal, choose_goal
+from gateway.control.mpc.lempc import stage_durations
+from gateway.cycle.decide.recovery import Recovery
+from gateway.cycle.decide.upper_plans import BackgroundUpperPlans
+from gateway.cycle.estimate.estimator import Estimator, Observation
+from gateway.cycle.parts import Parts
+from gateway.cycle.record.journal import Journal
+from gateway.model import Configuration, Outage, Plant
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A goal, and how far the background work had got when it was chosen."""
+
+    goal: Goal
+    conditions: Conditions
+    awaited: tuple[Configuration, ...]
+    """The designs that were asked for and not ready."""
+    windows: tuple[Outage, ...]
+    upper_plan_asked: float | None = None
+    upper_plan_followed: float | None = None
+
+
+class TargetSelector:
+    def __init__(self, plant: Plant, parts: Parts, estimator: Estimator, journal: Journal) -> None:
+        self._plant, self._parts = plant, parts
+        self._estimator, self._journal = estimator, journal
+        method, planner = plant.file.control.method, parts.planner
+        self.recovery = (
+            Recovery(plant, planner, journal) if planner and method == "sensitivity" else None
+        )
+        self._upper_plans = (
+            BackgroundUpperPlans(plant, planner, journal)
+            if planner and method == "two_layer"
+            else None
+        )
+        self._reach = (upper_durations if self._upper_plans else stage_durations)(plant).sum()
+
+    def select(self, observation: Observation, regime: Regime | None) -> tuple[Observation, Target]:
+        """`regime` is the one that the controller last had."""
+        designs, upper_plans, awaited = self._parts.designs, self._upper_plans, []
+
+        def design(configuration: Configuration) -> Design | None:
+            if (found := designs.design(configuration)) is None:
+                awaited.append(configuration)
+            return found
+
+        observation = self._keep_current(observation, regime or designs.normal)
+        goal = choose_goal(self._plant, observation.situation, design, regime or designs.normal)
+        if upper_plans and not observation.hindrance:
+            goal = upper_plans.steer(observation.situation, goal, designs.conditions)
+        if self._parts.live:
+            designs.stock_up()
+        return observation, Target(
+            goal,
+            designs.conditions,
+            tuple(awaited),
+            self._estimator.in_view(observation.situation.time),
+            upper_plans.asked_at if upper_plans else None,
+            upper_plans.planned_at if upper_plans and goal.upper_plan else None,
+        )
+
+    def _keep_current(self, observation: Observation, regime: Regime) -> Observation:
+        designs, situation = self._parts.designs, observation.situation
+        source = self._parts.forecasts
+        self._journal.watch("forecast", source.trouble if source else "", "warning")
+        if source and (forecast := source.latest):
+            ahead = forecast.between(situation.time, situation.time + self._reach)
+            situation = replace(situation, forecast=ahead)
+        if self.recovery:
+            situation = self.recovery.reconfigure(situation, designs.normal)
+        if not observation.hindrance:
+            settled = replace(situation, disturbances=observation.estimate.for_design)
+            designs.keep_current(settled, regime, lambda text: self._journal.tell("design", text))
+            self._parts.verdicts.keep_current(
+                self._estimator.windows.booked, situation, designs.conditions
+            )
+        self._journal.watch("design", designs.trouble)
+        return self._estimator.replanned(replace(observation, situation=situation))

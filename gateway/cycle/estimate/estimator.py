@@ -1,0 +1,203 @@
+"""From a reading and the calendar to the situation that the controller is given."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gateway.connections.site.site_file import Policy
+from gateway.connections.store.records import Window
+from gateway.cycle.calendar.clearance import LIMIT_ALARM_EXCESS
+from gateway.cycle.calendar.holds import Holds
+from gateway.cycle.calendar.verdicts import BackgroundVerdicts
+from gateway.cycle.calendar.windows import WindowTracker
+from gateway.cycle.decide.controller import TimedController
+from gateway.cycle.estimate.actuators import ActuatorWatch
+from gateway.cycle.estimate.observer import Estimate, Observer
+from gateway.cycle.ports import Store
+from gateway.cycle.record import checkpoint
+from gateway.cycle.record.journal import Journal
+from gateway.model import Array, Limits, Outage, Plant, Reading, Situation
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    reading: Reading
+    estimate: Estimate
+    situation: Situation
+    actual: Array
+    """Where the actuators really are."""
+    ended: list[Window]
+    hindrance: str
+    """Why the plant cannot be controlled in this cycle; empty if it can."""
+    operator_limits: Limits = ()
+    returning: frozenset[str] = frozenset()
+    """They are out for one more cycle, so that their first write is where they are."""
+
+
+class Estimator:
+    def __init__(
+        self,
+        plant: Plant,
+        policy: Policy,
+        dispensable: Collection[str],
+        store: Store,
+        journal: Journal,
+        verdicts: BackgroundVerdicts,
+        controller: TimedController,
+        holds: Holds | None = None,
+        bumpless: bool = False,
+    ) -> None:
+        self._plant, self._store, self._journal = plant, store, journal
+        self._verdicts, self._controller = verdicts, controller
+        self.windows, self.actuators = WindowTracker(holds), ActuatorWatch(plant, policy)
+        self._observer = Observer(plant, policy.bridge_cycles, dispensable)
+        self._before_write: list[tuple[float, Array]] = []
+        self._after_write: Array | None = None
+        self._was_isolated: frozenset[str] = frozenset()
+        self._bumpless = bumpless
+        self._under_way: list[Outage] = []
+        self._just_over: list[Outage] = []
+
+    async def observe(self, reading: Reading) -> Observation:
+        plant, windows, standing = self._plant, self.windows, reading.standing
+        silent = [
+            name for name, value in plant.states.named(reading.states).items() if np.isnan(value)
+        ]
+        windows.holds.look()
+        windows.take(self._store.windows)
+        ended = windows.advance(reading.time, standing.denied.union(silent), standing.steady)
+        serviced = windows.out_by(reading.time)
+        isolated = standing.denied | serviced.intersection(plant.inputs.names)
+        diagnosis = self.actuators.diagnosis
+        stuck = set(diagnosis.stuck if diagnosis else ())
+        self.actuators.observe(reading, isolated)
+        if diagnosis and diagnosis.stuck.keys() - stuck:
+            # What was taken for a mismatch has now been explained, and must not count twice.
+            self._observer.forget_mismatch(diagnosis.span + 1)
+        out = isolated.union(self.actuators.failures)
+        returning = self._was_isolated - out if self._bumpless else frozenset()
+        self._just_over = [each for each in self._under_way if each.actuator in returning]
+        out |= returning
+        unknown = [
+            name
+            for name, value in plant.inputs.named(self.actuators.actual).items()
+            if np.isnan(value)
+        ]
+        actual = np.where(
+            np.isnan(self.actuators.actual), plant.inputs.initial, self.actuators.actual
+        )
+        estimate = await self._estimate(reading, actual, isolated, serviced)
+        if diagnosis:
+            diagnosis.note_estimate(standing.steady, estimate.state, estimate.disturbances)
+        operator_limits = (*self._store.limits, *reading.limits)
+        situation = Situation(
+            time=reading.time,
+            state=estimate.state,
+            disturbances=estimate.disturbances,
+            positions=self.actuators.positions(reading, out),
+            out=out,
+            outages=self._outages(reading.time),
+            limits=(*operator_limits, *self.actuators.clamps),
+            strengths=tuple(diagnosis.weakened.items()) if diagnosis else (),
+        )
+        self._under_way = situation.under_way
+        self._raise_alarms(situation, estimate, serviced | returning)
+        hindrance = estimate.blind
+        if unknown:
+            hindrance = f"the position of {', '.join(unknown)} is not known"
+        elif out.issuperset(plant.inputs.names) and situation.failed - serviced - returning:
+            hindrance = "no actuator is in service"
+        return Observation(
+            reading, estimate, situation, actual, ended, hindrance, operator_limits, returning
+        )
+
+    def replanned(self, observation: Observation) -> Observation:
+        """The observation with the rests and lead times of the verdicts that have come in since."""
+        outages = self._outages(observation.situation.time)
+        return replace(observation, situation=replace(observation.situation, outages=outages))
+
+    def in_view(self, now: float) -> tuple[Outage, ...]:
+        """The windows of actuators and sensors that matter now, with their rests and lead times."""
+        outages = list(self._just_over)
+        for window in self.windows.relevant:
+            outage = self._verdicts.planned(window.outage)
+            if hold := self.windows.hold_of(window):
+                # It is under way, even if there is no verdict yet to say that its time has come.
+                lead = max(outage.lead or 0.0, outage.start - now + self._plant.period)
+                rest = hold.isolation.outage.rest if outage.rest is None else outage.rest
+                outage = replace(outage, rest=rest, lead=lead)
+            outages.append(outage)
+        return tuple(outages)
+
+    def note_applied(self, observation: Observation, inputs: Array, written_at: float) -> None:
+        """The old inputs acted until the write, which at a short period is no small part of it."""
+        self._before_write, self._after_write = [(written_at, observation.actual)], inputs
+
+    def _outages(self, now: float) -> tuple[Outage, ...]:
+        return tuple(each for each in self.in_view(now) if each.actuator in self._plant.file.inputs)
+
+    async def _estimate(
+        self, reading: Reading, actual: Array, isolated: frozenset[str], serviced: frozenset[str]
+    ) -> Estimate:
+        plant = self._plant
+        if self._store.checkpoint and (
+            saved := checkpoint.estimate_from(plant, self._store.checkpoint, reading.time)
+        ):
+            self._observer.resume_from(*saved, self._store.checkpoint.get("frozen"))
+        # An actuator that has just dropped to its rest was not there during the period.
+        just_out = np.isin(plant.inputs.names, list(isolated - self._was_isolated))
+        since_write = (
+            actual if self._after_write is None else np.where(just_out, self._after_write, actual)
+        )
+        applied = [*self._before_write, (reading.standing.steady, since_write)]
+        self._before_write, self._after_write, self._was_isolated = [], None, isolated
+        estimate, samples = (
+            self._observer.update(reading, applied, serviced),
+            self._observer.samples,
+        )
+        if (
+            plant.file.estimation.method == "mhe"
+            and len(samples) == samples.maxlen
+            and (fit := await self._controller.estimate(list(samples)))
+        ):
+            measured = estimate.disturbances[: len(plant.disturbances)]
+            return replace(estimate, state=fit[0], disturbances=np.concatenate([measured, fit[1]]))
+        return estimate
+
+    def _raise_alarms(
+        self, situation: Situation, estimate: Estimate, serviced: frozenset[str]
+    ) -> None:
+        plant, watch, failures = self._plant, self._journal.watch, self.actuators.failures
+        failed, clamped = (
+            situation.failed - serviced,
+            {limit.name for limit in self.actuators.clamps},
+        )
+        for name in plant.inputs.names:
+            cause = failures.get(name, "its permit is off, and it has no window")
+            watch(f"actuator {name}", f"{name} has failed: {cause}." if name in failed else "")
+            share = dict(situation.strengths).get(name)
+            watch(
+                f"strength of {name}",
+                f"{name} is weakened: {share:.0%} of a move takes effect." if share else "",
+            )
+            watch(
+                f"clamp on {name}",
+                f"The DCS clamps {name}, so its limits are narrowed." if name in clamped else "",
+                "warning",
+            )
+        for name in (*plant.states.names, *plant.disturbances.names):
+            fault = estimate.faults.get(name)
+            watch(
+                f"measurement {name}",
+                f"{name} is bad ({fault}), and is not used." if fault else "",
+                "alarm" if name in estimate.frozen else "warning",
+            )
+        excesses = plant.states.named(plant.limit_excess(situation.state))
+        for name, excess in excesses.items():
+            # It clears only back inside, so that a state which rides its limit does not chatter.
+            if excess > LIMIT_ALARM_EXCESS or excess <= 0:
+                watch(f"limit of {name}", f"{name} is beyond its limit." if excess > 0 else "")
+        watch("database", self._store.trouble)
+        for notice in self._store.notices():
+            self._journal.flash("calendar", notice, "warning")

@@ -1,0 +1,160 @@
+"""From readings to a state, with the model bridging what is missing for a stated time."""
+
+from collections import deque
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gateway.control.estimation.disturbances import Disturbances
+from gateway.control.estimation.horizon import Sample
+from gateway.control.estimation.kalman import Belief, Hold, KalmanFilter
+from gateway.control.estimation.observability import hidden_drift, sensors
+from gateway.control.estimation.screening import Screen, Screened
+from gateway.model import Array, IntegrationError, Mask, Plant, Reading
+
+_HELD_SAMPLES = 2
+"""A jump is believed after this many, if the model may bridge them."""
+_REMEMBERED = 100
+_LONGEST_GAP = 20
+"""After this many periods without a reading, the filter starts again."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    state: Array
+    disturbances: Array
+    """The measured ones and then the mismatch."""
+    measured: Array
+    """The states as they were read; NaN where a value was not used."""
+    faults: dict[str, str]
+    """By name, what is wrong with each measurement that should be there and is not."""
+    blind: str
+    """Why the estimate is too poor to control on; empty if it will do."""
+    settled: Array = field(default_factory=lambda: np.empty(0))
+    """The measured disturbances, less any step that has been seen only once."""
+    frozen: dict[str, float] = field(default_factory=dict)
+    """By sensor, the value at which it is frozen."""
+
+    @property
+    def for_design(self) -> Array:
+        return np.concatenate([self.settled, self.disturbances[len(self.settled) :]])
+
+
+class Observer:
+    def __init__(self, plant: Plant, bridge_cycles: int, dispensable: Collection[str] = ()) -> None:
+        """A `dispensable` measurement is dropped when bad, if no drift then goes unseen."""
+        self._plant, self._bridge, self._dispensable = plant, bridge_cycles, dispensable
+        self._filter = KalmanFilter(plant)
+        self._belief = self._filter.start(plant.states.initial)
+        self._screen = Screen(plant, min(max(bridge_cycles, 1), _HELD_SAMPLES))
+        self._disturbances = Disturbances(plant)
+        self._last_time: float | None = None
+        self._last_good: dict[str, float] = {}
+        self._mismatches: deque[Array] = deque(maxlen=_REMEMBERED)
+        self.samples: deque[Sample] = deque(maxlen=plant.file.estimation.horizon)
+
+    def resume_from(
+        self, state: Array, mismatch: Array, frozen: Mapping[str, float] | None = None
+    ) -> None:
+        if self._last_time is None:
+            self._belief = self._filter.start(state, mismatch)
+            self._screen.remember(frozen or {})
+
+    def forget_mismatch(self, cycles: int) -> None:
+        """Go back to the mismatch as it was estimated that many cycles ago."""
+        if earlier := list(self._mismatches)[-cycles:]:
+            self._belief = replace(self._belief, mismatch=earlier[0])
+
+    def update(
+        self, reading: Reading, applied: list[tuple[float, Array]], serviced: Collection[str]
+    ) -> Estimate:
+        """`applied` are the inputs since the last reading, each with the steady time of its end."""
+        plant, now = self._plant, reading.standing.steady
+        self._screen.forget(serviced)
+        measured = np.where(
+            [name in serviced for name in plant.states.names], np.nan, reading.states
+        )
+        refused = self._disturbances.take(reading.disturbances, self._screen.tendency)
+        screened = self._screened(reading, measured, self._holds(applied), applied[-1][1])
+        self._belief, self._last_time = self._filter.correct(screened.prior, screened.news), now
+        self._mismatches.append(self._belief.mismatch)
+        disturbances = np.concatenate([self._disturbances.present, self._belief.mismatch])
+
+        faults = reading.faults | refused | screened.faults
+        values = plant.states.named(screened.good) | plant.disturbances.named(reading.disturbances)
+        values |= dict.fromkeys(refused, np.nan)
+        expected = [
+            name for name in (*sensors(plant), *plant.disturbances.names) if name not in serviced
+        ]
+        bad = {name: faults.get(name, "no value") for name in expected if np.isnan(values[name])}
+        point = self._belief.state, applied[-1][1], disturbances
+        return Estimate(
+            self._belief.state,
+            disturbances,
+            screened.good,
+            bad,
+            self._blindness(now, bad, serviced, point),
+            self._disturbances.settled,
+            self._screen.frozen,
+        )
+
+    def _screened(
+        self, reading: Reading, measured: Array, holds: list[Hold], inputs: Array
+    ) -> Screened:
+        before, disturbances = self._belief, self._disturbances.present
+        # A frozen sensor shows nothing of its mismatch.
+        prior = self._predict(holds, np.isfinite(measured) & self._screen.thawed)
+        if prior is None:
+            self.samples.clear()
+            good, faults = self._screen.first(measured, before.state, Hold(inputs, disturbances, 0))
+            state = np.where(np.isfinite(good), good, before.state)
+            return Screened(self._filter.start(state, before.mismatch), good, good, faults)
+        seconds = sum(hold.seconds for hold in holds)
+        mean_inputs = sum(hold.inputs * hold.seconds for hold in holds) / seconds
+        hold = Hold(np.asarray(mean_inputs), holds[0].disturbances, seconds)
+        screened = self._screen.sift(measured, before, prior, hold, disturbances, reading.unchanged)
+        self.samples.append(Sample(before, hold, screened.news))
+        if screened.corrected:
+            self.samples.clear()
+        return screened
+
+    def _holds(self, applied: list[tuple[float, Array]]) -> list[Hold]:
+        """With the disturbances of the last reading, less any that this one shows up as spikes."""
+        start, holds = np.inf if self._last_time is None else self._last_time, []
+        for end, inputs in applied:
+            if end > start:
+                holds.append(Hold(inputs, self._disturbances.settled, end - start))
+                start = end
+        return holds
+
+    def _predict(self, holds: list[Hold], watched: Mask) -> Belief | None:
+        if not 0 < sum(hold.seconds for hold in holds) <= _LONGEST_GAP * self._plant.period:
+            return None
+        try:
+            return self._filter.predict(self._belief, holds, watched)
+        except IntegrationError:
+            self._belief = self._filter.start(self._plant.states.initial)
+            return None
+
+    def _blindness(
+        self,
+        now: float,
+        bad: dict[str, str],
+        serviced: Collection[str],
+        point: tuple[Array, Array, Array],
+    ) -> str:
+        plant = self._plant
+        self._last_good |= {
+            name: now
+            for name in (*plant.states.names, *plant.disturbances.names)
+            if name not in bad
+        }
+        bridge = (self._bridge + 0.5) * plant.period
+        lost = [name for name in bad if now - self._last_good.get(name, -np.inf) > bridge]
+        if critical := [name for name in lost if name not in self._dispensable]:
+            return ", ".join(f"{name} is bad ({bad[name]})" for name in critical)
+        missing = [name for name in (*lost, *serviced) if name in plant.states.names]
+        if missing and (trouble := hidden_drift(plant, missing, *point)):
+            return f"the plant cannot be observed: {trouble[0].lower()}{trouble[1:-1]}"
+        return ""

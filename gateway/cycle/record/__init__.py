@@ -1,0 +1,1 @@
+"""History, checkpoints, events and alarms."""

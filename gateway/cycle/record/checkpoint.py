@@ -1,0 +1,40 @@
+"""What a gateway leaves in each cycle's record, so that it or its standby can carry on."""
+
+from typing import Any
+
+from gateway.control.mpc.budget import Ledger
+from gateway.cycle.estimate.observer import Estimate
+from gateway.model import Array, Plant, vector
+
+_ESTIMATE_PERIODS = 100
+"""An estimate older than this is not worth starting from."""
+
+
+def save(plant: Plant, ledger: Ledger, estimate: Estimate) -> dict[str, Any]:
+    mismatch = estimate.disturbances[len(plant.disturbances) :]
+    return {
+        "time": ledger.time,
+        "averaging_origin": ledger.origin,
+        "surplus": ledger.surplus,
+        "state": plant.states.named(estimate.state),
+        "mismatch": plant.states.named(mismatch),
+    } | ({"frozen": estimate.frozen} if estimate.frozen else {})
+
+
+def ledger_from(checkpoint: dict[str, Any]) -> Ledger:
+    return Ledger(checkpoint["averaging_origin"], checkpoint["time"], checkpoint["surplus"])
+
+
+def estimate_from(
+    plant: Plant, checkpoint: dict[str, Any], now: float
+) -> tuple[Array, Array] | None:
+    """The state and the mismatch, if they are recent and the plant still has those states."""
+    names = plant.states.names
+    if (
+        set(checkpoint["state"]) != set(names)
+        or not 0 <= now - checkpoint["time"] <= _ESTIMATE_PERIODS * plant.period
+    ):
+        return None
+    return vector([checkpoint["state"][n] for n in names]), vector(
+        [checkpoint["mismatch"][n] for n in names]
+    )

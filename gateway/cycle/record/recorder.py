@@ -1,0 +1,145 @@
+"""One cycle as a record for the history."""
+
+import math
+import secrets
+from collections import Counter
+
+from gateway.base.instants import from_seconds
+from gateway.connections.store.records import Authority, Cycle, Numbers
+from gateway.control.design.conditions import Conditions
+from gateway.control.mpc.decision import Decision, Memory, Source
+from gateway.cycle.decide.targets import Target
+from gateway.cycle.estimate.estimator import Observation
+from gateway.cycle.ports import Store
+from gateway.cycle.record import checkpoint
+from gateway.cycle.record.briefing import Briefing, Given, Seen, plant_mark
+from gateway.cycle.record.journal import Journal
+from gateway.cycle.write.output import Applied
+from gateway.model import Array, Plant
+
+_LARGEST = 1e300
+
+
+class Recorder:
+    def __init__(self, plant: Plant, store: Store, journal: Journal) -> None:
+        self._plant, self._store, self._journal = plant, store, journal
+        self._run = ""
+        self.results = Counter[Source]()
+
+    def begin_run(self) -> Memory:
+        """In the first cycle in charge, the budgets carry on from whichever gateway was last."""
+        self._run, saved = secrets.token_hex(4), self._store.checkpoint
+        return Memory(checkpoint.ledger_from(saved)) if saved else Memory()
+
+    def note_fallbacks(self, decision: Decision) -> None:
+        plant, watch = self._plant, self._journal.watch
+        self.results[decision.source] += 1
+        watch("fallback", "" if decision.source is Source.OPTIMIZER else decision.reason, "warning")
+        for group in plant.groups if plant.file.control.method == "sequential" else ():
+            lost = f"The agent {group} is late or lost, so h moves its inputs."
+            watch(f"agent {group}", lost if group in decision.absent else "", "warning")
+
+    def record(
+        self,
+        observation: Observation,
+        target: Target,
+        memory: Memory,
+        decision: Decision,
+        applied: Applied,
+        authority: Authority,
+        solve_ms: float,
+    ) -> Cycle:
+        plant, inputs = self._plant, applied.inputs
+        seen = as_seen(plant, observation, target, applied.written_at)
+        briefing = Briefing(self._run, seen, as_given(plant, observation, target, memory, decision))
+        record = cycle_record(plant, observation, decision, inputs, authority, solve_ms, briefing)
+        self._store.record(record)
+        return record
+
+
+def cycle_record(
+    plant: Plant,
+    observation: Observation,
+    decision: Decision,
+    applied: Array,
+    authority: Authority,
+    solve_ms: float,
+    briefing: Briefing | None = None,
+) -> Cycle:
+    situation = observation.situation
+    profit = float(plant.profit(situation.state, applied, situation.disturbances))
+    measured = plant.states.named(observation.estimate.measured) | plant.disturbances.named(
+        observation.reading.disturbances
+    )
+    return Cycle(
+        plant=plant.name,
+        time=from_seconds(situation.time),
+        authority=authority,
+        measurements=_storable(measured),
+        estimates=_storable(plant.states.named(situation.state)),
+        inputs=_storable(plant.inputs.named(applied)),
+        moves=_storable(plant.inputs.named(decision.inputs)),
+        profit=profit if math.isfinite(profit) else None,
+        mode=decision.mode,
+        configuration=sorted(situation.out),
+        lyapunov=decision.value if decision.value < _LARGEST else _LARGEST,
+        level=decision.regime.region.level,
+        solve_ms=solve_ms,
+        result=decision.source,
+        reason=f"Not in control, because {observation.hindrance}."
+        if observation.hindrance
+        else decision.reason,
+        checkpoint=checkpoint.save(plant, decision.memory.ledger, observation.estimate),
+        briefing=briefing.as_json() if briefing else None,
+    )
+
+
+def as_seen(
+    plant: Plant, observation: Observation, target: Target, written_at: float | None
+) -> Seen:
+    reading, forecast = observation.reading, observation.situation.forecast
+    columns = zip(plant.disturbances.names, forecast.values.T, strict=False) if forecast else ()
+    return Seen(
+        time=reading.time,
+        steady=reading.standing.steady,
+        setpoints=plant.inputs.named(reading.setpoints),
+        readbacks=plant.inputs.named(reading.readbacks),
+        written_at=written_at,
+        unchanged=tuple(sorted(reading.unchanged)),
+        limits=observation.operator_limits,
+        windows=target.windows,
+        forecast_times=tuple(forecast.times.tolist()) if forecast else (),
+        forecast_values={name: column.tolist() for name, column in columns},
+        rejected={
+            name: value
+            for name, value in plant.states.named(reading.states).items()
+            if name in observation.estimate.faults and math.isfinite(value)
+        },
+    )
+
+
+def as_given(
+    plant: Plant, observation: Observation, target: Target, memory: Memory, decision: Decision
+) -> Given:
+    situation = observation.situation
+    return Given(
+        plant=plant_mark(plant),
+        positions=tuple(situation.positions.tolist()),
+        disturbances=tuple(situation.disturbances[: len(plant.disturbances)].tolist()),
+        turn=memory.turn,
+        planned_at=memory.planned_at,
+        limits=situation.limits,
+        strengths=situation.strengths,
+        setpoints=situation.setpoints,
+        conditions=None if target.conditions == Conditions.nominal(plant) else target.conditions,
+        awaited=target.awaited,
+        upper_plan_asked=target.upper_plan_asked,
+        upper_plan_followed=target.upper_plan_followed,
+        solved=decision.memory.turn > memory.turn,
+        absent=decision.absent,
+    )
+
+
+def _storable(values: dict[str, float]) -> Numbers:
+    """JSON has no NaN."""
+    return {name: value if math.isfinite(value) else None for name, value in values.items()}

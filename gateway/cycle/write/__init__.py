@@ -1,0 +1,1 @@
+"""Who may write, and the gate that every write passes."""

@@ -1,0 +1,1 @@
+"""Windows: whether they are safe, booking them, timetables, and planners' files."""

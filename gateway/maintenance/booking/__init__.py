@@ -1,0 +1,1 @@
+"""What planners and crews do with the calendar."""

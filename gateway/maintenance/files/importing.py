@@ -1,0 +1,115 @@
+"""A file's windows brought into the calendar: all or nothing, and only what has changed."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Any
+
+from gateway.base.errors import UnsafeError
+from gateway.base.grids import WORKBOOK_MARKS
+from gateway.base.textfile import guess_encoding
+from gateway.connections.store.records import Status
+from gateway.connections.store.revisions import Revisions
+from gateway.maintenance.booking.bookings import Bookings
+from gateway.maintenance.files.icalendar_reader import is_icalendar, read_icalendar_windows
+from gateway.maintenance.files.ledger import Ledger
+from gateway.maintenance.files.matching import Matcher, Step
+from gateway.maintenance.files.request import (
+    Choices,
+    Requests,
+)
+from gateway.maintenance.files.table_reader import read_table_windows
+
+__all__ = ["ACTIONS", "JUDGED", "Outcome", "Step", "import_windows"]
+
+JUDGED = 25
+"""How many of the nearest windows are rehearsed, besides the first of each actuator."""
+ACTIONS = ("added", "moved", "updated", "closed", "unchanged")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    steps: list[Step]
+    notices: list[str]
+    dry_run: bool
+
+    def summary(self) -> dict[str, Any]:
+        counts = Counter(step.action for step in self.steps)
+        return {
+            "dry_run": self.dry_run,
+            **{action: counts[action] for action in ACTIONS},
+            "notices": self.notices,
+            "windows": [step.summary() for step in self.steps],
+        }
+
+
+def import_windows(
+    bookings: Bookings,
+    data: bytes,
+    name: object,
+    choices: Choices,
+    *,
+    dry_run: bool = False,
+    force: bool = False,
+    judged: int = JUDGED,
+) -> Outcome:
+    """The format is told from the content, since a file's ending is so often wrong."""
+    is_calendar = is_icalendar(data)
+    requests = Requests(bookings.site.plant, ledger=_ledger(bookings) if is_calendar else Ledger())
+    if not (choices.encoding or data.startswith(WORKBOOK_MARKS)):
+        encoding, doubt = guess_encoding(data, name)
+        choices = replace(choices, encoding=encoding)
+        requests.notices += [f"{doubt} Or pass --encoding."] if doubt else []
+    read = read_icalendar_windows if is_calendar else read_table_windows
+    read(data, name, choices, requests)
+    requests.check()
+    steps = sorted(Matcher(bookings, choices).steps(requests), key=lambda s: s.request.outage.start)
+    requests.notices += _judge(bookings, steps, judged, force)
+    if not dry_run:
+        writing = [(step, step.edit) for step in steps if step.edit]
+        ids = bookings.calendar.edit("import", [edit for _, edit in writing])
+        for (step, _), window_id in zip(writing, ids, strict=True):
+            step.window_id = window_id
+        bookings.crew.follow_calendar(bookings.now)
+        # After the windows: if this fails, importing the file again makes it good.
+        if requests.ledger.news:
+            Revisions(bookings.database, bookings.site.plant.name).remember(requests.ledger.news)
+    requests.notices += _staying_out(bookings, steps)
+    return Outcome(steps, list(dict.fromkeys(requests.notices)), dry_run)
+
+
+def _ledger(bookings: Bookings) -> Ledger:
+    revisions = Revisions(bookings.database, bookings.site.plant.name).read()
+    return Ledger(bookings.calendar.sources(), revisions)
+
+
+def _staying_out(bookings: Bookings, steps: list[Step]) -> list[str]:
+    """No import ends an isolation early."""
+    edits = {s.window_id: s.edit for s in steps if s.edit and s.action in ("moved", "closed")}
+    rows = {number: edit.outage for number, edit in edits.items() if number}
+    return bookings.crew.warnings(bookings.now, rows)
+
+
+def _judge(bookings: Bookings, steps: list[Step], most: int, force: bool) -> list[str]:
+    """Refuses if any is unsafe. Returns what there is to tell."""
+    placed = [s for s in steps if s.edit and s.edit.outage and s.edit.status is Status.PLANNED]
+    gone = {step.window_id for step in steps if step.action in ("moved", "closed")}
+    booked = [window.outage for window in bookings.calendar.open_windows() if window.id not in gone]
+    booked += [step.request.outage for step in placed]
+    seen, refusals = set[str](), []
+    for rank, step in enumerate(placed):
+        outage = step.request.outage
+        if rank < most or (most and outage.actuator not in seen):
+            step.verdict = bookings.judge_among(outage, booked)
+            try:
+                status, reason = bookings.admit(step.verdict, force)
+                step.edit = step.edit and replace(step.edit, status=status, reason=reason)
+            except UnsafeError as error:
+                refusals.append(f"{step.request.place}: {error}")
+        seen.add(outage.actuator)
+    if refusals:
+        details = {"windows": [s.summary() for s in placed if s.verdict and not s.verdict.safe]}
+        raise UnsafeError("\n".join([*refusals, "Nothing was imported."]), dict(details))
+    waiting = sum(step.verdict is None for step in placed)
+    return [f"{waiting} later windows were not rehearsed. A running gateway judges them."] * bool(
+        waiting
+    )

@@ -1,0 +1,122 @@
+"""All the slow thinking about one plant, behind calls that can cross a process boundary."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+from gateway.base.errors import UnsafeError
+from gateway.control.cache.library import Library
+from gateway.control.cache.native import compiled
+from gateway.control.design.conditions import Conditions
+from gateway.control.design.design import Design
+from gateway.control.design.upper_plan import UpperPlan
+from gateway.control.estimation.observability import blind_spot, hidden_drift
+from gateway.control.methods.prognosis import Prognosis, prognose
+from gateway.control.methods.upper_layer import UpperLayer
+from gateway.control.solver.solvers import Solvers
+from gateway.maintenance.verdicts.assessor import Assessor
+from gateway.maintenance.verdicts.verdict import Verdict
+from gateway.model import ALL_IN_SERVICE, Array, Configuration, Outage, Plant, PlantFile, Situation
+
+_KEPT_CONDITIONS = 4
+
+
+class Planner:
+    def __init__(self, file: PlantFile, solvers: Solvers | None = None) -> None:
+        self.plant = Plant(file)
+        self.solvers = solvers or Solvers(self.plant, compiled)
+        self._kept: dict[Conditions, tuple[Library, Assessor]] = {}
+
+    def __reduce__(self) -> tuple[type["Planner"], tuple[PlantFile]]:
+        """Another process builds its own from the file, since solvers cannot be pickled."""
+        return Planner, (self.plant.file,)
+
+    def library(self, conditions: Conditions) -> Library:
+        return self._under(conditions)[0]
+
+    def assessor(self, conditions: Conditions) -> Assessor:
+        return self._under(conditions)[1]
+
+    def design(self, configuration: Configuration, conditions: Conditions) -> Design:
+        return self.library(conditions).design(configuration)
+
+    def first_design(self) -> Design:
+        """The one to start from. A plant that cannot be held or observed is refused."""
+        library = self.library(Conditions.nominal(self.plant))
+        best = library.normal.best
+        if trouble := hidden_drift(self.plant, (), best.states, best.inputs, self.plant.nominal):
+            raise UnsafeError(
+                f"{self.plant.name} cannot be observed. {trouble} Measure more of it."
+            )
+        return library.design(ALL_IN_SERVICE)
+
+    def settled(self, time: float, conditions: Conditions) -> Situation:
+        """The plant in normal operation: what to assume when its state is not known."""
+        best = self.library(conditions).normal.best
+        return Situation(
+            time, best.states, conditions.vector, best.inputs, limits=conditions.limits
+        )
+
+    def assess(
+        self, outage: Outage, booked: Sequence[Outage], present: Situation, conditions: Conditions
+    ) -> list[Verdict]:
+        """The verdict on an outage of an actuator or a sensor, and any reached along with it."""
+        booked = [each for each in booked if each.end > present.time]
+        if outage.actuator in self.plant.states.names:
+            return [self._assess_sensor(outage, booked, conditions)]
+        actuators = [each for each in booked if each.actuator in self.plant.inputs.names]
+        present = replace(
+            present, disturbances=conditions.vector, limits=conditions.limits, forecast=None
+        )
+        begun = {each.actuator for each in (outage, *actuators) if each.start <= present.time}
+        begun |= {each.actuator for each in present.under_way if each.end > present.time}
+        repaired = present.time + self.plant.file.control.repair_time
+        failures = [
+            Outage(name, present.time, repaired)
+            for name in sorted(present.out - begun - {outage.actuator})
+        ]
+        verdicts = self.assessor(conditions).assess(outage, [*failures, *actuators], present)
+        return [verdict for verdict in verdicts if verdict.outage.booking not in failures]
+
+    def verdict(
+        self, outage: Outage, booked: Sequence[Outage], present: Situation, conditions: Conditions
+    ) -> Verdict:
+        verdicts = self.assess(outage, booked, present, conditions)
+        return next(verdict for verdict in verdicts if verdict.outage.booking == outage)
+
+    def prognose(self, situation: Situation, steady: Array) -> Prognosis:
+        return prognose(self.plant, situation, steady)
+
+    def upper_plan(
+        self, situation: Situation, configuration: Configuration, conditions: Conditions
+    ) -> UpperPlan | None:
+        return self._upper_layer.plan(situation, configuration, conditions)
+
+    @cached_property
+    def _upper_layer(self) -> UpperLayer:
+        return UpperLayer(self.plant, self.library)
+
+    def _assess_sensor(
+        self, outage: Outage, booked: Sequence[Outage], conditions: Conditions
+    ) -> Verdict:
+        best, names = self.library(conditions).normal.best, self.plant.states.names
+        point = best.states, best.inputs, conditions.vector
+        others = [each for each in booked if each.actuator in names and each.overlaps(outage)]
+        earlier = others[: others.index(outage)] if outage in others else others
+        lost = {outage.actuator, *(each.actuator for each in earlier)}
+        planned = replace(outage, lead=0.0)
+        if not (trouble := blind_spot(self.plant, lost, *point)):
+            return Verdict(planned, True, "The other sensors can observe the plant.")
+        remedy = "Take one sensor at a time."
+        if blind_spot(self.plant, {outage.actuator}, *point):
+            remedy = f"Service the sensor of {outage.actuator} in a shutdown, or fit a second one."
+        reason = f"The other sensors cannot observe the plant. {trouble}"
+        return Verdict(planned, False, reason, remedy=remedy)
+
+    def _under(self, conditions: Conditions) -> tuple[Library, Assessor]:
+        if conditions not in self._kept:
+            if len(self._kept) >= _KEPT_CONDITIONS:
+                del self._kept[next(iter(self._kept))]
+            library = Library(self.plant, conditions, self.solvers)
+            self._kept[conditions] = library, Assessor(library)
+        return self._kept[conditions]

@@ -1,0 +1,1 @@
+"""The cheapest safe times for a list of jobs."""

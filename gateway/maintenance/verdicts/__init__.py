@@ -1,0 +1,1 @@
+"""Whether a window is safe, found by rehearsing it."""

@@ -1,0 +1,119 @@
+"""For a group of outages: where each actuator will rest, and when to start preparing."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from gateway.control.cache.library import Library
+from gateway.control.design.design import Regime
+from gateway.control.design.transition import TransitionPlanner
+from gateway.control.mpc.goal import lead_time
+from gateway.model import Configuration, Outage, Situation
+
+_UNKNOWN_WAY = 40
+"""The periods allowed for a transition that was not found."""
+_NEAR_LEADS = 3
+"""Within this many lead times of a window, the present state matters to it."""
+
+
+class Preparer:
+    def __init__(self, library: Library) -> None:
+        self._library, self._plant = library, library.plant
+        self._planner = TransitionPlanner(library.plant, library.solvers)
+        self._reaches: dict[str, float] = {}
+
+    def neighbours(self, outage: Outage, others: Sequence[Outage]) -> list[Outage]:
+        """The outages so close to this one, or to those, that they must be judged together."""
+        groups: list[list[Outage]] = []
+        busy_until = -float("inf")
+        for each in sorted({outage, *others}, key=_order):
+            reach = self.reach(each.actuator)
+            if each.start - reach > busy_until:
+                groups.append([])
+            groups[-1].append(each)
+            busy_until = max(busy_until, each.end + reach)
+        return next(group for group in groups if outage in group)
+
+    def prepare(self, outages: Sequence[Outage], present: Situation) -> list[Outage]:
+        """The outages in order of start, each with its rest and its lead time."""
+        resting = self._with_rests(sorted(outages, key=_order), present)
+        return [
+            replace(outage, lead=self._lead(outage, resting[:index], present))
+            for index, outage in enumerate(resting)
+        ]
+
+    def is_near(self, outage: Outage, present: Situation) -> bool:
+        """Whether the plant might not have settled into normal operation before preparing."""
+        notice = outage.start - present.time - _NEAR_LEADS * self._nominal_lead(outage)
+        return notice <= 0 or notice <= 2 * self._seconds(present, self._library.normal)
+
+    def _with_rests(self, outages: list[Outage], present: Situation) -> list[Outage]:
+        done: list[Outage] = []
+        for index, outage in enumerate(outages):
+            name = outage.actuator
+            rest = self._plant.file.inputs[name].offline
+            if rest is None and outage.start <= present.time:
+                rest = float(present.positions[self._plant.actuator_index(name)])
+            elif rest is None:
+                before = together([each for each in done if each.overlaps(outage)])
+                later = {each.actuator for each in outages[index:] if each.overlaps(outage)}
+                rest = dict(self._library.configuration(sorted(later), before).rests)[name]
+            done.append(replace(outage, rest=rest))
+        return done
+
+    def _lead(self, outage: Outage, earlier: list[Outage], present: Situation) -> float:
+        plant, lead = self._plant, self._nominal_lead(outage)
+        alone = self._library.design(together([outage])).regime
+        if alone and outage.start > present.time and self.is_near(outage, present):
+            lead = max(lead, lead_time(plant, outage, self._seconds(present, alone)))
+        still_out = [each for each in earlier if each.end > outage.start - _NEAR_LEADS * lead]
+        if not still_out:
+            return lead
+        before = self._library.design(together(still_out)).regime
+        joint = self._library.design(together([*still_out, outage])).regime
+        if before is None:
+            return lead
+        out, best = frozenset(before.configuration.offline), before.best
+        settled = Situation(0.0, best.states, present.disturbances, best.inputs)
+        for regime, start in ((alone, settled), (joint, replace(settled, out=out))):
+            if regime:
+                lead = max(lead, lead_time(plant, outage, self._seconds(start, regime)))
+        # Windows that open close together are prepared for together, before the first of them.
+        first = min(
+            (each.start for each in still_out if each.start > outage.start - lead), default=None
+        )
+        if first is not None and joint and joint.way_in:
+            lead = max(lead, outage.start - first + lead_time(plant, outage, joint.way_in.seconds))
+        return lead
+
+    def _nominal_lead(self, outage: Outage) -> float:
+        regime = self._library.design(together([outage])).regime
+        way_in = regime.way_in if regime else None
+        return lead_time(self._plant, outage, way_in.seconds if way_in else self._unknown)
+
+    def reach(self, actuator: str) -> float:
+        """How long before and after one of its windows the plant is away from normal operation."""
+        if actuator not in self._reaches:
+            regime = self._library.design(self._library.configuration([actuator])).regime
+            ways = (regime.way_in, regime.way_back) if regime else (None,)
+            longest = max(way.seconds if way else self._unknown for way in ways)
+            self._reaches[actuator] = lead_time(self._plant, Outage(actuator, 0, 0), longest)
+        return self._reaches[actuator]
+
+    def _seconds(self, start: Situation, regime: Regime) -> float:
+        route = self._planner.route(replace(start, outages=()), regime.region)
+        return route.seconds if route else self._unknown
+
+    @property
+    def _unknown(self) -> float:
+        return _UNKNOWN_WAY * self._plant.period
+
+
+def together(outages: Sequence[Outage]) -> Configuration:
+    """The configuration with all these out. An actuator's first outage says where it rests."""
+    return Configuration.of(
+        {outage.actuator: outage.rest for outage in reversed(outages) if outage.rest is not None}
+    )
+
+
+def _order(outage: Outage) -> tuple[float, float, str]:
+    return outage.start, outage.end, outage.actuator

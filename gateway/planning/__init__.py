@@ -1,1 +1,0 @@
-"""Looking ahead: cached designs, rehearsals of windows, verdicts and timetables."""

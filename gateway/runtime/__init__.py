@@ -1,1 +1,0 @@
-"""The cycle: read, estimate, consult the calendar, decide, write, record."""

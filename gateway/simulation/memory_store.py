@@ -1,0 +1,43 @@
+"""A calendar, a forecast and a history that live in memory, for a run in one process."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from gateway.connections.store.records import Cycle, Event, Status, Window
+from gateway.model import Forecast, Limits, Outage
+
+
+class MemoryStore:
+    """With no database there is no rival either, so this is also a lease that never lapses."""
+
+    trouble = ""
+    held = confirmed = True
+
+    def __init__(self, outages: Sequence[Outage]) -> None:
+        self.windows = tuple(Window(number, outage) for number, outage in enumerate(outages, 1))
+        self.limits: Limits = ()
+        self.checkpoint: dict[str, Any] | None = None
+        self.taken_over = False
+        self.latest: Forecast | None = None
+        self.cycles: list[Cycle] = []
+        self.events: list[Event] = []
+
+    async def refresh(self, patience: float) -> None:
+        """It is always fresh."""
+
+    def notices(self) -> list[str]:
+        return []
+
+    def report(self, window: Window, status: Status, reason: str | None) -> None:
+        self.windows = tuple(
+            replace(each, status=status, reason=reason) if each.id == window.id else each
+            for each in self.windows
+            if each.id != window.id or status is not Status.DONE
+        )
+
+    def record(self, record: Cycle | Event) -> None:
+        if isinstance(record, Cycle):
+            self.cycles.append(record)
+        else:
+            self.events.append(record)

@@ -1,0 +1,91 @@
+"""A whole gateway on recorded readings: it estimates, designs and rehearses for itself."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+from gateway.base.errors import BadInputError
+from gateway.connections.site.site_file import Policy
+from gateway.connections.store.records import Cycle, Window
+from gateway.control.estimation.observability import sensors
+from gateway.cycle.record.briefing import Briefing, Seen
+from gateway.maintenance.planner import Planner
+from gateway.model import Array, Outage, Plant, Reading, Standing, Variables, vector
+from gateway.simulation.memory_store import MemoryStore
+from gateway.simulation.offline import OfflineGateway
+
+
+class Afresh:
+    """For one run. Its moves go nowhere: the actuators do what the record says that they did."""
+
+    def __init__(self, planner: Planner, policy: Policy, dispensable: Collection[str]) -> None:
+        self._plant = planner.plant
+        self._link, self._store = _RecordedLink(self._plant), MemoryStore(())
+        self._offline = OfflineGateway(
+            self._plant, self._link, self._store, planner, policy, dispensable
+        )
+        self._ids: dict[Outage, int] = {}
+        self._booked: list[Outage] = []
+
+    def again(self, cycle: Cycle, briefing: Briefing) -> Cycle:
+        plant, store, seen = self._plant, self._store, briefing.seen
+        known = cycle.measurements | cycle.inputs
+        needed = (*sensors(plant), *plant.inputs.names, *plant.disturbances.names)
+        if lacking := [name for name in needed if name not in known]:
+            raise BadInputError(
+                f"The history has no record of {', '.join(lacking)}, which the plant file needs."
+            )
+        if (booked := [window.booking for window in seen.windows]) != self._booked:
+            self._booked = booked
+            store.windows = tuple(
+                Window(self._ids.setdefault(each, len(self._ids) + 1), each)
+                for each in booked
+                if each.actuator in plant.variable_names
+            )
+        store.limits, store.latest = seen.limits, seen.forecast(plant)
+        store.checkpoint = store.checkpoint or cycle.checkpoint
+        self._link.cycle, self._link.seen = cycle, seen
+        return replace(self._offline.step(), time=cycle.time)
+
+
+class _RecordedLink:
+    cycle: Cycle
+    seen: Seen
+    elapsed = 0.0
+
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
+
+    async def next_cycle(self) -> None:
+        """The next record is put in place from outside."""
+
+    async def read(self) -> Reading:
+        plant, seen, measured = self._plant, self.seen, self.cycle.measurements
+        states = {name: seen.rejected.get(name, measured[name]) for name in sensors(plant)}
+        return Reading(
+            Standing(seen.time, seen.steady, denied=frozenset(self._out())),
+            _in_order(plant.states, states),
+            _in_order(plant.disturbances, measured),
+            _in_order(plant.inputs, seen.setpoints),
+            _in_order(plant.inputs, seen.readbacks),
+            unchanged=frozenset(seen.unchanged),
+        )
+
+    async def standing(self) -> Standing:
+        seen = self.seen
+        return Standing(seen.time, seen.written_at or seen.steady, denied=frozenset(self._out()))
+
+    async def write(
+        self, setpoints: Mapping[str, float], limits: Variables
+    ) -> tuple[dict[str, float], dict[str, str]]:
+        applied = limits.named(_in_order(limits, self.cycle.inputs))
+        return {name: applied[name] for name in setpoints if self.seen.written_at is not None}, {}
+
+    async def beat(self, last: float | None) -> float | None:
+        return None
+
+    def _out(self) -> set[str]:
+        return set(self.cycle.configuration).intersection(self._plant.inputs.names)
+
+
+def _in_order(variables: Variables, values: Mapping[str, float | None]) -> Array:
+    return vector([values.get(name) for name in variables.names])

@@ -1,0 +1,144 @@
+"""The closed loop in one process: the gateway's own cycle around the simulated plant."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gateway.base.errors import UnsafeError
+from gateway.connections.store.records import Authority, Cycle, Event
+from gateway.control.methods.prognosis import Prognosis
+from gateway.control.mpc.decision import Source
+from gateway.maintenance.verdicts.verdict import Verdict
+from gateway.model import LIMIT_TOLERANCE, Forecast, Outage, Plant
+from gateway.simulation.memory_store import MemoryStore
+from gateway.simulation.offline import OfflineGateway
+from gateway.simulation.strategy import Strategy
+from plant_sim.faults import ActuatorFault
+from plant_sim.link import InProcessLink, Period
+from plant_sim.process import Process
+from plant_sim.script import Change
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    duration: float
+    outages: Sequence[Outage] = ()
+    strategy: Strategy = Strategy.PROACTIVE
+    failures: Sequence[Outage] = ()
+    """Outages of which there is never any notice."""
+    changes: Sequence[Change] = ()
+    true_parameters: Mapping[str, float] = field(default_factory=dict)
+    """Where the simulated plant differs from the controller's model."""
+    noise_seed: int | None = None
+    force: bool = False
+    foreseen: bool = False
+    """Whether the controller has the `changes` as a forecast."""
+    faults: Sequence[ActuatorFault] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    plant: Plant
+    scenario: Scenario
+    periods: list[Period]
+    cycles: list[Cycle]
+    events: list[Event]
+    verdicts: list[Verdict]
+    prognosis: Prognosis | None = None
+    """Of the fault that stood at the end."""
+
+    @property
+    def mean_profit(self) -> float:
+        return float(np.mean([period.motion.mean_profit for period in self.periods]))
+
+    def true_cycles(self) -> list[Cycle]:
+        """The records, with what the plant really did in place of what the gateway saw."""
+        plant = self.plant
+        return [
+            replace(
+                cycle,
+                measurements=cycle.measurements | plant.states.named(period.state),
+                inputs=dict(plant.inputs.named(period.inputs)),
+                profit=period.profit,
+            )
+            for cycle, period in zip(self.cycles, self.periods, strict=True)
+        ]
+
+    def summary(self) -> dict[str, object]:
+        plant, solve_ms = self.plant, [cycle.solve_ms for cycle in self.cycles]
+        paths = np.array([period.motion.path for period in self.periods])
+        excesses = plant.limit_excess(paths).max(axis=1)
+        broken = np.flatnonzero(excesses.max(axis=0) > LIMIT_TOLERANCE)
+        return {
+            "mean_profit": self.mean_profit,
+            "steps": len(self.cycles),
+            "fallbacks": sum(
+                c.result != Source.OPTIMIZER or c.authority == Authority.SHED for c in self.cycles
+            ),
+            "limit_violations": int((excesses.max(axis=1) > LIMIT_TOLERANCE).sum()),
+            "broken_limits": {
+                plant.states.names[i]: {"min": paths[..., i].min(), "max": paths[..., i].max()}
+                for i in broken
+            },
+            "solve_ms": {"median": float(np.median(solve_ms)), "max": max(solve_ms)},
+            "windows": [
+                {"actuator": v.outage.actuator, "start": v.outage.start, "end": v.outage.end}
+                | v.summary()
+                for v in self.verdicts
+            ],
+            "prognosis": self.prognosis and str(self.prognosis),
+        }
+
+
+def simulate(
+    plant: Plant, scenario: Scenario, on_cycle: Callable[[Cycle], None] | None = None
+) -> Run:
+    """Raises `UnsafeError` for a proactive run with an unsafe window, unless that is forced."""
+    unaware = scenario.strategy is Strategy.UNAWARE
+    booked = scenario.outages if scenario.strategy is Strategy.PROACTIVE else ()
+    process = Process(plant.with_parameters(scenario.true_parameters), scenario.noise_seed)
+    link = InProcessLink(
+        process,
+        [*scenario.outages, *scenario.failures],
+        scenario.changes,
+        concealed=unaware,
+        faults=scenario.faults,
+    )
+    if unaware:
+        # Otherwise it would learn of the outage as a mismatch.
+        estimation = plant.file.estimation.model_copy(update={"mismatch": False})
+        plant = Plant(plant.file.model_copy(update={"estimation": estimation}))
+    store = MemoryStore(booked)
+    store.latest = _forecast(plant, scenario.changes) if scenario.foreseen else None
+    offline = OfflineGateway(plant, link, store)
+    first_verdicts: list[Verdict] = []
+
+    def after(cycle: Cycle) -> None:
+        if len(store.cycles) == 1:
+            first_verdicts.extend(filter(None, map(offline.verdicts.verdict, booked)))
+            _refuse_unsafe([] if scenario.force else first_verdicts)
+        if on_cycle:
+            on_cycle(cycle)
+
+    offline.run(scenario.duration, after)
+    offer = offline.gateway.snapshot().offer
+    prognosis = offer.prognosis if offer else None
+    return Run(plant, scenario, link.periods, store.cycles, store.events, first_verdicts, prognosis)
+
+
+def _forecast(plant: Plant, changes: Sequence[Change]) -> Forecast | None:
+    series: dict[int, dict[float, float]] = {}
+    for change in changes:
+        series.setdefault(plant.disturbances.names.index(change.name), {})[change.time] = (
+            change.value
+        )
+    return Forecast.of(series, len(plant.nominal)) if series else None
+
+
+def _refuse_unsafe(verdicts: Sequence[Verdict]) -> None:
+    for verdict in verdicts:
+        if not verdict.safe:
+            start = verdict.safe_start
+            message = verdict.refusal("" if start is None else f"{start:g} s")
+            raise UnsafeError(message, verdict.summary() | {"safe_start": start})

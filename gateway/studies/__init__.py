@@ -1,1 +1,0 @@
-"""What-if runs, and the plots and tables that report them."""

@@ -1,0 +1,1 @@
+"""What people see: the console, reports, plots and the terminal."""

@@ -1,0 +1,60 @@
+"""The web application: the routes, the page, and errors as answers."""
+
+import mimetypes
+from importlib import metadata
+from pathlib import Path
+
+from fastapi import Depends, FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from fastapi.staticfiles import StaticFiles
+
+from gateway.base.errors import BadInputError, GatewayError, UnsafeError
+from gateway.views.console.backend import Backend, viewer
+from gateway.views.console.routes import (
+    alarms,
+    files,
+    history,
+    operation,
+    prognosis,
+    session,
+    windows,
+)
+from gateway.views.console.security import SecurityMiddleware
+
+
+def create_app(backend: Backend) -> FastAPI:
+    # FastAPI's own documentation pages load their scripts from the internet.
+    app = FastAPI(
+        title="lempc-gateway",
+        version=metadata.version("lempc-gateway"),
+        docs_url=None,
+        redoc_url=None,
+        exception_handlers={GatewayError: _refusal, RequestValidationError: _malformed},
+    )
+    app.state.backend = backend
+    app.add_middleware(SecurityMiddleware, settings=backend.settings)
+    app.include_router(session.router)
+    for subject in (operation, alarms, prognosis, windows, files, history):
+        app.include_router(subject.router, dependencies=[Depends(viewer)])
+    # Windows's registry often has this wrong, and a browser then refuses the scripts.
+    mimetypes.add_type("text/javascript", ".js")
+    app.mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True))
+    return app
+
+
+async def _refusal(_: Request, error: GatewayError) -> JSONResponse:
+    if isinstance(error, UnsafeError):
+        return JSONResponse({"detail": _printable(str(error)), "verdict": error.details}, 409)
+    status = 422 if isinstance(error, BadInputError) else 503
+    return JSONResponse({"detail": _printable(str(error))}, status)
+
+
+async def _malformed(_: Request, error: RequestValidationError) -> JSONResponse:
+    """In the same form as our own refusals, and without echoing what may be a password."""
+    problems = (f"{each['loc'][-1]}: {each['msg']}." for each in error.errors())
+    return JSONResponse({"detail": _printable("\n".join(problems))}, 422)
+
+
+def _printable(text: str) -> str:
+    return text.encode(errors="replace").decode()

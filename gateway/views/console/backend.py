@@ -1,0 +1,81 @@
+"""What the routes work with, and how each gets it."""
+
+import contextlib
+import threading
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Annotated
+
+from fastapi import Depends, HTTPException, Request
+
+from gateway.connections.site.site import Site
+from gateway.connections.store.calendar import Calendar
+from gateway.connections.store.database import Database
+from gateway.connections.store.history import History
+from gateway.maintenance.booking.bookings import Bookings
+from gateway.maintenance.booking.listing import Listing
+from gateway.maintenance.planner import Planner
+from gateway.views.console.logins import Caller, Logins
+from gateway.views.console.mailbox import Mailbox
+from gateway.views.console.overview import Overview, overview
+from gateway.views.console.roles import Role
+from gateway.views.console.settings import Settings
+
+
+class Backend:
+    def __init__(
+        self, site: Site, settings: Settings, mailbox: Mailbox, database: Database
+    ) -> None:
+        self.site, self.plant, self.settings = site, site.plant, settings
+        self.mailbox, self.database, self.logins = mailbox, database, Logins(settings)
+        self.calendar, self.history = (
+            Calendar(database, site.plant),
+            History(database, site.plant.name),
+        )
+        self.listing = Listing(site, database)
+        self._planning = threading.Lock()
+
+    def overview(self) -> Overview:
+        return overview(self.plant, self.mailbox.snapshot)
+
+    @contextlib.contextmanager
+    def bookings(self, caller: Caller) -> Iterator[Bookings]:
+        """One at a time, so that two bookings are never judged without each other."""
+        with self._planning:
+            yield Bookings(self.site, self.database, caller.name, self._planner)
+
+    def quick_bookings(self, caller: Caller) -> Bookings:
+        """For what needs no verdict, and should not wait for another's."""
+        return Bookings(self.site, self.database, caller.name)
+
+    @cached_property
+    def _planner(self) -> Planner:
+        return Planner(self.plant.file)
+
+
+def _backend(request: Request) -> Backend:
+    return request.app.state.backend
+
+
+WithBackend = Annotated[Backend, Depends(_backend)]
+
+
+def viewer(request: Request, backend: WithBackend) -> Caller:
+    if caller := backend.logins.caller(request):
+        return caller
+    # The challenge is for scripts. A browser would put its own dialog over the page's.
+    challenge = (
+        {}
+        if "sec-fetch-mode" in request.headers or "referer" in request.headers
+        else {"www-authenticate": 'Basic realm="lempc"'}
+    )
+    raise HTTPException(401, "Log in first.", challenge)
+
+
+def _operator(caller: Annotated[Caller, Depends(viewer)]) -> Caller:
+    if caller.role is not Role.OPERATOR:
+        raise HTTPException(403, f"{caller.name} is a viewer. Only an operator may change things.")
+    return caller
+
+
+Operator = Annotated[Caller, Depends(_operator)]

@@ -1,0 +1,199 @@
+"""The first screen, worked out from a snapshot. It needs no database."""
+
+import math
+import time
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from gateway.base.instants import from_seconds
+from gateway.connections.store.records import Authority, Numbers, Severity, Status, Window
+from gateway.cycle.snapshot import Snapshot, shelf_life
+from gateway.maintenance.verdicts.verdict import Verdict
+from gateway.model import Plant
+from gateway.model.alarm import Priority
+
+_SILENT_SECONDS = 5.0
+"""A gateway that has not been heard for this long vouches for nothing."""
+_MOST_PREDICTED = 200
+_ADVICE = {
+    Status.PLANNED: "The plant is not prepared yet.",
+    Status.PREPARING: "The plant is being prepared.",
+}
+
+Mode = Literal["shadow", "control"]
+
+
+class Alarm(BaseModel):
+    subject: str
+    message: str
+    severity: Severity
+    since: datetime | None = None
+    priority: Priority = "medium"
+    active: bool = True
+    acknowledged: bool = False
+    acknowledged_by: str | None = None
+    shelved_until: datetime | None = None
+
+
+class NearWindow(BaseModel):
+    id: int
+    actuator: str
+    starts_at: datetime
+    ends_at: datetime
+    status: Status
+    safe_to_isolate: bool
+    advice: str
+    prepares_at: datetime | None
+    expected_cost: float | None
+    isolated: bool = Field(default=False, description="Whether it is held, and will not be moved.")
+
+
+class Prediction(BaseModel):
+    times: list[float] = Field(description="Seconds since 1970.")
+    values: dict[str, list[float]]
+
+
+class Overview(BaseModel):
+    health: Literal["starting", "stale", "alarm", "warning", "good"] = "starting"
+    stale: bool = Field(
+        default=True, description="Whether nothing here can be trusted to be current."
+    )
+    sentence: str = "Starting: designing the controller."
+    mode: Mode | None = Field(default=None, description="What was asked for.")
+    authority: Authority | None = Field(default=None, description="Who has the plant.")
+    may_resume: bool = Field(
+        default=False, description="Whether it has shed, and waits to be told."
+    )
+    time: datetime | None = Field(
+        default=None, description="On the plant's clock, at the last reading."
+    )
+    age: float | None = Field(default=None, description="Seconds since that reading.")
+    speed: float = Field(default=1.0, description="Plant seconds in one real second.")
+    values: Numbers = {}
+    limits: dict[str, tuple[float | None, float | None]] = Field(
+        default={}, description="Those in force."
+    )
+    out_of_service: list[str] = []
+    profit: float | None = None
+    fill: float | None = Field(
+        default=None, description="V as a share of the level: 1 on the region's edge."
+    )
+    solve_ms: float | None = None
+    alarms: list[Alarm] = Field(default=[], description="Active and not shelved, by priority.")
+    quiet_alarms: list[Alarm] = Field(
+        default=[], description="Shelved, or cleared and not acknowledged."
+    )
+    windows: list[NearWindow] = Field(default=[], description="Those under way, and the next few.")
+    prediction: Prediction | None = None
+
+    def maintenance(self, name: str) -> NearWindow | None:
+        """Of several that hold it, one that objects speaks for all."""
+        own = (window for window in self.windows if window.actuator == name)
+        return min(own, key=lambda each: (not each.isolated, each.safe_to_isolate), default=None)
+
+
+def overview(plant: Plant, snapshot: Snapshot | None) -> Overview:
+    if snapshot is None:
+        return Overview()
+    alarms, quiet = _alarms(snapshot)
+    if math.isinf(snapshot.age):
+        return Overview(alarms=alarms, quiet_alarms=quiet)
+    stale = snapshot.age > shelf_life(plant.period, snapshot.rate) or snapshot.link_is_lost
+    narrowed = plant.narrowed(snapshot.limits)
+    result = Overview(
+        health="stale"
+        if stale
+        else "good"
+        if not alarms
+        else "alarm"
+        if any(alarm.severity == "alarm" for alarm in alarms)
+        else "warning",
+        stale=stale,
+        sentence=_sentence(snapshot),
+        mode="control" if snapshot.writing else "shadow",
+        authority=snapshot.authority,
+        may_resume=snapshot.may_resume,
+        time=from_seconds(snapshot.time),
+        age=snapshot.age,
+        speed=snapshot.rate,
+        limits={
+            name: (finite(low), finite(high))
+            for group in (narrowed.states, narrowed.inputs)
+            for name, low, high in zip(group.names, group.lower, group.upper, strict=True)
+        },
+        alarms=alarms,
+        quiet_alarms=quiet,
+        windows=[_near(*each, snapshot, stale) for each in snapshot.windows],
+    )
+    if cycle := snapshot.cycle:
+        measured = {name: value for name, value in cycle.measurements.items() if value is not None}
+        result.values, result.out_of_service = (
+            cycle.estimates | measured | cycle.inputs,
+            cycle.configuration,
+        )
+        result.profit, result.fill = cycle.profit, finite(cycle.lyapunov / cycle.level)
+        result.solve_ms, result.prediction = (
+            cycle.solve_ms,
+            None if stale else _prediction(plant, snapshot),
+        )
+    return result
+
+
+def finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _sentence(snapshot: Snapshot) -> str:
+    if snapshot.cycle is None or snapshot.authority in (Authority.STANDBY, Authority.SHED):
+        return snapshot.announcement or "Starting: waiting for the first cycle."
+    reason = snapshot.cycle.reason
+    if snapshot.authority is Authority.CONTROL or reason.startswith("Not in control"):
+        return reason
+    return f"Only watching; in control it would be {reason[0].lower()}{reason[1:]}"
+
+
+def _alarms(snapshot: Snapshot) -> tuple[list[Alarm], list[Alarm]]:
+    """Those that call for attention and the others, the most urgent first."""
+    now, ranked = time.time(), sorted(snapshot.alarms, key=lambda each: each.urgency)
+    alarms = [Alarm.model_validate(each.summary(now)) for each in ranked if not each.is_over(now)]
+    loud = [alarm for alarm in alarms if alarm.active and not alarm.shelved_until]
+    return loud, [alarm for alarm in alarms if alarm not in loud]
+
+
+def _near(window: Window, verdict: Verdict | None, snapshot: Snapshot, stale: bool) -> NearWindow:
+    """The gateway's answer holds only while it is in control, and it and the plant are heard."""
+    outage, key, status = window.outage, (window.id, window.outage), window.status
+    stale = stale or snapshot.silence > _SILENT_SECONDS
+    trusted = snapshot.authority is Authority.CONTROL and not stale
+    safe = trusted and key in snapshot.safe
+    if status is Status.READY and not safe:
+        status = Status.AT_RISK if snapshot.has_lease else Status.PREPARING
+    advice = window.reason or _ADVICE.get(status, "It is being checked.")
+    if safe:
+        advice = f"The plant is prepared, and {outage.actuator} is at rest and will not be moved."
+    elif not trusted:
+        advice = "The data is stale." if stale else "This gateway is not in control."
+    lead = verdict.outage.lead if verdict else None
+    return NearWindow(
+        id=window.id,
+        actuator=outage.actuator,
+        starts_at=from_seconds(outage.start),
+        ends_at=from_seconds(outage.end),
+        status=status,
+        safe_to_isolate=safe,
+        advice=advice.removeprefix("Do not isolate. "),
+        prepares_at=from_seconds(outage.start - lead) if lead else None,
+        expected_cost=verdict.cost if verdict else None,
+        isolated=key in snapshot.isolated,
+    )
+
+
+def _prediction(plant: Plant, snapshot: Snapshot) -> Prediction | None:
+    if (plan := snapshot.plan) is None:
+        return None
+    times = plan.ends[plan.ends > snapshot.time][:_MOST_PREDICTED]
+    values = dict(zip(plant.states.names, plan.states_at(times).T.tolist(), strict=True))
+    values |= dict(zip(plant.inputs.names, plan.inputs_at(times).T.tolist(), strict=True))
+    return Prediction(times=times.tolist(), values=values)

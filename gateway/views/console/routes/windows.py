@@ -1,0 +1,201 @@
+"""The calendar: listing, verdicts and bookings."""
+
+import math
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Query
+from pydantic import BaseModel, Field
+
+from gateway.base.errors import BadInputError, UnsafeError
+from gateway.base.instants import from_seconds
+from gateway.connections.store.records import Status
+from gateway.maintenance.booking.bookings import Bookings
+from gateway.views.console.backend import Backend, Operator, WithBackend
+from gateway.views.console.routes import Body
+
+router = APIRouter(prefix="/api/windows", tags=["calendar"])
+
+_START = "An instant, in the site's zone unless it has an offset, a delay such as +15min, or asap."
+_END = "An instant, or a delay from the start such as +2h."
+
+
+class Held(BaseModel):
+    actuators: list[str]
+    hand_back: Literal["clock", "confirm"]
+    until: datetime | None = Field(description="Null if only `complete` ends it.")
+
+
+class Row(BaseModel):
+    id: int
+    actuator: str
+    starts_at: str = Field(description="In UTC or, if it cannot be read, as it was typed.")
+    ends_at: str
+    note: str
+    status: str
+    reason: str | None
+    isolation: Held | None = Field(default=None, description="What it keeps out, whatever the row.")
+    safe_to_isolate: bool = False
+    notices: list[str] = Field(default=[], description="After a change: what stays out.")
+
+
+class Verdict(BaseModel):
+    safe: bool
+    reason: str
+    remedy: str | None
+    lead_time: float | None
+    expected_cost: float | None
+    safe_start: str | None = None
+
+
+class Booked(Row):
+    verdict: Verdict
+
+
+class Judged(Verdict):
+    starts_at: datetime
+    ends_at: datetime
+    notices: list[str] = Field(default=[], description="What would stay out.")
+
+
+class Wish(Body):
+    actuator: str
+    start: str = Field(description=_START)
+    end: str = Field(description=_END)
+
+
+class Question(Wish):
+    replacing: int | None = Field(default=None, description="The window that would be moved.")
+
+
+class Booking(Wish):
+    note: str = ""
+    force: bool = Field(default=False, description="Book it at risk if it is unsafe.")
+
+
+class Move(Body):
+    start: str | None = Field(default=None, description=f"{_START} Alone, it keeps the length.")
+    end: str | None = Field(default=None, description=_END)
+    force: bool = False
+
+
+class Extension(Body):
+    end: str = Field(description="An instant, or a delay after its present end.")
+    force: bool = False
+
+
+@router.get("")
+def list_windows(
+    backend: WithBackend,
+    start: str | None = None,
+    end: str | None = None,
+    limit: Annotated[int, Query(ge=1, le=100_000)] = 1000,
+) -> list[Row]:
+    """Those that touch the span, in order of start. Open rows without readable times come first."""
+    first, last = backend.site.instant("start", start), backend.site.instant("end", end)
+    since, until = first.timestamp() if first else -math.inf, last.timestamp() if last else math.inf
+    lines = [line for line in backend.listing.lines() if line.start < until and line.end > since]
+    return [Row(**_vouched(backend, line.fields)) for line in lines[:limit]]
+
+
+@router.post("/verdict")
+def judge(backend: WithBackend, caller: Operator, wish: Question) -> Judged:
+    """Rehearse a window without booking it."""
+    with backend.bookings(caller) as bookings:
+        outage = bookings.outage(wish.actuator, wish.start, wish.end, replacing=wish.replacing)
+        verdict = bookings.judge(outage, wish.replacing)
+        times: dict[str, object] = {
+            "starts_at": from_seconds(outage.start),
+            "ends_at": from_seconds(outage.end),
+        }
+        times["notices"] = bookings.crew.warnings(bookings.now, {wish.replacing or 0: outage})
+        try:
+            bookings.admit(verdict, force=False)
+        except UnsafeError as refusal:
+            return Judged.model_validate(refusal.details | times)
+        return Judged.model_validate(verdict.summary() | times)
+
+
+@router.post("", status_code=201, responses={409: {"description": "Unsafe, with the verdict."}})
+def book(backend: WithBackend, caller: Operator, booking: Booking) -> Booked:
+    with backend.bookings(caller) as bookings:
+        outage = bookings.outage(booking.actuator, booking.start, booking.end)
+        window_id, verdict = bookings.add(outage, booking.note, force=booking.force)
+        return Booked(**_changed(backend, bookings, window_id), verdict=_verdict(verdict.summary()))
+
+
+@router.get("/{window_id}")
+def read_window(backend: WithBackend, window_id: int) -> Row:
+    return Row(**_vouched(backend, backend.listing.fields(window_id)))
+
+
+@router.patch("/{window_id}", responses={409: {"description": "Unsafe, with the verdict."}})
+def move(backend: WithBackend, caller: Operator, window_id: int, times: Move) -> Booked:
+    if not (times.start or times.end):
+        raise BadInputError("Give start, end or both.")
+    with backend.bookings(caller) as bookings:
+        outage = bookings.moved(window_id, times.start, times.end)
+        verdict = bookings.move(window_id, outage, force=times.force)
+        return Booked(**_changed(backend, bookings, window_id), verdict=_verdict(verdict.summary()))
+
+
+@router.post("/{window_id}/extend", responses={409: {"description": "Unsafe, with the verdict."}})
+def extend(backend: WithBackend, caller: Operator, window_id: int, extension: Extension) -> Booked:
+    with backend.bookings(caller) as bookings:
+        outage = bookings.extended(window_id, extension.end)
+        verdict = bookings.move(window_id, outage, force=extension.force)
+        return Booked(**_changed(backend, bookings, window_id), verdict=_verdict(verdict.summary()))
+
+
+@router.post("/{window_id}/isolate", responses={409: {"description": "It is not safe now."}})
+def isolate(backend: WithBackend, caller: Operator, window_id: int) -> Row:
+    """Sign on in the audit trail, if it is safe to isolate now."""
+    if _is_disowned(backend, window_id):
+        raise UnsafeError(f"It is not safe to isolate: see window {window_id}.")
+    backend.quick_bookings(caller).crew.sign_on(window_id)
+    return read_window(backend, window_id)
+
+
+@router.post("/{window_id}/cancel")
+def cancel(backend: WithBackend, caller: Operator, window_id: int) -> Row:
+    bookings, before = backend.quick_bookings(caller), backend.listing.fields(window_id)
+    bookings.crew.cancel(window_id)
+    return _closed(backend, bookings, before, Status.CANCELLED)
+
+
+@router.post("/{window_id}/complete")
+def complete(backend: WithBackend, caller: Operator, window_id: int) -> Row:
+    """The work is done. The actuator returns as soon as its permit is on."""
+    bookings, before = backend.quick_bookings(caller), backend.listing.fields(window_id)
+    bookings.crew.complete(window_id, bookings.now)
+    return _closed(backend, bookings, before, Status.DONE)
+
+
+def _verdict(summary: dict[str, object]) -> Verdict:
+    return Verdict.model_validate(summary)
+
+
+def _changed(backend: Backend, bookings: Bookings, window_id: int) -> dict[str, Any]:
+    notices = bookings.crew.warning(bookings.now, window_id)
+    return _vouched(backend, backend.listing.fields(window_id)) | {"notices": notices}
+
+
+def _closed(backend: Backend, bookings: Bookings, before: dict[str, Any], status: Status) -> Row:
+    """One whose row had been deleted is no longer listed."""
+    if bookings.calendar.find(before["id"]) or bookings.crew.isolations(before["id"]):
+        return Row(**_changed(backend, bookings, before["id"]))
+    return Row.model_validate(before | {"status": status, "reason": None, "isolation": None})
+
+
+def _vouched(backend: Backend, fields: dict[str, Any]) -> dict[str, Any]:
+    if not (fields.get("safe_to_isolate") and _is_disowned(backend, fields["id"])):
+        return fields
+    status = Status.AT_RISK if fields["status"] == Status.READY else fields["status"]
+    return fields | {"safe_to_isolate": False, "status": status}
+
+
+def _is_disowned(backend: Backend, window_id: int) -> bool:
+    """The gateway in charge knows of a withdrawal before the database does."""
+    snapshot, windows = backend.mailbox.snapshot, backend.overview().windows
+    safe = any(each.id == window_id and each.safe_to_isolate for each in windows)
+    return snapshot is not None and snapshot.has_lease and not safe

@@ -1,0 +1,1 @@
+"""Runs, regions and fits, drawn with Matplotlib."""

@@ -1,0 +1,124 @@
+"""The report, put together."""
+
+import itertools
+import math
+from datetime import datetime
+from importlib import resources
+
+import jinja2
+
+from gateway.base.errors import BadInputError
+from gateway.base.instants import format_local, from_seconds
+from gateway.connections.site.site import Site
+from gateway.connections.store.calendar import Calendar
+from gateway.connections.store.database import Database
+from gateway.connections.store.history import History
+from gateway.connections.store.records import Event
+from gateway.connections.store.summaries import Summaries, Trend
+from gateway.model import LIMIT_TOLERANCE, Plant
+from gateway.views.report.accounts import totals, window_accounts
+from gateway.views.report.plots import trend_pictures
+
+_POINTS = 700
+_MOST_EVENTS = 200
+_WINDOW_MARGIN = 0.15
+
+
+def period_report(
+    site: Site, database: Database, start: datetime | None, end: datetime | None
+) -> str:
+    """An end that is not given is that of the history."""
+    recorded = History(database, site.plant.name).span()
+    if recorded is None:
+        raise BadInputError(
+            f"Nothing is recorded for {site.plant.name} yet. Run the gateway first."
+        )
+    first = (start or recorded[0]).timestamp()
+    last = end.timestamp() if end else recorded[1].timestamp() + site.plant.period
+    if not first < last:
+        raise BadInputError("The period ends before it starts. Check the start and the end.")
+    return _page(site, database, site.plant.name, first, last)
+
+
+def window_report(site: Site, database: Database, window_id: int) -> str:
+    plant = site.plant
+    entry = Calendar(database, plant).entry(window_id)
+    outage = entry.window(plant).outage
+    accounts = window_accounts(
+        plant, History(database, plant.name), [entry], outage.start, outage.end
+    )
+    first, last = accounts[0].span if accounts else (outage.start, outage.end)
+    margin = max(_WINDOW_MARGIN * (last - first), 3 * plant.period)
+    title = f"{plant.name}: window {window_id}, {outage.actuator}"
+    return _page(site, database, title, first - margin, last + margin)
+
+
+def _page(site: Site, database: Database, title: str, start: float, end: float) -> str:
+    plant, zone, history = site.plant, site.file.timezone, History(database, site.plant.name)
+
+    def local(seconds: float) -> str:
+        return format_local(from_seconds(seconds), zone)
+
+    sums = totals(plant, history, start, end)
+    if not sums.cycles:
+        raise BadInputError(
+            f"No cycle is recorded from {local(start)} to {local(end)}. Choose a time that is past."
+        )
+    trend = Summaries(database, plant.name).trend(start, end, _POINTS)
+    windows = window_accounts(plant, history, Calendar(database, plant).entries(), start, end)
+    events = (
+        e for e in history.read(Event, from_seconds(start), from_seconds(end)) if e.kind != "design"
+    )
+    listed = list(itertools.islice(events, _MOST_EVENTS))
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters |= {
+        "local": local,
+        "number": _number,
+        "lasting": _lasting,
+    }
+    template = resources.files(__package__).joinpath("report.html").read_text("utf-8")
+    return environment.from_string(template).render(
+        title=title,
+        plant=plant,
+        zone=zone,
+        start=start,
+        end=end,
+        totals=sums,
+        recorded=sum(sums.seconds.values()),
+        money=plant.file.economics.unit,
+        broken=_broken_limits(plant, trend),
+        windows=windows,
+        pictures=trend_pictures(
+            plant, trend, [each.outage for each in windows], (start, end), zone
+        ),
+        events=listed,
+        more_events=sum(1 for _ in events),
+    )
+
+
+def _broken_limits(plant: Plant, trend: Trend) -> list[str]:
+    states, broken = plant.states, []
+    for index, name in enumerate(states.names):
+        spans = [extremes[name] for _, extremes in trend.points if name in extremes]
+        slack = LIMIT_TOLERANCE * plant.state_scale[index]
+        low, high = (
+            min((s[0] for s in spans), default=math.inf),
+            max((s[1] for s in spans), default=-math.inf),
+        )
+        unit = f" {states.units[index]}".rstrip()
+        broken += [f"{name} fell to {low:.5g}{unit}"] * bool(low < states.lower[index] - slack)
+        broken += [f"{name} rose to {high:.5g}{unit}"] * bool(high > states.upper[index] + slack)
+    return broken
+
+
+def _number(value: float | None) -> str:
+    if value is None:
+        return "\u2013"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def _lasting(seconds: float) -> str:
+    unit, size = next(
+        ((u, s) for u, s in (("d", 86400), ("h", 3600), ("min", 60)) if seconds >= 2 * s), ("s", 1)
+    )
+    return f"{seconds / size:.3g} {unit}"

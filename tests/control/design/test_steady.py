@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+
+from gateway.control.design.steady import SteadyStateFinder
+from gateway.model import Configuration
+from tests.support.plants import make
+
+
+def best(plant, **rests):
+    return SteadyStateFinder(plant, plant.nominal).best(Configuration.of(rests))
+
+
+def test_laos_steady_optima():
+    plant = make("benzene")
+    optimum = best(plant)
+    assert optimum.profit == pytest.approx(31.743, rel=1e-3)
+    expected = [-7.2e6, -5.122e6, -0.8e6, 1.6e6, 9.605e6, 1.78e-3, 1.088e-3, 0.907e-3]
+    assert optimum.inputs == pytest.approx(expected, rel=1e-3)
+    assert plant.states.initial == pytest.approx(optimum.states, rel=1e-3, abs=0.01)
+    assert best(plant, Q4=8e6).profit == pytest.approx(23.381, rel=1e-3)
+
+
+def test_laos_optima_do_not_come_from_the_bundled_start_or_averages():
+    changes = {f"inputs.{name}.average": None for name in ("F2", "F4", "F6")}
+    bundled = make("benzene").file
+    changes |= {f"states.{name}.initial": value for name, value in bundled.region.center.items()}
+    changes |= {f"inputs.{name}.initial": spec.offline for name, spec in bundled.inputs.items()}
+    plant = make("benzene", changes)
+    assert best(plant).profit == pytest.approx(31.743, rel=1e-4)
+    assert best(plant, Q4=8e6).profit == pytest.approx(23.381, rel=1e-4)
+
+
+def test_the_reactors_optima_lie_on_its_temperature_limit():
+    for rests, profit in (({}, 69.26), ({"cooler": 0}, 39.26)):
+        optimum = best(make("reactor"), **rests)
+        assert (optimum.profit, optimum.states[1]) == pytest.approx((profit, 405), rel=2e-4)
+
+
+def test_the_costate_is_the_worth_of_what_the_plant_holds():
+    """With the pump out no limit binds. A unit of level drains as two of outlet, a second each."""
+    assert best(make("tank"), pump=0).costate == pytest.approx([2, 1], rel=1e-4)
+
+
+def test_an_averaged_input_is_held_at_its_average_unless_a_limit_forbids_it():
+    plant = make("tank", {"inputs.valve.average": {"value": 5, "window": 60}})
+    assert best(plant).inputs == pytest.approx([5, 5], abs=1e-4)
+    assert best(plant, pump=6).inputs == pytest.approx([6, 4], abs=1e-4)
+
+
+def test_the_better_of_two_peaks_is_found():
+    plant = make("tank", {"economics.profit": "exp(-(level - 4)^2) + 2 * exp(-(level - 8)^2 / 2)"})
+    assert best(plant).states == pytest.approx(np.array([8, 8]), abs=0.01)
+
+
+def test_there_may_be_none():
+    assert best(make("tank"), pump=6, valve=6) is None

@@ -1,0 +1,46 @@
+import re
+from pathlib import Path
+
+from gateway.base.instants import from_seconds
+from gateway.connections.store.calendar import Calendar
+from gateway.connections.store.database import Database
+from gateway.connections.store.records import Event, Status
+from gateway.model import Outage
+from tests.support.history import ORIGIN, cycle, record
+from tests.support.plants import write_site
+
+
+def quarters(start, end, **facts):
+    return [cycle(quarter / 4, **facts) for quarter in range(4 * start, 4 * end)]
+
+
+def test_the_sums_of_a_known_history(lempc):
+    site = write_site()
+    assert "Nothing is recorded" in lempc("report", site.path, status=2).err
+    expected = {"window": 1, "start": ORIGIN + 30, "status": "preparing", "lead_time": 10}
+    expected |= {"normal_profit": 6, "expected_cost": 123}
+    with Database(site) as database:
+        outage = Outage("pump", ORIGIN + 30, ORIGIN + 50)
+        Calendar(database, site.plant).add(outage, "<script>x</script>", Status.DONE)
+        record(
+            database,
+            [
+                *quarters(0, 20, profit=6),
+                *quarters(5, 15, profit=1000, authority="shadow"),
+                *quarters(20, 30, profit=5, mode="transition"),
+                *quarters(30, 50, profit=2, out=["pump"]),
+                *quarters(50, 55, profit=4, mode="transition", level=10.5),
+                *quarters(55, 60, profit=6),
+                *quarters(80, 100, profit=1, authority="shed"),
+                Event("tank", from_seconds(ORIGIN + 20), "info", "window", "", details=expected),
+            ],
+        )
+    lempc("report", site.path)
+    page = Path("report.html").read_text("utf-8")
+    text = " ".join(re.sub(r"<[^>]*>", " ", page).split())
+    assert f"Earned {120 + 50 + 40 + 20 + 30 + 20} " in text
+    assert "Time in control 60.0% shadow 0 s, shed 20 s, not recorded 20 s" in text
+    assert f"done 123 {10 * 1 + 20 * 4 + 5 * 2} &lt;script&gt;" in text
+    assert "level rose to 10.5 m" in text
+    assert page.count("<img") == 7
+    assert not re.search(r'(src|href)="(?!data:)', page)
