@@ -1,9 +1,10 @@
 # Each target does its own set-up, with nothing but Python 3.11 or later.
 PYTHON ?= python3
 VENV ?= .venv
-# Many tests wait on a server, so three keep two cores busy.
-WORKERS ?= 3
+# Many tests wait on a server, so four keep two cores busy.
+WORKERS ?= 4
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/python -m pytest --numprocesses $(WORKERS) --dist worksteal
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 # Most of what is installed is never imported. The rest is compiled once, at its first import.
 unexport PYTHONDONTWRITEBYTECODE
@@ -17,13 +18,16 @@ WINDOWS := $(abspath $(VENV))/wine/python
 WINE := WINEPREFIX=$(dir $(WINDOWS))prefix WINEPATH=$(WINDOWS)/Library/bin WINEDEBUG=-all \
 	WINEDLLOVERRIDES='ucrtbase=n,b;mscoree,mshtml=' wine
 
-.PHONY: demo test lint bench floors mariadb wine programs
+.PHONY: demo test test-long lint bench floors mariadb wine programs
 
 demo: $(VENV)/.product
 	$(BIN)/lempc demo
 
 test: $(VENV)/.dev programs
-	$(BIN)/python -m pytest --numprocesses $(WORKERS) --dist worksteal $(ARGS)
+	$(PYTEST) -m quick $(ARGS)
+
+test-long: $(VENV)/.dev programs
+	$(PYTEST) -m "not quick" $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -49,7 +53,7 @@ wine: SHELL := bash
 wine: .SHELLFLAGS := -o pipefail -c
 wine: $(WINDOWS)/.installed
 	cd $(WINDOWS) && $(WINE) python.exe -m gateway demo reactor --console 0 2>&1 </dev/null | cat
-	$(WINE) $(WINDOWS)/python.exe -m pytest -m "not other_server" $(ARGS) 2>&1 </dev/null | cat
+	$(WINE) $(WINDOWS)/python.exe -m pytest -m "quick and not other_server" $(ARGS) 2>&1 </dev/null | cat
 
 # What the tests run beside Python. Where there is no apt, they say what is missing.
 on_path = $(shell for name in $(1); do command -v $$name || true; done)

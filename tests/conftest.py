@@ -32,6 +32,9 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if others & set(item.fixturenames) or re.search(r"[\[-]postgresql\b", item.name):
             item.add_marker("other_server")
+        long = item.get_closest_marker("long")
+        if not long or (long.kwargs and item.callspec.id in long.kwargs["but"]):
+            item.add_marker("quick")
 
 
 @pytest.fixture(autouse=True)

@@ -33,6 +33,7 @@ def assert_demo(summary, actuator, folder):
 @pytest.mark.timeout(900)
 @pytest.mark.skipif(WINDOWS, reason="needs make")
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="not a git checkout")
+@pytest.mark.long
 def test_make_sets_itself_up_and_the_demo_also_runs_from_a_wheel_and_a_git_url():
     demo, tests = (each for each in COMMANDS if each[0] == "make")
     for name in call(

@@ -23,6 +23,7 @@ def verdicts(plant, *outages):
     ]
 
 
+@pytest.mark.long
 def test_the_expected_cost_is_what_a_run_then_loses():
     plant = make("reactor")
     [verdict] = verdicts(plant, ("cooler", 200, 800))

@@ -123,7 +123,8 @@ class _Planner(Planner):
     """Every window is judged as if from far ahead, where the planner remembers its rehearsals."""
 
     def assess(self, outage, booked, present, conditions):
-        verdict = self._judged(outage.actuator, conditions)
+        nominal = replace(Conditions.nominal(self.plant), limits=conditions.limits)
+        verdict = self._judged(outage.actuator, nominal)
         return [
             replace(verdict, outage=replace(verdict.outage, start=outage.start, end=outage.end))
         ]

@@ -55,6 +55,7 @@ def test_a_client_pauses_steps_and_resets_it_and_hears_of_an_overrun(start):
     assert float(bench.simulator.says(r"Jitter was (\S+) ms")[1]) > 250
 
 
+@pytest.mark.long
 def test_a_loop_is_closed_through_a_drive_on_node_opcua(start, node_server):
     port = free_port()
     devices = node_server("node_actuator.js", port, Path("devices").resolve())
@@ -74,6 +75,7 @@ def test_a_loop_is_closed_through_a_drive_on_node_opcua(start, node_server):
 
 @needs_compiler
 @pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.long(but=["3"])
 def test_an_fmu_is_the_plant_and_is_controlled(start, lempc, version):
     bench = Bench(
         start, "tank", "--fmu", build_fmu(version), *ALIAS, "--true", "lag=3", "--speed", 3

@@ -14,9 +14,9 @@ from tests.support.bench import Bench
 from tests.support.plants import write_site
 from tests.support.processes import eventually
 from tests.support.replays import assert_replays, recorded
-from tests.support.sql import execute
 
 
+@pytest.mark.long
 def test_limits_hold_while_an_agents_worker_is_killed_and_it_comes_back(start, cluster):
     placement = 'workers = { heating = "one", cooling = "two", feeds = "two" }'
     settings = f'[cluster]\naddress = "{cluster.address}"\n{placement}'
@@ -45,6 +45,7 @@ def test_limits_hold_while_an_agents_worker_is_killed_and_it_comes_back(start, c
     assert_replays(bench.site)
 
 
+@pytest.mark.long
 def test_a_sweep_and_a_plan_are_the_same_on_a_cluster_even_if_a_worker_dies(start, lempc, cluster):
     write_site()
     Path("plant.toml").write_text(
@@ -72,21 +73,18 @@ def test_a_sweep_and_a_plan_are_the_same_on_a_cluster_even_if_a_worker_dies(star
     assert json.loads(remote.output[remote.output.index("{") :]) == local
 
 
-def test_the_boiler_follows_its_loads_within_its_rate_and_level_limits(start):
-    bench = Bench(start, "boiler", "--lockstep", "--speed", 240)
-    insert = (
-        "INSERT INTO forecast (plant, disturbance, starts_at, value) VALUES ('boiler', :d, :t, 9)"
-    )
-    gateway = start("run", bench.site.path, "--mode", "control")
-    gateway.says("upper layer has planned")
-    execute(bench.site, insert, d="load", t="2067-01-01")
-    gateway.says("there is no disturbance 'load'")
-    for load in LOADS:
-        bench.write("demand.SP", float(load))
-        eventually(lambda: bench.read("E.PV") == pytest.approx([load], abs=0.5), f"{load} MW")  # noqa: B023
-    gateway.stop()
+@pytest.mark.long
+def test_the_boiler_follows_its_loads_within_its_rate_and_level_limits(lempc_bench):
+    """On the bench, where the plant waits for the upper layer."""
+    each = 900
+    changes = [{"name": "demand", "start": k * each, "to": load} for k, load in enumerate(LOADS)]
+    scenario = {"plant": "boiler", "duration": each * len(LOADS), "change": changes}
+    outcome = lempc_bench.run(scenario, expect=[{"event": "upper layer has planned"}])
+    assert not outcome.failures
 
-    cycles = recorded(bench.site)
+    cycles = recorded(site := load_site(outcome.site))
+    settled = [cycle.measurements["E"] for cycle in cycles[each // 12 - 1 :: each // 12]]
+    assert settled == pytest.approx(list(LOADS), abs=0.5)
     inputs = np.array(
         [[cycle.inputs[name] for name in ("fuel", "steam", "feedwater")] for cycle in cycles]
     )
@@ -94,9 +92,10 @@ def test_the_boiler_follows_its_loads_within_its_rate_and_level_limits(start):
     assert (np.abs(np.diff(inputs, axis=0)) <= np.outer(seconds, [0.007, 0.02, 0.05]) + 1e-5).all()
     assert max(abs(cycle.measurements["level"]) for cycle in cycles) < 0.5
     assert {cycle.authority for cycle in cycles} == {"control"}
-    assert_replays(bench.site, cycles[:60])
+    assert_replays(site, cycles[:60])
 
 
+@pytest.mark.long
 def test_the_operator_sees_the_candidates_and_applies_one(start, page):
     bench = Bench(start, "rooms", "--lockstep", "--speed", 8, "--stick", "heater:3:1")
     plant = Path("plant.toml")

@@ -35,6 +35,7 @@ expect = [
 
 
 @pytest.mark.parametrize("path", find_scenarios(), ids=lambda path: path.name)
+@pytest.mark.long(but=["window.scenario.toml"])
 def test_a_bundled_scenario_passes_and_replays(lempc, path):
     name = path.name.partition(".")[0]
     assert f"{name}: passed" in lempc("test", name, "--out", "runs").out
@@ -63,6 +64,7 @@ def test_broken_expectations_and_a_run_that_cannot_go_on_fail_in_junit(lempc):
     assert wild.find("testcase/error").get("message").startswith("At 0.")
 
 
+@pytest.mark.long
 def test_a_seed_repeats_a_run_exactly(lempc_bench):
     write_site()
     scenario = {
@@ -79,6 +81,7 @@ def test_a_seed_repeats_a_run_exactly(lempc_bench):
     assert any("Redesigned" in event.message for _, event in first.conduct.events)
 
 
+@pytest.mark.long
 def test_the_manuals_pytest_examples_pass_in_a_project_made_by_init(lempc):
     lempc("init", ".")
     Path("test_plant.py").write_text(*blocks("docs/scenarios.md", "python"))

@@ -49,6 +49,7 @@ def trust_server(lempc, site):
 
 
 @pytest.mark.timeout(600)
+@pytest.mark.long
 def test_the_reactor_on_node_opcua_is_taken_through_a_window(
     node_server, start, lempc, monkeypatch
 ):

@@ -18,7 +18,7 @@ from tests.support.sql import book, execute, statuses
 
 
 def test_a_window_booked_by_plain_sql_shows_on_the_tags_and_in_the_history(start, lempc):
-    bench = Bench(start, "benzene", "--speed", 40)
+    bench = Bench(start, "benzene", "--lockstep", "--speed", 40)
     gateway = start("run", bench.site.path, "--mode", "control")
     gateway.says("In control")
     opens = round(bench.time) + 900

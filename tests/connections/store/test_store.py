@@ -12,6 +12,7 @@ from gateway.connections.store import schema
 from gateway.connections.store.background import BackgroundStore
 from gateway.connections.store.calendar import Calendar
 from gateway.connections.store.database import Database, DatabaseError
+from gateway.connections.store.forecasts import Forecasts
 from gateway.connections.store.history import History, Stamped
 from gateway.connections.store.lease import Lease
 from gateway.connections.store.local import instance_name, open_spool
@@ -162,3 +163,12 @@ def test_a_restarted_gateway_gets_its_name_back_and_a_second_one_another():
         assert first != second
     with instance_name(site) as restarted:
         assert restarted == first
+
+
+def test_a_forecast_of_an_unknown_disturbance_is_named():
+    site = write_site()
+    with Database(site) as database:
+        columns = "plant, disturbance, starts_at, value"
+        execute(site, f"INSERT INTO forecast ({columns}) VALUES ('tank', 'load', '2067-01-01', 9)")
+        (forecasts := Forecasts(site, database)).refresh()
+    assert "there is no disturbance 'load'" in forecasts.trouble

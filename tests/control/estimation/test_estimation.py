@@ -12,6 +12,7 @@ SPARSE |= {f"states.T{vessel}.noise": 0.2 for vessel in range(1, 6)}
 
 
 @pytest.mark.parametrize("method", ["ekf", "mhe"])
+@pytest.mark.long(but=["ekf"])
 def test_benzene_on_nine_noisy_sensors_earns_within_2_percent(method):
     window = ("Q4", 400, 800)
     full = run_of(make("benzene"), 1200, window).summary()
@@ -26,6 +27,7 @@ def test_benzene_on_nine_noisy_sensors_earns_within_2_percent(method):
 
 
 @pytest.mark.parametrize(("error", "method"), [(0.95, "ekf"), (1.05, "ekf"), (1.05, "mhe")])
+@pytest.mark.long(but=["1.05-mhe"])
 def test_the_reactor_keeps_its_limit_with_k0_five_percent_off(error, method):
     plant = make("reactor", {"estimation.method": method})
     run = run_of(plant, 900, ("cooler", 300, 600), true_parameters={"k0": error * 72e9})

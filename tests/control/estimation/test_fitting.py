@@ -45,6 +45,7 @@ def lags_record(seed, rows=120):
     return Record(np.arange(rows) * 1.0, measured, inputs[:, None], np.zeros((rows, 0)))
 
 
+@pytest.mark.long
 def test_the_intervals_hold_the_truth_about_as_often_as_they_say():
     fits = [fit(plant_from(LAGS), lags_record(seed), ["gain", "lag"]) for seed in range(8)]
     errors = np.abs([(each.values - [1.5, 3]) / each.margins for each in fits])

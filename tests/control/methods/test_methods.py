@@ -26,6 +26,7 @@ METHODS = {
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.long(but=["sequential", "one agent a period", "sensitivity"])
 def test_each_method_takes_the_reactor_through_its_window(method):
     run = run_of(make("reactor", METHODS[method]), 150, ("cooler", 70, 110))
     assert_clean(run)
@@ -46,6 +47,7 @@ def test_chens_steady_optimum():
     assert best.inputs[5:] * 1e3 == pytest.approx([1.296, 0.736], abs=1e-3)
 
 
+@pytest.mark.long
 def test_on_chens_plant_both_strategies_earn_within_one_per_cent_of_the_central_controller():
     variants = {"control.method": "central"}, {}, {"sequential.strategy": 2}
     central, *distributed = (run_of(make("chen", each), 3000) for each in variants)

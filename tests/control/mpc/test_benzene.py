@@ -23,6 +23,7 @@ def assert_averages_met(run):
 
 
 @pytest.mark.parametrize("solver", ["sqp", "ipopt"])
+@pytest.mark.long(but=["sqp"])
 def test_thirty_minutes_earn_the_steady_optimum(solver):
     run = run_of(make("benzene", {"control.solver": solver}), 1800)
     assert_clean(run)
@@ -30,6 +31,7 @@ def test_thirty_minutes_earn_the_steady_optimum(solver):
     assert run.summary()["mean_profit"] >= 0.995 * 31.743
 
 
+@pytest.mark.long
 def test_as_printed_it_earns_far_more():
     run = run_of(make("benzene", AS_PRINTED), 1800)
     assert_clean(run)
@@ -40,6 +42,7 @@ def test_as_printed_it_earns_far_more():
 
 @pytest.mark.parametrize("changes", [{}, AS_PRINTED], ids=["bundled", "as printed"])
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.long(but=["I-bundled", "II-bundled"])
 def test_laos_cases(case, changes):
     run = run_of(make("benzene", changes), 1800, *CASES[case])
     assert_clean(run)

@@ -13,6 +13,7 @@ COOLER = ("cooler", 300, 600)
 
 
 @pytest.mark.parametrize("horizon", [10, 3])
+@pytest.mark.long(but=["10"])
 def test_prepared_it_keeps_its_limit_and_most_of_its_profit(horizon):
     run = run_of(make("reactor", {"control.horizon": horizon}), 900, COOLER)
     assert_clean(run)
@@ -64,6 +65,7 @@ def test_too_little_notice_is_refused_and_the_start_that_is_named_works():
         "off the grid",
     ],
 )
+@pytest.mark.long(but=["overlapping", "opening together", "off the grid"])
 def test_windows_that_bear_on_each_other(windows):
     run = run_of(make("reactor"), 300, *windows)
     assert_clean(run)
@@ -114,6 +116,7 @@ def test_a_disturbance_that_moves_the_optimum_brings_a_new_design():
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.long(but=["0", "1", "2", "3"])
 def test_a_window_that_is_feasible_by_construction_is_accepted_and_safe(seed):
     run = run_of(random_plant(seed, feasible=True), 240, ("spare", 150, 200))
     assert_clean(run)
@@ -121,6 +124,7 @@ def test_a_window_that_is_feasible_by_construction_is_accepted_and_safe(seed):
 
 
 @pytest.mark.parametrize("seed", range(100, 116))
+@pytest.mark.long(but=["100", "101", "102", "104"])
 def test_any_window_is_refused_with_a_reason_or_safe(seed):
     start = (3, 20, 80)[seed % 3]
     try:

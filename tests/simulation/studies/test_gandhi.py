@@ -3,6 +3,7 @@ import pytest
 from gateway.simulation.studies import gandhi
 
 
+@pytest.mark.long
 def test_the_parking_cases():
     region, cases = gandhi.run_study()
     nothing, at_s1, at_s2, ours = cases

@@ -15,12 +15,14 @@ def findings(study):
     return {finding.what: finding.ours for finding in study.findings}
 
 
+@pytest.mark.long
 def test_chens_study():
     found = findings(chen.study(Pool(processes=1), seconds=120))
     assert found["Steady optimum: profit, and V from Table 1"] == "33.41, 1.445e+06"
     assert found["All these runs"] == "periods beyond a limit: 0; fallbacks: 0"
 
 
+@pytest.mark.long
 def test_laos_fourth_case_follows_its_price_through_the_window():
     data, scenario = lao.case_iv(hours=1)
     run = simulate(plant_from(data), scenario)
@@ -31,6 +33,7 @@ def test_laos_fourth_case_follows_its_price_through_the_window():
     assert set(true_values(run, "Q4", 0, 1800)) == {8e6}
 
 
+@pytest.mark.long
 def test_a_study_from_the_command_line(lempc):
     told = lempc("study", "Zakharov", "--plot", "cases.png", "--processes", 1, "--json")
     assert told.json[0] == {"what": "Case 1: the choice", "cause": ""} | dict.fromkeys(
