@@ -32,9 +32,15 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if others & set(item.fixturenames) or re.search(r"[\[-]postgresql\b", item.name):
             item.add_marker("other_server")
-        long = item.get_closest_marker("long")
-        if not long or (long.kwargs and item.callspec.id in long.kwargs["but"]):
+        if not _is_long(item):
             item.add_marker("quick")
+
+
+def _is_long(item):
+    if not (mark := item.get_closest_marker("long")):
+        return False
+    case = item.callspec.id if hasattr(item, "callspec") else ""
+    return mark.kwargs.get("only", "") in case and case not in mark.kwargs.get("but", ())
 
 
 @pytest.fixture(autouse=True)

@@ -20,9 +20,9 @@ from gateway.cycle.ports import LastingStore
 from gateway.cycle.record.journal import Journal
 from gateway.cycle.record.recorder import Recorder
 from gateway.cycle.snapshot import Pulse, Snapshot
-from gateway.cycle.write.departure import Departure
 from gateway.cycle.write.handshake import Handshake
 from gateway.cycle.write.output import Output
+from gateway.cycle.write.shedding import OrderlyShed
 from gateway.model import Limits, Plant, Reading, Situation, Standing
 
 _DESIGN_PATIENCE = 15.0
@@ -171,9 +171,9 @@ class Gateway:
     async def hand_over(self) -> None:
         """Before stopping: replace a move that could not stand until the DCS takes over."""
         if self.handshake.authority is Authority.CONTROL and self._last_move:
-            departure = Departure(self._plant, self._parts, self._output, self.journal, self._look)
+            shed = OrderlyShed(self._plant, self._parts, self._output, self.journal, self._look)
             with contextlib.suppress(LinkError):
-                await departure.leave(*self._last_move)
+                await shed.leave(*self._last_move)
 
     def stop(self) -> None:
         self._maintenance.stop()

@@ -42,7 +42,7 @@ def test_nothing_but_a_release_moves_it(start, dcs, lempc, database_url):
     lempc("limits", "clear", site.path, "pump")
     dcs.stop()
     eventually(lambda: statuses(site) == ["at_risk"], "ready to be withdrawn")
-    assert not shown(api)
+    eventually(lambda: not shown(api), "the console to hear of it")
     assert not api.get("/api/windows")[0]["safe_to_isolate"]
     dcs.start()
     gateway.says("In control", 2)

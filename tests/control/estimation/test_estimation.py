@@ -12,7 +12,7 @@ SPARSE |= {f"states.T{vessel}.noise": 0.2 for vessel in range(1, 6)}
 
 
 @pytest.mark.parametrize("method", ["ekf", "mhe"])
-@pytest.mark.long(but=["ekf"])
+@pytest.mark.long
 def test_benzene_on_nine_noisy_sensors_earns_within_2_percent(method):
     window = ("Q4", 400, 800)
     full = run_of(make("benzene"), 1200, window).summary()

@@ -91,6 +91,7 @@ def test_a_table_may_mark_what_is_unknown_but_day_numbers_are_not_taken_for_seco
         read("time,level,pump,price", "0,4,1,1")
 
 
+@pytest.mark.long
 def test_the_reactors_k0_is_recovered_from_noisy_history_and_from_its_export(lempc):
     noisy = {"states": {"CA": {"noise": 0.005}, "T": {"noise": 0.2}}}
     scenario = Scenario(200, true_parameters={"k0": 68.4e9}, noise_seed=1)

@@ -35,6 +35,7 @@ def test_each_method_takes_the_reactor_through_its_window(method):
 
 
 @pytest.mark.parametrize(("seed", "method"), list(zip((1, 2, 6, 5), METHODS, strict=True)))
+@pytest.mark.long(only="5-two layers")
 def test_each_method_keeps_a_random_plant_within_its_limits(seed, method):
     data = random_plant(seed, feasible=True).file.model_dump(exclude_unset=True)
     assert_clean(run_of(make(data, METHODS[method]), 60))

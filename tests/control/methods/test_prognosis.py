@@ -96,6 +96,7 @@ def test_zakharovs_first_case_chooses_f4_and_gets_back_to_its_setpoints():
     assert set(true_values(run, "F6")) == set(true_values(run, "F4", 0, 340)) == {8.697e-4}
 
 
+@pytest.mark.long
 def test_in_zakharovs_second_case_no_candidate_meets_the_old_setpoints():
     data, scenario = zakharov.experiment(2)
     run = simulate(plant_from(data), scenario)
@@ -115,6 +116,7 @@ def test_zakharovs_steady_duties():
 
 @pytest.mark.parametrize("hidden", [False, True], ids=["by its read-back", "by the residual"])
 @pytest.mark.parametrize(("strength", "told"), [(0, "stuck at"), (0.4, "weakened: 40%")])
+@pytest.mark.long(only="weakened")
 def test_a_fault_is_found_made_up_for_and_let_go(strength, told, hidden):
     fault = ActuatorFault("heater", 10, strength, position=1.0, hidden=hidden)
     run = run_of(two_rooms(), 90, ("heater", 60, 70), faults=[replace(fault, end=65)], force=True)

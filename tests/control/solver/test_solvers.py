@@ -148,6 +148,7 @@ def test_a_long_horizon_on_an_unstable_plant_needs_no_ipopt(monkeypatch):
     assert true_values(run, "profit", 60).mean() > 0.95 * 69.26
 
 
+@pytest.mark.long
 def test_a_large_plant_is_brought_into_its_region_without_ipopt(monkeypatch):
     monkeypatch.delattr(Solvers, "thorough")
     run = run_of(plant_from(reactor_chain(12)), 400)

@@ -16,6 +16,7 @@ from gateway.maintenance.files.request import Choices
 from tests.support.rig import Rig
 from tests.support.sql import book, execute, statuses
 
+pytestmark = pytest.mark.long(only="postgresql")
 START, LENGTH = 16, 20
 
 

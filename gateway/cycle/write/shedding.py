@@ -21,7 +21,7 @@ _PATIENCE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class Departure:
+class OrderlyShed:
     plant: Plant
     parts: Parts
     output: Output
