@@ -200,4 +200,4 @@ class Estimator:
                 watch(f"limit of {name}", f"{name} is beyond its limit." if excess > 0 else "")
         watch("database", self._store.trouble)
         for notice in self._store.notices():
-            self._journal.flash("calendar", notice, "warning")
+            self._journal.tell("calendar", notice, "warning")
