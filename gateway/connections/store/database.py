@@ -14,9 +14,10 @@ from gateway.base.errors import BadInputError, GatewayError
 from gateway.connections.site.site import Site
 from gateway.connections.store.column_types import MYSQL
 from gateway.connections.store.schema import REVISION
-from gateway.connections.store.timeouts import LOCK_SECONDS, apply_limits
+from gateway.connections.store.timeouts import LOCK_SECONDS, apply_limits, time_limit
 
 _TIMEOUT = 3
+_SQLITE_TURN_SECONDS = 60.0
 """Seconds to wait for a connection or a silent server."""
 _MIGRATION_LOCK = 0x1E3C
 _POSTGRESQL = {
@@ -131,9 +132,11 @@ class Database:
 
 @contextlib.contextmanager
 def _turn_to_migrate(connection: sa.Connection) -> Iterator[None]:
-    """On a server it waits for another program's migration, however long that takes."""
+    """It waits for another program's migration: on a server, however long that takes."""
     name, run = connection.dialect.name, connection.exec_driver_sql
     if name == "sqlite":
+        with time_limit(statement=_SQLITE_TURN_SECONDS, lock=_SQLITE_TURN_SECONDS):
+            apply_limits(connection)
         run("BEGIN IMMEDIATE")
     elif name == "postgresql":
         run("SET LOCAL lock_timeout = 0")

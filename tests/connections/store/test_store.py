@@ -1,6 +1,8 @@
 """Against SQLite and a real PostgreSQL server."""
 
 import asyncio
+import sqlite3
+import threading
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -18,6 +20,7 @@ from gateway.connections.store.lease import Lease
 from gateway.connections.store.local import instance_name, open_spool
 from gateway.connections.store.records import Event, Status
 from gateway.connections.store.spool import Spool
+from gateway.connections.store.timeouts import LOCK_SECONDS
 from gateway.model import Outage
 from tests.support.plants import write_site
 from tests.support.sql import book, execute, statuses
@@ -52,6 +55,15 @@ def test_the_migrations_make_the_tables_that_the_code_expects(site, database):
 def test_several_programs_may_be_the_first_to_use_it(site, start):
     programs = [start("db", "upgrade", site.path) for _ in range(3)]
     assert [program.ends() for program in programs] == [0, 0, 0]
+
+
+def test_it_outwaits_a_migration_that_is_slower_than_a_lock_may_be():
+    site, other = write_site(), sqlite3.connect("site.db", check_same_thread=False)
+    other.execute("PRAGMA journal_mode=WAL")
+    other.execute("BEGIN IMMEDIATE")
+    threading.Timer(LOCK_SECONDS + 1, other.close).start()
+    with Database(site):
+        assert execute(site, "SELECT count(*) FROM maintenance_window") == [(0,)]
 
 
 def test_times_from_sql_are_utc_unless_they_have_an_offset(site, database):
