@@ -6,13 +6,10 @@ from gateway.base.instants import from_seconds
 
 
 def execute(site, statement, **values):
-    url = site.file.database or "sqlite:///site.db"
-    engine = sa.create_engine(
-        url
-        if url.startswith("sqlite:////")
-        else url.replace("sqlite:///", f"sqlite:///{site.folder}/"),
-        poolclass=sa.NullPool,
-    )
+    url = sa.make_url(site.file.database or "sqlite:///site.db")
+    if url.get_backend_name() == "sqlite":
+        url = url.set(database=str(site.folder / url.database))
+    engine = sa.create_engine(url, poolclass=sa.NullPool)
     with engine.begin() as connection:
         result = connection.execute(sa.text(statement), values)
         return result.all() if result.returns_rows else None
