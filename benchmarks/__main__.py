@@ -3,7 +3,17 @@ import importlib
 import os
 import platform
 
-NAMES = ("solvers", "scaling", "design", "cycle", "windows", "prognosis", "history", "soak")
+NAMES = (
+    "solvers",
+    "scaling",
+    "design",
+    "cycle",
+    "windows",
+    "rides",
+    "prognosis",
+    "history",
+    "soak",
+)
 
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"

@@ -12,6 +12,7 @@ from gateway.assembly.scratch_site import new_folder, write_site
 from gateway.assembly.showcase import showcase
 from gateway.assembly.stopping import run_until_stopped
 from gateway.base.bundled import PLANT_SUFFIX, locate
+from gateway.base.instants import format_duration
 from gateway.connections.site.site import Site, load_site
 from gateway.connections.site.site_file import DEFAULT_ENDPOINT
 from gateway.connections.store.calendar import Calendar
@@ -56,10 +57,10 @@ def run_demo(
     if verdict:
         window = verdict.outage
         log.info(
-            "%s goes out from %g to %g s. %s",
+            "%s goes out after %s, for %s. %s",
             window.actuator,
-            window.start,
-            window.end,
+            format_duration(window.start),
+            format_duration(window.end - window.start),
             describe_verdict(verdict.summary()),
         )
     else:
@@ -97,7 +98,9 @@ async def _perform(
             elapsed = cycle.time.timestamp() - origin
             show(elapsed, f"{elapsed:.0f} s, profit {cycle.profit or 0:.4g}. {cycle.reason}")
 
-        async with live_gateway(site, control=True, console=console) as gateway:
+        # At this speed, the hours for stocking up would pass while the plan was being made.
+        waits = window is not None and window.reserve is not None
+        async with live_gateway(site, control=True, console=console, waited_for=waits) as gateway:
             tasks = [
                 asyncio.create_task(_keep_time_going(simulator, gateway)),
                 asyncio.create_task(simulator.run()),

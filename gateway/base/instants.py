@@ -145,3 +145,11 @@ def _named_zone(name: str, shown: datetime, usual: tzinfo) -> tzinfo:
         if name == (local.tzname() or "").lower():
             return zone_or_offset(f"{local:%z}")
     return zone_or_offset(name) if name else usual
+
+
+def format_duration(seconds: float) -> str:
+    """For people to read, to about three figures."""
+    for unit, size, least in (("days", 86400, 3), ("h", 3600, 2), ("min", 60, 2)):
+        if seconds >= least * size:
+            return f"{float(f'{seconds / size:.3g}'):g} {unit}"
+    return f"{seconds:.3g} s"

@@ -202,4 +202,5 @@ class Gateway:
             has_lease=handshake.has_lease,
             isolated=self._maintenance.isolated,
             safe=self._maintenance.safe,
+            hold_time=self._last_move[1].hold_time if self._record and self._last_move else None,
         )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from gateway.connections.store.records import Authority, Cycle, Window
 from gateway.control.solver.problem import Trajectory
+from gateway.control.windows.hold import HoldTime
 from gateway.cycle.decide.recovery import Offer
 from gateway.maintenance.verdicts.verdict import Verdict
 from gateway.model import Limits, Outage
@@ -51,6 +52,8 @@ class Snapshot:
     """Which of those are safe to isolate."""
     silence: float = 0.0
     """Our seconds since the gateway gave this."""
+    hold_time: HoldTime | None = None
+    """From the last reading."""
 
 
 def shelf_life(period: float, rate: float) -> float:

@@ -14,8 +14,10 @@ from gateway.control.estimation.observability import blind_spot, hidden_drift
 from gateway.control.methods.prognosis import Prognosis, prognose
 from gateway.control.methods.upper_layer import UpperLayer
 from gateway.control.solver.solvers import Solvers
+from gateway.control.windows.plan import WindowPlan
 from gateway.maintenance.verdicts.assessor import Assessor
 from gateway.maintenance.verdicts.verdict import Verdict
+from gateway.maintenance.verdicts.what_if import settled_at
 from gateway.model import ALL_IN_SERVICE, Array, Configuration, Outage, Plant, PlantFile, Situation
 
 _KEPT_CONDITIONS = 4
@@ -52,10 +54,7 @@ class Planner:
 
     def settled(self, time: float, conditions: Conditions) -> Situation:
         """The plant in normal operation: what to assume when its state is not known."""
-        best = self.library(conditions).normal.best
-        return Situation(
-            time, best.states, conditions.vector, best.inputs, limits=conditions.limits
-        )
+        return settled_at(self.library(conditions), None, time)
 
     def assess(
         self, outage: Outage, booked: Sequence[Outage], present: Situation, conditions: Conditions
@@ -65,9 +64,7 @@ class Planner:
         if outage.actuator in self.plant.states.names:
             return [self._assess_sensor(outage, booked, conditions)]
         actuators = [each for each in booked if each.actuator in self.plant.inputs.names]
-        present = replace(
-            present, disturbances=conditions.vector, limits=conditions.limits, forecast=None
-        )
+        present = replace(present, disturbances=conditions.vector, limits=conditions.limits)
         begun = {each.actuator for each in (outage, *actuators) if each.start <= present.time}
         begun |= {each.actuator for each in present.under_way if each.end > present.time}
         repaired = present.time + self.plant.file.control.repair_time
@@ -91,6 +88,11 @@ class Planner:
         self, situation: Situation, configuration: Configuration, conditions: Conditions
     ) -> UpperPlan | None:
         return self._upper_layer.plan(situation, configuration, conditions)
+
+    def window_plan(
+        self, situation: Situation, conditions: Conditions, until: float
+    ) -> WindowPlan | None:
+        return self.library(conditions).window_planner.plan(situation, until)
 
     @cached_property
     def _upper_layer(self) -> UpperLayer:

@@ -11,7 +11,7 @@ Priority = Literal["high", "medium", "low"]
 
 PRIORITIES: tuple[Priority, ...] = ("high", "medium", "low")
 LONGEST_SHELF = 7 * 86400.0
-_URGENT = ("authority", "isolation", "limit", "link", "window")
+_URGENT = ("authority", "hold", "isolation", "limit", "link", "window")
 """The kinds that mean a hazard to the crew or the plant, now."""
 
 

@@ -42,6 +42,14 @@ class Forecast:
         rows = np.searchsorted(self.times[first:], times, side="right")
         return np.where(changed & np.isfinite(ahead), ahead, present)[rows]
 
+    def means(self, now: float, present: Array, durations: Array) -> Array:
+        """One row for each of the stages that follow one another from `now`."""
+        edges = now + np.append(0.0, durations.cumsum())
+        cuts = np.union1d(edges, self.changes_within(now, edges[-1]))
+        amounts = self.expected(now, present, cuts[:-1]) * np.diff(cuts)[:, None]
+        firsts = np.searchsorted(cuts, edges[:-1])
+        return np.add.reduceat(amounts, firsts) / np.diff(edges)[:, None]
+
     @classmethod
     def of(cls, series: Mapping[int, Mapping[float, float]], width: int) -> "Forecast":
         """From values by column and time. Each is NaN until its first time."""

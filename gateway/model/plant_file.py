@@ -140,6 +140,8 @@ class Control(Table):
     solver: Annotated[Literal["sqp", "ipopt"], AnyCase] = "sqp"
     ready_margin: Positive | None = None
     repair_time: Positive = 3600.0
+    overrun: Annotated[Number, Field(ge=0, le=10)] = 0.25
+    """The share of its length by which a window may run late and still be safe."""
     method: Annotated[Literal["central", "sequential", "sensitivity", "two_layer"], AnyCase] = (
         "central"
     )

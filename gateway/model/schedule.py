@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from gateway.model.arrays import Array, middles
+from gateway.model.arrays import Array
 from gateway.model.forecast import Forecast
 from gateway.model.variables import Limits
 
@@ -46,6 +46,9 @@ class Outage:
     """Where to leave the actuator. None until planning has settled it."""
     lead: float | None = None
     """How long before the start to begin preparing. None until planning has settled it."""
+    reserve: float | None = None
+    """If a plan rides it out: the seconds beyond its end for which that plan does without the
+    actuator. None if the plant goes to a region and stays there."""
 
     def overlaps(self, other: "Outage") -> bool:
         """Also true back to back: the first repair may run late."""
@@ -79,10 +82,10 @@ class Situation:
     """Those that a prognosis has put in place of the plant file's."""
 
     def outlook(self, durations: Array) -> Array | None:
-        """The disturbances in each of these stages, if there is a forecast."""
+        """The mean disturbances in each of these stages, if there is a forecast."""
         if self.forecast is None:
             return None
-        return self.forecast.expected(self.time, self.disturbances, self.time + middles(durations))
+        return self.forecast.means(self.time, self.disturbances, durations)
 
     @property
     def under_way(self) -> list[Outage]:

@@ -15,6 +15,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 
 from gateway.base.errors import UnsafeError
+from gateway.base.instants import format_duration
 
 _PLAIN_PROGRESS_SECONDS = 2.0
 _UNWRAPPED = 1000
@@ -78,7 +79,7 @@ def print_json(document: object) -> None:
 def describe_verdict(summary: dict[str, Any]) -> str:
     words = ["Safe." if summary["safe"] else "AT RISK.", summary["reason"], summary["remedy"]]
     if summary["lead_time"]:
-        words.append(f"Preparation starts {summary['lead_time']:.0f} s ahead.")
+        words.append(f"Preparation starts {format_duration(summary['lead_time'])} ahead.")
     if summary["expected_cost"] is not None:
         words.append(f"Expected cost: {summary['expected_cost']:.4g}.")
     return " ".join(filter(None, words))

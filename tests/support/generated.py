@@ -40,3 +40,37 @@ def random_plant(seed, *, feasible):
             "control": {"period": 1, "horizon": int(random.integers(2, 9))},
         }
     )
+
+
+def inventory_plant(seed):
+    """A line of one to three stores, of which a pump feeds the first and a demand drains the last.
+
+    Only the last is measured in some, and the pump is slow in some. Also returns the seconds for
+    which the last store alone covers the demand from full, with no help from the others.
+    """
+    random, count = np.random.default_rng(seed), 1 + seed % 3
+    period, demand = float(random.choice([1, 10, 300])), random.uniform(1, 50)
+    lasts = period * random.uniform(40, 90)
+    low = random.uniform(0, 1) * demand * lasts
+    high, start = low + demand * lasts, low + random.uniform(0.1, 0.4) * demand * lasts
+    most, states, inflow = demand * random.uniform(1.6, 2.5), {}, "pump"
+    for n in range(count - 1):
+        lag = period * random.uniform(3, 15)
+        states[f"line{n}"] = {"rate": f"{inflow} - line{n} / {lag}", "initial": demand * lag}
+        states[f"line{n}"] |= {"min": 0, "max": 1.2 * most * lag, "measured": bool(seed % 2)}
+        inflow = f"line{n} / {lag}"
+    states["store"] = {"rate": f"{inflow} - demand", "initial": start, "min": low, "max": high}
+    pump = {"min": 0, "max": most, "initial": demand, "offline": 0}
+    if random.random() < 0.5:
+        pump["max_rate"] = most / period / random.uniform(2, 6)
+    money = 10.0 ** random.integers(-3, 4)
+    keeping = random.uniform(0.2, 1) * demand / lasts
+    data = {
+        "name": f"inventory-{seed}",
+        "states": states,
+        "inputs": {"pump": pump},
+        "disturbances": {"demand": {"initial": demand}},
+        "economics": {"profit": f"-{money} * (pump^2 + {keeping} * store)"},
+        "control": {"period": period, "horizon": int(random.integers(6, 14)), "overrun": 0},
+    }
+    return plant_from(data), lasts

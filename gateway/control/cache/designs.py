@@ -19,7 +19,7 @@ _DESIGN = TypeAdapter(Design)
 _NO_BEARING: dict[str, Any] = {
     "states": {"__all__": {"measured", "noise", "resolution", "plausible", "max_jump"}},
     "disturbances": {"__all__": {"plausible", "max_jump"}},
-    "control": {"method", "mode_2_after", "terminal_cost", "repair_time"},
+    "control": {"method", "mode_2_after", "terminal_cost", "repair_time", "overrun"},
     **dict.fromkeys(
         ("estimation", "groups", "sequential", "sensitivity", "prognosis", "two_layer"), True
     ),

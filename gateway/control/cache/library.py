@@ -10,6 +10,7 @@ from gateway.control.design.conditions import Conditions
 from gateway.control.design.design import Design, Regime
 from gateway.control.design.designer import Designer
 from gateway.control.solver.solvers import Solvers
+from gateway.control.windows.planner import WindowPlanner
 from gateway.model import ALL_IN_SERVICE, Configuration, Plant
 
 
@@ -57,6 +58,10 @@ class Library:
         if key not in self._rests:
             self._rests[key] = self.designer.choose_rests(fixed, holding) if holding else {}
         return fixed.adding(self._rests[key])
+
+    @cached_property
+    def window_planner(self) -> WindowPlanner:
+        return WindowPlanner(self.plant, self.solvers, self.normal)
 
     @cached_property
     def designer(self) -> Designer:

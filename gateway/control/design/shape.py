@@ -8,10 +8,11 @@ from scipy.linalg import LinAlgWarning, solve_discrete_are
 
 from gateway.control.design.region import Region
 from gateway.control.design.steady import SteadyState
-from gateway.model import Array, Plant
+from gateway.model import Array, Mask, Plant
 
 ON_LIMIT = 1e-4
 """A centre closer than this share of the scale sits on its limit."""
+_INSIDE = 0.01
 _REWEIGHTINGS = 30
 _DECAY_SHARE = 0.3
 """Of the decay per period that the regulator with even weights achieves."""
@@ -34,7 +35,10 @@ class LinearModel:
         disturbances: Array,
         offline: tuple[str, ...],
     ) -> "LinearModel":
-        a, b = plant.linearize(state, inputs, disturbances)
+        # On a limit the slope may be infinite or none, as an empty tank's is.
+        nudge = _INSIDE * plant.state_scale
+        on_lower, on_upper = _on_limits(plant, state)
+        a, b = plant.linearize(state + nudge * on_lower - nudge * on_upper, inputs, disturbances)
         free = (plant.inputs.lower < plant.inputs.upper) & ~np.isin(plant.inputs.names, offline)
         movable = np.flatnonzero(free).tolist()
         return cls(a, b[:, movable], movable)
@@ -102,7 +106,8 @@ def _riccati(a: Array, b: Array, q: Array, r: Array) -> tuple[Array, Array] | No
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore", LinAlgWarning)
-            p = solve_discrete_are(a, b, np.diag(q), weights)
+            # It is scaled already, and balancing makes much of an entry that is only rounding.
+            p = solve_discrete_are(a, b, np.diag(q), weights, balanced=False)
         np.linalg.cholesky(p)
     except (np.linalg.LinAlgError, ValueError):
         return None
@@ -114,10 +119,16 @@ def _riccati(a: Array, b: Array, q: Array, r: Array) -> tuple[Array, Array] | No
 def _state_room(plant: Plant, center: Array, reach: float) -> Array:
     """A limit that the centre sits on, such as an empty tank's, is left to the search."""
     sides = np.array([center - plant.states.lower, plant.states.upper - center])
-    sides[sides < ON_LIMIT * plant.state_scale] = np.inf
+    sides[_on_limits(plant, center)] = np.inf
     return np.minimum(
         sides.min(axis=0), reach * np.maximum(plant.state_scale, _size(plant, center))
     )
+
+
+def _on_limits(plant: Plant, state: Array) -> Mask:
+    """One row for the lower limits, and one for the upper."""
+    sides = np.array([state - plant.states.lower, plant.states.upper - state])
+    return sides < ON_LIMIT * plant.state_scale
 
 
 def _size(plant: Plant, center: Array) -> Array:

@@ -27,6 +27,9 @@ _PROFIT_UNDER_TRACKING = 1e-3
 """With setpoints, the profit only decides what they leave open."""
 _TIE_BREAK = 1e-8
 """Of the distance from the initial point. It picks one steady state where many earn the same."""
+_STUCK = 1e-3
+_STILL = 1e-9
+"""Both are shares of a state's scale: from its limit, and in a period."""
 _RUNAWAY = 1e6
 """A steady state this many scales away is the sign of a profit without bound."""
 
@@ -166,7 +169,26 @@ class SteadyStateFinder:
             "center": region.center / scale if region else 0.0,
             "matrix": region.matrix * np.outer(scale, scale) / region.level if region else 0.0,
         }
-        return self._program.solve(parameters, bounds, {"point": start})
+        outcome = self._program.solve(parameters, bounds, {"point": start})
+        if outcome.converged or not (pinned := self._pinned(outcome, lower, upper)):
+            return outcome
+        return self._program.solve(parameters, {**bounds, **pinned}, outcome.values)
+
+    def _pinned(self, failed: Outcome, lower: Array, upper: Array) -> Bounds:
+        """Bounds that hold each state on the limit at which the solver got stuck.
+
+        A root is infinitely steep at zero, so Newton's method never settles on an empty tank.
+        """
+        point, size = failed.values["point"][0], len(self._plant.states)
+        nearest = np.where(point - lower < upper - point, lower, upper)
+        stuck = np.abs(point - nearest) < _STUCK
+        stuck[size:] = False
+        if not stuck.any():
+            return {}
+        return {
+            "point": (np.where(stuck, nearest, lower), np.where(stuck, nearest, upper)),
+            "steady": (-_STILL * stuck[:size], _STILL * stuck[:size]),
+        }
 
     def _pick(self, configuration: Configuration, outcomes: list[Outcome]) -> SteadyState | None:
         plant = self._plant

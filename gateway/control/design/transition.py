@@ -22,8 +22,8 @@ _LIMIT_MARGIN = 0.01
 """How far a transition keeps from the limits, since no invariant region backs it up."""
 _MOST_STEEPNESS = 10.0
 _FIRMNESS = 0.03
-_EFFORT = 0.05
-_SMOOTHING = 0.05
+_EFFORT = 0.01
+_SMOOTHING = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class TransitionPlanner:
         self._plant, self._solvers = plant, solvers
 
     def problem(self, situation: Situation, region: Region, span: float) -> Problem:
-        """Get near the centre quickly, and be well inside the region after `span` seconds."""
+        """Get near the centre quickly and cheaply, and be well inside after `span` seconds."""
         plant = self._plant
         stages = lay_out(plant, situation, stretched(plant.period, STAGE_COUNT, span))
         # The distance from a thin region changes steeply. It must never outweigh a limit.
@@ -56,6 +56,7 @@ class TransitionPlanner:
             input_target=region.inputs,
             move_weights=weight * _SMOOTHING / plant.input_scale**2,
             costate=np.zeros(len(plant.states)),
+            profit=0.0 if plant.file.tracking else weight / plant.profit_scale,
             approach=weight,
             firmness=weight * _FIRMNESS,
         )

@@ -19,6 +19,7 @@ from gateway.control.mpc.task import Task, TaskSetter
 from gateway.control.mpc.trial import Trial, try_move
 from gateway.control.solver.problem import Trajectory
 from gateway.control.solver.solvers import Solvers
+from gateway.control.windows.hold import Holding, HoldPlanner, first_break
 from gateway.model import Array, Integrator, Plant, Situation
 
 
@@ -33,6 +34,7 @@ class Controller:
         self._optimizer = Optimizer(plant, solvers, self._integrator)
         self._sequence = Sequence(plant, self._integrator, self._optimizer, agents)
         self._sensitivity = SensitivityControl(plant, self._integrator)
+        self._holds = HoldPlanner(plant, solvers)
         self._tasks = TaskSetter(plant, self._integrator, self._planner)
 
     def build_solvers(self, *, fallbacks: bool) -> None:
@@ -44,24 +46,30 @@ class Controller:
         memory = replace(memory, ledger=memory.ledger.updated(self._plant, situation))
         leg = goal.upper_plan and next_leg(goal.upper_plan, situation, self._tasks.durations)
         regime = leg.regime if leg else self._choose_regime(situation, goal, memory)
-        plan = _rest_of_plan(memory, situation)
-        under_way = memory.mode is Mode.TRANSITION and memory.regime == regime
-        task = self._tasks.task(situation, goal, regime, memory, plan if under_way else None)
-        if task.mode is Mode.TRANSITION and not under_way:
-            plan = self._planner.search(situation, regime.region)
-            task = self._tasks.task(situation, goal, regime, memory, plan)
+        holding = self._holding(situation, goal, regime, memory)
+        task, plan = self._task(situation, goal, regime, memory, holding)
         if leg and task.mode is Mode.TRACKING and task.region is regime.region:
             task = leg.aimed(task)
 
         attempt = self._optimize(situation, task, plan, memory.turn)
-        memory = replace(memory, turn=memory.turn + 1)
+        hold_time = holding.hold_time if holding else None
+        if task.mode is Mode.TRANSITION and situation.out and attempt.plan and not hold_time:
+            hold_time = first_break(self._plant, situation.state, attempt.plan)
+        memory = replace(
+            memory, turn=memory.turn + 1, hold_time=hold_time.seconds if hold_time else None
+        )
         if attempt.plan is None or attempt.trial is None:
             decision = self._fall_back(situation, goal, regime, task, memory, attempt.trouble)
         else:
             memory = replace(memory, plan=attempt.plan, planned_at=situation.time)
             inputs = attempt.trial.inputs
             decision = self._decide(situation, goal, regime, task, memory, inputs, Source.OPTIMIZER)
-        return replace(decision, absent=attempt.absent) if attempt.absent else decision
+        if hold_time and hold_time.name and situation.out:
+            reason = f"{decision.reason} At this rate {hold_time.forecast(self._plant)}."
+            decision = replace(decision, reason=reason)
+        if attempt.absent or hold_time:
+            return replace(decision, absent=attempt.absent, hold_time=hold_time)
+        return decision
 
     def step_without_solver(
         self, situation: Situation, goal: Goal, memory: Memory, cause: str
@@ -73,11 +81,43 @@ class Controller:
         task = self._tasks.task(situation, goal, regime, memory, None)
         return self._fall_back(situation, goal, regime, task, memory, cause)
 
+    def _holding(
+        self, situation: Situation, goal: Goal, regime: Regime, memory: Memory
+    ) -> Holding | None:
+        """Where there is no region: to steer by if there is no plan, or to count down."""
+        soon = situation.time + self._plant.ready_margin + 2 * self._plant.period
+        is_near = situation.out or any(each.start <= soon for each in goal.preparing)
+        if goal.exposed and (is_near or not goal.window_plan):
+            return self._holds.longest(situation, regime, memory.hold_time)
+        return None
+
+    def _task(
+        self,
+        situation: Situation,
+        goal: Goal,
+        regime: Regime,
+        memory: Memory,
+        holding: Holding | None,
+    ) -> tuple[Task, Trajectory | None]:
+        """With a first guess."""
+        if holding and not goal.window_plan:
+            return Task(Mode.HOLDING, holding.problem, regime.region, np.inf), holding.plan
+        plan = _rest_of_plan(memory, situation)
+        under_way = memory.mode is Mode.TRANSITION and memory.regime == regime
+        task = self._tasks.task(situation, goal, regime, memory, plan if under_way else None)
+        if task.mode is Mode.TRANSITION and not under_way:
+            plan = self._planner.search(situation, regime.region)
+            task = self._tasks.task(situation, goal, regime, memory, plan)
+        has_arrived = task.mode.keeps_region and memory.mode and not memory.mode.keeps_region
+        if has_arrived or memory.out - situation.out:
+            task = replace(task, is_new=True)
+        return task, plan
+
     def _optimize(
         self, situation: Situation, task: Task, plan: Trajectory | None, turn: int
     ) -> Attempt:
-        """The distributed methods work inside a region. The way into one is planned centrally."""
-        method = "central" if task.mode is Mode.TRANSITION else self._plant.file.control.method
+        """The distributed methods work inside a region. Any other way is planned centrally."""
+        method = self._plant.file.control.method if task.mode.keeps_region else "central"
         if method == "sequential":
             return self._sequence.optimize(task, plan, turn)
         if method == "sensitivity" and (attempt := self._sensitivity.optimize(situation, task)):
@@ -102,6 +142,8 @@ class Controller:
     ) -> Decision:
         """The rest of the last good plan, then h, then back to the DCS."""
         explicit, plan = self._try_explicit(task), _rest_of_plan(memory, situation)
+        if plan is None and goal.window_plan:
+            plan = goal.window_plan.reference.after(situation.time)
         planned = (
             self._try(task, plan.inputs_at(np.array([self._plant.period / 2]))[0]) if plan else None
         )
@@ -140,7 +182,10 @@ class Controller:
                 itertools.compress(self._plant.inputs.names, stages.lower[0] == stages.upper[0])
             ),
             shelter=origin if origin and origin.region.contains(situation.state) else None,
-            memory=replace(memory, mode=task.mode, regime=regime, origin=origin),
+            memory=replace(memory, mode=task.mode, regime=regime, origin=origin, out=situation.out),
+            covered=goal.window_plan.covers(self._plant, situation)
+            if goal.window_plan
+            else frozenset(),
         )
 
     def _try(self, task: Task, inputs: Array) -> Trial:

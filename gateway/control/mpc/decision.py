@@ -7,6 +7,7 @@ from enum import StrEnum
 from gateway.control.design.design import Regime
 from gateway.control.mpc.budget import Ledger
 from gateway.control.solver.problem import Trajectory
+from gateway.control.windows.hold import HoldTime
 from gateway.model import Array
 
 
@@ -19,6 +20,14 @@ class Mode(StrEnum):
     """The tracking LMPC: towards the centre, with V falling as in Mode 2."""
     TRANSITION = "transition"
     """A planned way into a region from outside it."""
+    WINDOW_PLAN = "window_plan"
+    """Following a window's plan: stocking up, drawing down, or recovering."""
+    HOLDING = "holding"
+    """There is no region and no plan: the first broken limit is put off for as long as can be."""
+
+    @property
+    def keeps_region(self) -> bool:
+        return self in (Mode.ECONOMIC, Mode.CONTRACTING, Mode.TRACKING)
 
 
 class Source(StrEnum):
@@ -44,6 +53,9 @@ class Memory:
     """The last one that the plant was inside."""
     turn: int = 0
     """How many steps have been taken, which says whose turn it is among agents."""
+    out: frozenset[str] = frozenset()
+    hold_time: float | None = None
+    """The last that was found, from which the search for the next one starts."""
 
     def shifted(self, seconds: float) -> "Memory":
         """The same memory on a clock that has been stepped."""
@@ -70,9 +82,14 @@ class Decision:
     memory: Memory
     absent: tuple[str, ...] = ()
     """The agents for which h stood in."""
+    covered: frozenset[str] = frozenset()
+    """The actuators whose windows the plan that is being followed gets the plant through."""
+    hold_time: HoldTime | None = None
+    """From the present state, if no actuator comes back. None where a region makes it needless."""
 
     def shelters(self, actuators: Collection[str]) -> bool:
-        """Whether the plant is in a region that it can keep to without these actuators."""
-        return self.shelter is not None and set(actuators) <= set(
-            self.shelter.configuration.offline
+        """Whether the plant is in a region, or on a plan, that does without these actuators."""
+        offline = self.shelter.configuration.offline if self.shelter else None
+        return bool(self.covered and self.covered.issuperset(actuators)) or (
+            offline is not None and set(actuators) <= set(offline)
         )

@@ -1,5 +1,6 @@
 """A decision in one sentence, for the operator."""
 
+from gateway.base.instants import format_duration
 from gateway.control.design.design import Regime
 from gateway.control.mpc.decision import Mode, Source
 from gateway.control.mpc.goal import Goal
@@ -23,10 +24,20 @@ def explain(
 ) -> str:
     if source is not Source.OPTIMIZER:
         return f"{_FALLBACK[source]}, because {cause}."
-    sentence = f"{_DOING[mode]} {regime.configuration}"
-    if not situation.out <= set(regime.configuration.offline):
+    sentence = f"{_DOING[mode]} {regime.configuration}" if mode in _DOING else _ride(goal, mode)
+    if mode in _DOING and not situation.out <= set(regime.configuration.offline):
         return f"{sentence}, as the best effort with {goal.present}."
     if goal.preparing:
         first = goal.preparing[0]
-        return f"{sentence}, as {first.actuator} goes out in {first.start - situation.time:.0f} s."
+        notice = format_duration(first.start - situation.time)
+        return f"{sentence}, as {first.actuator} goes out in {notice}."
     return f"{sentence}."
+
+
+def _ride(goal: Goal, mode: Mode) -> str:
+    with_out = f" with {goal.present}" if goal.present.rests else ""
+    if mode is Mode.HOLDING:
+        return f"Keeping the limits for as long as it can{with_out}"
+    if with_out:
+        return f"Riding the window out{with_out}"
+    return "Preparing at the least cost" if goal.preparing else "Recovering at the least cost"

@@ -1,10 +1,11 @@
 """Which region the plant should be in now, given what is out and what is about to be."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gateway.control.design.design import Design, Regime
 from gateway.control.design.upper_plan import UpperPlan
+from gateway.control.windows.plan import WindowPlan
 from gateway.model import Configuration, Outage, Plant, Situation
 
 Designs = Callable[[Configuration], Design | None]
@@ -23,6 +24,14 @@ class Goal:
     preparing: tuple[Outage, ...] = ()
     upper_plan: UpperPlan | None = None
     """What the upper of two layers has planned for that configuration."""
+    window_plan: WindowPlan | None = None
+    """If there is one, it is followed, and the regimes are only for a fallback."""
+    exposed: frozenset[str] = frozenset()
+    """The actuators that are out or being prepared for, if together they leave no region."""
+
+    def awaiting_plan(self, normal: Regime) -> "Goal":
+        """Carrying on as usual for a moment, where preparing without a plan would be a jolt."""
+        return replace(self, regimes=(normal,), exposed=frozenset())
 
 
 def choose_goal(plant: Plant, situation: Situation, designs: Designs, default: Regime) -> Goal:
@@ -36,7 +45,7 @@ def choose_goal(plant: Plant, situation: Situation, designs: Designs, default: R
     regimes = design.regimes if design and design.regimes else (default,)
     if not situation.failed:
         regimes = regimes[:1]
-    target, preparing = present, []
+    target, preparing, has_region = present, [], design is None or bool(design.regimes)
     for outage in situation.upcoming:
         if outage.actuator in target.offline or outage.rest is None:
             continue
@@ -44,14 +53,16 @@ def choose_goal(plant: Plant, situation: Situation, designs: Designs, default: R
             continue
         joint = target.adding({outage.actuator: outage.rest})
         design = designs(joint)
-        if design is None or design.regime is None:
+        regime = design.regime if design else None
+        if regime is None and outage.reserve is None:
             continue
-        way_in = design.regime.way_in
+        way_in = regime.way_in if regime else None
         lead = outage.lead or lead_time(plant, outage, way_in.seconds if way_in else 0.0)
         if outage.start - lead <= situation.time:
-            target, regimes = joint, (design.regime,)
+            target, regimes, has_region = joint, (regime,) if regime else regimes, bool(regime)
             preparing.append(outage)
-    return Goal(present, regimes, tuple(preparing))
+    exposed = frozenset(() if has_region else target.offline)
+    return Goal(present, regimes, tuple(preparing), exposed=exposed)
 
 
 def lead_time(plant: Plant, outage: Outage, transition: float) -> float:

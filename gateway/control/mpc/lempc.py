@@ -66,6 +66,25 @@ def tracking_objective(plant: Plant, regime: Regime) -> Objective:
     )
 
 
+def own_objective(plant: Plant, regime: Regime, span: float) -> Objective:
+    """What the plant file asks for: its setpoints if it has any, and otherwise the profit."""
+    if plant.file.tracking:
+        return tracking_objective(plant, regime)
+    return economic_objective(plant, regime, span)
+
+
+def following_objective(plant: Plant, states: Array, inputs: Array) -> Objective:
+    """The distance from a plan, which is given as one row a stage."""
+    return Objective(
+        state_weights=1 / plant.state_scale**2,
+        input_weights=_DEFAULT_INPUT_WEIGHT / plant.input_scale**2,
+        input_target=inputs,
+        move_weights=np.zeros(len(plant.inputs)),
+        costate=np.zeros(len(plant.states)),
+        state_target=states,
+    )
+
+
 def working_limits(plant: Plant) -> tuple[Array, Array]:
     """Just inside the state limits, so that neither discretization nor noise crosses them."""
     noise = vector([spec.noise or 0.0 for spec in plant.file.states.values()]) / plant.state_scale

@@ -58,7 +58,7 @@ class Optimizer:
         if self._plant.file.control.solver == "sqp":
             quick, guess = self._solvers.quick(count), last_plan or standing_still
             moving = task.mode is Mode.TRANSITION
-            if last_plan and (self._solvers.spare_ipopt or not moving):
+            if last_plan and (self._solvers.spare_ipopt or not (moving or task.is_new)):
                 real_time = functools.partial(quick.solve, effort=BRISK if moving else REAL_TIME)
                 yield (first := self._attempt(task, problem, real_time, guess))
                 guess = first.plan or guess

@@ -11,8 +11,17 @@ from gateway.control.mpc import lempc
 from gateway.control.mpc.decision import Memory, Mode
 from gateway.control.mpc.goal import Goal
 from gateway.control.solver.problem import Problem, Trajectory
-from gateway.control.solver.stages import Stages, lay_out
-from gateway.model import LIMIT_TOLERANCE, Array, IntegrationError, Integrator, Plant, Situation
+from gateway.control.solver.stages import Stages, lay_out, only_towards_rest
+from gateway.control.windows.plan import WindowPlan
+from gateway.model import (
+    LIMIT_TOLERANCE,
+    Array,
+    IntegrationError,
+    Integrator,
+    Plant,
+    Situation,
+    middles,
+)
 
 FILL_TOLERANCE = 2e-3
 _TRACKING_CORE = 1e-3
@@ -29,6 +38,8 @@ class Task:
     """Whose V is bounded, and whose h is the fallback."""
     max_fill: float
     """The most that V/level may be after the move, for it to pass its check."""
+    is_new: bool = False
+    """Whether the last plan was for another problem. One quick step from that can swing wildly."""
 
 
 class TaskSetter:
@@ -46,6 +57,8 @@ class TaskSetter:
     ) -> Task:
         plant, region, origin = self._plant, regime.region, memory.origin
         stages = lay_out(plant, situation, self.durations, early=plant.ready_margin)
+        if goal.window_plan:
+            return self._following(situation, goal.window_plan, region, stages)
         fill = region.fill(situation.state)
         arriving = memory.mode is Mode.TRANSITION and fill > INNER_FILL
         if fill <= 1 and not arriving:
@@ -54,6 +67,7 @@ class TaskSetter:
             own_target = plant.file.control.method in _OWN_TARGET
             drawing_in = mode_2 or (plant.file.tracking and not own_target)
             floor = _TRACKING_CORE if drawing_in else INNER_FILL
+            stages = only_towards_rest(plant, stages, regime.configuration)
             task = self._inside(situation, regime, memory, stages, floor)
             return (
                 replace(task, mode=Mode.CONTRACTING)
@@ -72,6 +86,23 @@ class TaskSetter:
                 problem, budgets=memory.ledger.budgets(plant, situation, problem.stages)
             )
         return Task(Mode.TRANSITION, problem, region, np.inf)
+
+    def _following(
+        self, situation: Situation, plan: WindowPlan, region: Region, stages: Stages
+    ) -> Task:
+        plant, reference = self._plant, plan.reference.after(situation.time)
+        targets = reference.states_at(stages.ends), reference.inputs_at(middles(stages.durations))
+        problem = Problem(
+            situation.state,
+            situation.disturbances,
+            stages,
+            lempc.following_objective(plant, *targets),
+            region,
+            np.full(len(stages), np.inf),
+            *lempc.working_limits(plant),
+            outlook=situation.outlook(stages.durations),
+        )
+        return Task(Mode.WINDOW_PLAN, problem, region, np.inf)
 
     def _inside(
         self, situation: Situation, regime: Regime, memory: Memory, stages: Stages, floor: float

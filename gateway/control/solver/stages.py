@@ -1,15 +1,17 @@
 """The stages of a horizon, each with the input limits that the calendar gives it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from gateway.model import Array, Outage, Plant, Situation
+from gateway.model import Array, Configuration, Outage, Plant, Situation
 
 _ROUNDING = 1e-3
 """Times closer than this share of a period count as equal."""
+_SLIVER = 1e-7
+"""Of an actuator's range. With no room at all it would count as handed over before its time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,19 @@ def lay_out(plant: Plant, situation: Situation, durations: Array, early: float =
     return stages
 
 
+def only_towards_rest(plant: Plant, stages: Stages, configuration: Configuration) -> Stages:
+    """Once the plant can do without an actuator, that one is not used for a last burst."""
+    if not configuration.rests:
+        return stages
+    lower, upper = stages.lower.copy(), stages.upper.copy()
+    for name, rest in configuration.rests:
+        index = plant.actuator_index(name)
+        sliver = _SLIVER * plant.input_scale[index]
+        between = np.sort([stages.previous[index], rest])[:, None] + np.array([[-sliver], [sliver]])
+        lower[:, index], upper[:, index] = np.clip(between, lower[:, index], upper[:, index])
+    return replace(stages, lower=lower, upper=upper)
+
+
 def stretched(period: float, count: int, span: float) -> Array:
     """Whole numbers of periods that start at one and grow steadily, to about `span` in all."""
     periods = max(span / period, count)
@@ -73,16 +88,18 @@ def stretched(period: float, count: int, span: float) -> Array:
     return np.round(lengths) * period
 
 
+def last_write(period: float, notice: float) -> float:
+    """When the resting value is written: a whole period early, so that it cannot land late."""
+    return (math.floor(notice / period + _ROUNDING) - 1) * period
+
+
 def _bring_to_rest(plant: Plant, stages: Stages, outage: Outage, notice: float) -> None:
     index, period = plant.actuator_index(outage.actuator), plant.period
     position, rate = stages.previous[index], plant.max_rates[index]
     rest = position if outage.rest is None else outage.rest
-    # The resting value is written a whole period before the start, so that the write cannot
-    # land inside the window.
-    last_write = (math.floor(notice / period + _ROUNDING) - 1) * period
-    starts = stages.ends - stages.durations
-    resting = stages.ends > last_write + period / 2
-    deadline = starts[resting][0] if resting.any() else last_write
+    starts, due = stages.ends - stages.durations, last_write(period, notice)
+    resting = stages.ends > due + period / 2
+    deadline = starts[resting][0] if resting.any() else due
     leeway = np.zeros(len(stages))
     leeway[~resting] = rate * (deadline - starts[~resting])
     # With too little notice the two intervals miss each other, and the actuator hurries.

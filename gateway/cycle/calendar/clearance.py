@@ -3,7 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from gateway.control.mpc.decision import Decision
+import numpy as np
+
+from gateway.control.mpc.decision import Decision, Mode
 from gateway.control.mpc.goal import AT_REST
 from gateway.model import Array, Plant, Reading, Situation, vector
 
@@ -78,6 +80,10 @@ def exposure(
     # After an upset the estimate lags its sensors, which are noisier than it is.
     if _is_beyond(plant, situation.state, noise) or _is_beyond(plant, measured, 2 * spread):
         return Objection("The plant is beyond a limit.", is_hazard=expected)
+    if decision.hold_time and decision.mode is not Mode.TRANSITION:
+        return shortfall(plant, situation, decision, name, expected=expected)
+    if decision.covered.issuperset({name, *situation.out}):
+        return None
     origin, target = decision.memory.origin, decision.regime.configuration
     if origin and {name, *situation.out} <= set(origin.configuration.offline):
         region = origin.region
@@ -90,9 +96,31 @@ def exposure(
     return Objection(f"The plant is outside the region for {name} out.", is_hazard=expected)
 
 
+def shortfall(
+    plant: Plant, situation: Situation, decision: Decision, name: str, *, expected: bool
+) -> Objection | None:
+    """Where there is no region: whether the time left is too short for the work.
+
+    It must cover the overrun at first, and once the plant is `expected` to be there, the booking.
+    """
+    assert decision.hold_time is not None
+    now, overrun, due = situation.time, plant.file.control.overrun, {}
+    for each in reversed(situation.outages):
+        if each.actuator == name or each in situation.under_way:
+            allowed = 0.0 if expected and now < each.end else overrun * (each.end - each.start)
+            due[each.actuator] = each.end + allowed
+    # Only a plan can show that the plant gets on from one return to the next.
+    needed = min(due.values()) if name in decision.covered else due.get(name, math.inf)
+    hold_time = decision.hold_time
+    if now < needed <= now + hold_time.seconds or math.isinf(hold_time.seconds):
+        return None
+    return Objection(f"{hold_time.forecast(plant)}.", is_hazard=expected)
+
+
 def _is_beyond(plant: Plant, state: Array, allowance: Array) -> bool:
+    """NaN is a state that has no sensor, or whose sensor is out."""
     excess = plant.limit_excess(state) - allowance / plant.state_scale
-    return bool((excess > LIMIT_ALARM_EXCESS).any())
+    return bool((excess[~np.isnan(state)] > LIMIT_ALARM_EXCESS).any())
 
 
 class Clearance:

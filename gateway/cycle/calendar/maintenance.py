@@ -6,6 +6,7 @@ from gateway.connections.store.isolations.register import IsolationRegister
 from gateway.connections.store.records import Authority, Window
 from gateway.control.mpc.decision import Decision
 from gateway.control.mpc.goal import Goal
+from gateway.cycle.calendar.countdown import time_left_trouble
 from gateway.cycle.calendar.evidence import Findings
 from gateway.cycle.calendar.hold_alarms import tell_of_holds, tell_of_ignored
 from gateway.cycle.calendar.holds import Holds
@@ -72,6 +73,9 @@ class Maintenance:
     ) -> None:
         """After the write, which therefore never waits for a disk."""
         parts, statuses = self._parts, self._statuses
+        self._journal.watch(
+            "hold time", *time_left_trouble(self._plant, observation, decision.hold_time)
+        )
         findings = Findings(
             self._plant,
             self._tracker,

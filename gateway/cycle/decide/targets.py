@@ -8,11 +8,14 @@ from gateway.control.methods.upper_layer import upper_durations
 from gateway.control.mpc.goal import Goal, choose_goal
 from gateway.control.mpc.lempc import stage_durations
 from gateway.cycle.decide.recovery import Recovery
-from gateway.cycle.decide.upper_plans import BackgroundUpperPlans
+from gateway.cycle.decide.upper_plans import BackgroundUpperPlans, BackgroundWindowPlans
 from gateway.cycle.estimate.estimator import Estimator, Observation
 from gateway.cycle.parts import Parts
+from gateway.cycle.record.briefing import PlanMark
 from gateway.cycle.record.journal import Journal
-from gateway.model import Configuration, Outage, Plant
+from gateway.model import Configuration, Outage, Plant, Situation
+
+_HOLD_FORECAST_PERIODS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,7 @@ class Target:
     windows: tuple[Outage, ...]
     upper_plan_asked: float | None = None
     upper_plan_followed: float | None = None
+    window_plan: PlanMark | None = None
 
 
 class TargetSelector:
@@ -41,6 +45,7 @@ class TargetSelector:
             if planner and method == "two_layer"
             else None
         )
+        self._window_plans = BackgroundWindowPlans(plant, planner, journal) if planner else None
         self._reach = (upper_durations if self._upper_plans else stage_durations)(plant).sum()
 
     def select(self, observation: Observation, regime: Regime | None) -> tuple[Observation, Target]:
@@ -54,7 +59,11 @@ class TargetSelector:
 
         observation = self._keep_current(observation, regime or designs.normal)
         goal = choose_goal(self._plant, observation.situation, design, regime or designs.normal)
-        if upper_plans and not observation.hindrance:
+        if (window_plans := self._window_plans) and not observation.hindrance:
+            goal = window_plans.steer(
+                observation.situation, goal, designs.conditions, designs.normal
+            )
+        if upper_plans and not (observation.hindrance or goal.window_plan or goal.exposed):
             goal = upper_plans.steer(observation.situation, goal, designs.conditions)
         if self._parts.live:
             designs.stock_up()
@@ -65,15 +74,27 @@ class TargetSelector:
             self._estimator.in_view(observation.situation.time),
             upper_plans.asked_at if upper_plans else None,
             upper_plans.planned_at if upper_plans and goal.upper_plan else None,
+            self._mark(observation.situation, goal),
         )
+
+    def _mark(self, situation: Situation, goal: Goal) -> PlanMark | None:
+        plans = self._window_plans
+        if plans and plans.asked_at is not None and plans.looks_until(situation) is not None:
+            followed = plans.planned_at if goal.window_plan else None
+            return PlanMark(plans.asked_at, plans.until, followed, plans.is_awaited)
+        return None
+
+    def _foreseen_until(self, situation: Situation) -> float:
+        """As far as anything will look, and no further, since each cycle's record holds it."""
+        reach = _HOLD_FORECAST_PERIODS * self._plant.period if situation.out else 0.0
+        planned = self._window_plans and self._window_plans.looks_until(situation)
+        return max(situation.time + max(self._reach, reach), planned or situation.time)
 
     def _keep_current(self, observation: Observation, regime: Regime) -> Observation:
         designs, situation = self._parts.designs, observation.situation
         source = self._parts.forecasts
         self._journal.watch("forecast", source.trouble if source else "", "warning")
-        if source and (forecast := source.latest):
-            ahead = forecast.between(situation.time, situation.time + self._reach)
-            situation = replace(situation, forecast=ahead)
+        situation = replace(situation, forecast=source.latest if source else None)
         if self.recovery:
             situation = self.recovery.reconfigure(situation, designs.normal)
         if not observation.hindrance:
@@ -83,4 +104,8 @@ class TargetSelector:
                 self._estimator.windows.booked, situation, designs.conditions
             )
         self._journal.watch("design", designs.trouble)
-        return self._estimator.replanned(replace(observation, situation=situation))
+        situation = self._estimator.replanned(replace(observation, situation=situation)).situation
+        if forecast := situation.forecast:
+            ahead = forecast.between(situation.time, self._foreseen_until(situation))
+            situation = replace(situation, forecast=ahead)
+        return replace(observation, situation=situation)

@@ -40,6 +40,18 @@ class Seen:
 
 
 @dataclass(frozen=True)
+class PlanMark:
+    """Enough to make a window's plan again."""
+
+    asked: float
+    """When one was last asked for."""
+    until: float
+    followed: float | None = None
+    """When the one that was followed was asked for."""
+    awaited: bool = False
+
+
+@dataclass(frozen=True)
 class Given:
     """What the controller was handed, much of which depends on how long other work took."""
 
@@ -64,6 +76,7 @@ class Given:
     solved: bool = True
     """False if the solver was late or lost."""
     absent: tuple[str, ...] = ()
+    window_plan: PlanMark | None = None
 
 
 @with_config(ConfigDict(ser_json_inf_nan="strings"))

@@ -137,6 +137,7 @@ def as_given(
         upper_plan_followed=target.upper_plan_followed,
         solved=decision.memory.turn > memory.turn,
         absent=decision.absent,
+        window_plan=target.window_plan,
     )
 
 

@@ -78,12 +78,20 @@ class Bookings:
             else nominal
         )
 
+    @cached_property
+    def _foreseen(self) -> Forecast | None:
+        """As a running gateway has it, which goes on without one that cannot be read."""
+        source = Forecasts(self.site, self.database)
+        source.refresh()
+        return source.latest
+
     def present(self) -> Situation:
         """As last recorded. With no gateway running, it is assumed to have settled."""
         now, cycle, inputs = self.now, self._cycle, self._plant.file.inputs
         held = (each for each in self._isolated() if each.actuator in inputs)
         outages = tuple(replace(each, lead=max(each.start - now, 0.0) + 1) for each in held)
-        settled = replace(self.planner.settled(now, self.conditions), outages=outages)
+        settled = self.planner.settled(now, self.conditions)
+        settled = replace(settled, outages=outages, forecast=self._foreseen)
         if cycle is None:
             library, out = (
                 self.planner.library(self.conditions),

@@ -1,4 +1,4 @@
-"""What a timetable of outages costs in steady profit, under a forecast."""
+"""What a timetable of outages costs under a forecast: by their plans, or in steady profit."""
 
 import functools
 import itertools
@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from gateway.control.cache.library import Library
 from gateway.control.design.steady import SteadyStateFinder
+from gateway.maintenance.verdicts.rides import RideFinder
 from gateway.model import Forecast, Outage, vector
 
 
@@ -18,9 +19,17 @@ class CostModel:
         self._finder = functools.lru_cache(maxsize=8)(self._new_finder)
         self._profit = functools.cache(self._best_profit)
         self._transition = functools.cache(self._transition_loss)
+        changing = forecast if len(forecast.times) > 1 else None
+        self.ride = functools.cache(functools.partial(RideFinder(library).alone, forecast=changing))
 
     def cost(self, outages: Sequence[Outage]) -> float:
-        """Profit given up, times the file's time unit. Infinite where there is no regime."""
+        """Profit given up, times the file's time unit. Infinite where there is no safe way."""
+        alone = (each for each in outages if sum(map(each.overlaps, outages)) == 1)
+        rides = {each: ride for each in alone if (ride := self.ride(each))}
+        ridden = sum(ride.cost for ride in rides.values()) / self._library.plant.time_unit
+        return ridden + self._by_regions([each for each in outages if each not in rides])
+
+    def _by_regions(self, outages: Sequence[Outage]) -> float:
         edges = sorted({time for outage in outages for time in (outage.start, outage.end)})
         total, before = 0.0, frozenset[str]()
         for start, end in itertools.pairwise(edges):

@@ -61,12 +61,15 @@ def propose(
 
     # A window that was forced has no finite cost, but still takes its crew.
     priced = booked if math.isfinite(cost(booked)) else []
+    refills = [
+        job.duration for job in jobs if job.actuator in inputs and model.ride(job.at(job.earliest))
+    ]
     terms = Terms(
         crews=crews,
         booked=booked,
         cost=lambda outages: cost([*priced, *outages[len(booked) :]]),
         changes=forecast.changes_within(first, last),
-        gap=math.ceil(2 * max(reach.values())),
+        gap=math.ceil(2 * max(*reach.values(), *refills, 0.0)),
     )
     trouble = (
         "The jobs do not fit their times with that many crews, or one of them has no safe region."
@@ -103,7 +106,8 @@ def _verdicts(
         moved = outdated(planner.plant, planner.library(usual).normal, usual, expected)
         questions.append((outage, expected if moved else usual))
     booked = [*bookings.booked(), *timetable]
-    ask = functools.partial(_verdict, planner, booked, bookings.present())
+    present = replace(bookings.present(), forecast=forecast if len(forecast.times) > 1 else None)
+    ask = functools.partial(_verdict, planner, booked, present)
     verdicts = []
     for verdict in pool.run(ask, questions):
         verdicts.append(verdict)

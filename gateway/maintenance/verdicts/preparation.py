@@ -7,10 +7,13 @@ from gateway.control.cache.library import Library
 from gateway.control.design.design import Regime
 from gateway.control.design.transition import TransitionPlanner
 from gateway.control.mpc.goal import lead_time
-from gateway.model import Configuration, Outage, Situation
+from gateway.maintenance.verdicts.rides import RideFinder
+from gateway.maintenance.verdicts.what_if import together
+from gateway.model import Outage, Situation
 
 _UNKNOWN_WAY = 40
 """The periods allowed for a transition that was not found."""
+_SHARES_OF_LEAD = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1)
 _NEAR_LEADS = 3
 """Within this many lead times of a window, the present state matters to it."""
 
@@ -20,13 +23,16 @@ class Preparer:
         self._library, self._plant = library, library.plant
         self._planner = TransitionPlanner(library.plant, library.solvers)
         self._reaches: dict[str, float] = {}
+        self.rides = RideFinder(library)
 
     def neighbours(self, outage: Outage, others: Sequence[Outage]) -> list[Outage]:
         """The outages so close to this one, or to those, that they must be judged together."""
+        if not set(others) - {outage}:
+            return [outage]
         groups: list[list[Outage]] = []
         busy_until = -float("inf")
         for each in sorted({outage, *others}, key=_order):
-            reach = self.reach(each.actuator)
+            reach = self.reach_of(each)
             if each.start - reach > busy_until:
                 groups.append([])
             groups[-1].append(each)
@@ -40,6 +46,16 @@ class Preparer:
             replace(outage, lead=self._lead(outage, resting[:index], present))
             for index, outage in enumerate(resting)
         ]
+
+    def notices(self, outage: Outage, present: Situation) -> list[float]:
+        """How much notice might make it safe, the least first.
+
+        A plan's lead time is the cheapest, and it can make do with much less.
+        """
+        if ride := self.rides.alone(outage):
+            return [] if ride.trouble else [ride.lead * share for share in _SHARES_OF_LEAD]
+        lead = self.prepare([outage], present)[0].lead or 0.0
+        return [lead, 3 * lead]
 
     def is_near(self, outage: Outage, present: Situation) -> bool:
         """Whether the plant might not have settled into normal operation before preparing."""
@@ -90,6 +106,11 @@ class Preparer:
         way_in = regime.way_in if regime else None
         return lead_time(self._plant, outage, way_in.seconds if way_in else self._unknown)
 
+    def reach_of(self, outage: Outage) -> float:
+        """As `reach`, and also for a window that a plan rides out, where its length matters."""
+        ride = self.rides.typical(outage)
+        return max(self.reach(outage.actuator), ride.lead, ride.recovery)
+
     def reach(self, actuator: str) -> float:
         """How long before and after one of its windows the plant is away from normal operation."""
         if actuator not in self._reaches:
@@ -106,13 +127,6 @@ class Preparer:
     @property
     def _unknown(self) -> float:
         return _UNKNOWN_WAY * self._plant.period
-
-
-def together(outages: Sequence[Outage]) -> Configuration:
-    """The configuration with all these out. An actuator's first outage says where it rests."""
-    return Configuration.of(
-        {outage.actuator: outage.rest for outage in reversed(outages) if outage.rest is not None}
-    )
 
 
 def _order(outage: Outage) -> tuple[float, float, str]:

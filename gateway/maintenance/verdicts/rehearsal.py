@@ -1,22 +1,32 @@
 """A what-if run: the real controller takes the model, integrated by CVODES, through outages."""
 
+import copy
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gateway.base.instants import format_duration
 from gateway.control.cache.library import Library
+from gateway.control.design.region import INNER_FILL
+from gateway.control.methods.upper_layer import UpperLayer
 from gateway.control.mpc.controller import Controller
 from gateway.control.mpc.decision import Decision, Memory, Mode, Source
-from gateway.control.mpc.goal import choose_goal, lead_time
+from gateway.control.mpc.goal import Goal, choose_goal, lead_time
+from gateway.maintenance.steering.renewal import at_once
+from gateway.maintenance.steering.upper_plans import UpperPlans
+from gateway.maintenance.steering.window_plans import WindowPlans
+from gateway.maintenance.verdicts.what_if import as_booked, later
 from gateway.model import LIMIT_TOLERANCE, Array, IntegrationError, Integrator, Outage, Situation
+from gateway.model.integrator import SAMPLES
 
 _CALM_HORIZONS = 2
 _LEAST_CALM_STEPS = 12
 _LOST_STEPS = 300
 """A transition that has not got nearer for this many periods is taken not to arrive."""
 _STEPS_TO_SEE_THE_PEAK = 30
+_AWAY = Mode.TRANSITION, Mode.WINDOW_PLAN
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,73 +39,147 @@ class Rehearsal:
     """What went wrong, as a clause. Empty if nothing did."""
     unprepared: frozenset[Outage] = frozenset()
     """The outages that began before the plant was in their region."""
+    broken_at: float = math.inf
+    """When a limit first broke."""
+    hold_times: dict[Outage, float] = field(default_factory=dict)
+    """For an outage that a plan rides out: from its start until a limit would break if its
+    actuator never came back."""
+
+
+@dataclass(eq=False)
+class _Run:
+    """What a gateway carries from one cycle to the next, and the plant with it."""
+
+    situation: Situation
+    window_plans: WindowPlans
+    upper_plans: UpperPlans | None
+    memory: Memory = field(default_factory=Memory)
+
+    def fork(self) -> "_Run":
+        plans = copy.copy(self.window_plans), copy.copy(self.upper_plans)
+        return _Run(self.situation, *plans, self.memory)
 
 
 class Rehearser:
-    """Long calm stretches are skipped, at the regime's best steady state."""
+    """Long calm stretches are skipped: along the plan, or at the regime's best steady state."""
 
     def __init__(self, library: Library) -> None:
         self._library, self._plant = library, library.plant
         self._controller = Controller(library.plant, library.solvers)
+        self._upper_layer = UpperLayer(library.plant, lambda _: library)
         self._integrator = Integrator(library.plant, tolerance=1e-7)
         self._calm_steps = max(_CALM_HORIZONS * self._plant.file.control.horizon, _LEAST_CALM_STEPS)
 
     def rehearse(self, start: Situation, outages: Sequence[Outage]) -> Rehearsal:
         """From `start` until every outage is over and the plant is back in its normal region."""
+        plant, library, upper_plans = self._plant, self._library, None
+        window_plans = WindowPlans(
+            plant,
+            lambda situation, _, until: at_once(library.window_planner.plan(situation, until)),
+        )
+        if plant.file.control.method == "two_layer":
+            upper_plans = UpperPlans(plant, lambda *asked: at_once(self._upper_layer.plan(*asked)))
+        return self._carry_on(_Run(start, window_plans, upper_plans), outages)
+
+    def _carry_on(
+        self, run: _Run, outages: Sequence[Outage], overdue: Outage | None = None
+    ) -> Rehearsal:
+        """With one that is `overdue`, until it is known how long the plant can do without it."""
         plant, normal = self._plant, self._library.normal
-        time, state, inputs, memory = start.time, start.state, start.positions, Memory()
-        result, progress = Rehearsal(), _Progress()
+        result, progress, first = Rehearsal(), _Progress(), run.situation.state
         while progress.since_broken < _STEPS_TO_SEE_THE_PEAK:
-            situation = self._situation(start, outages, time, state, inputs)
-            goal = choose_goal(plant, situation, self._library.design, normal)
-            decision = self._controller.step(situation, goal, memory)
+            if overdue is None and not result.trouble:
+                result = self._note_late_repairs(result, run, outages)
+            situation = run.situation = as_booked(plant, run.situation, outages, overdue)
+            goal = self._goal(run)
+            decision = self._controller.step(situation, goal, run.memory)
             result = self._note_unprepared(result, situation, decision)
             progress = progress.after(situation, decision, broken=result.excess > 0)
-            if not situation.outages and decision.mode is not Mode.TRANSITION:
+            if situation.outages == ((overdue,) if overdue else ()) and decision.mode not in _AWAY:
+                left = decision.hold_time.seconds if decision.hold_time else math.inf
+                result = replace(result, broken_at=min(result.broken_at, situation.time + left))
                 break
             if decision.source is Source.SHED or progress.stalled > _LOST_STEPS:
                 lost = f"the plant cannot get to the region for {decision.regime.configuration}"
-                return replace(result, trouble=result.trouble or lost)
-            inputs, memory = decision.inputs, decision.memory
+                return _failed(result, lost, situation.time)
+            inputs, run.memory = decision.inputs, decision.memory
             try:
-                motion = self._integrator.advance(state, inputs, start.disturbances, plant.period)
-            except IntegrationError:
-                return replace(result, excess=math.inf, trouble=result.trouble or "it runs away")
-            loss = (normal.best.profit - motion.mean_profit) * plant.period
-            result = self._note_limits(replace(result, cost=result.cost + loss), motion.path)
-            time, state = time + plant.period, motion.end
-            if progress.calm >= self._calm_steps and (skip := self._skippable(time, situation)):
-                best = decision.regime.best
-                result = replace(
-                    result, cost=result.cost + (normal.best.profit - best.profit) * skip
+                motion = self._integrator.advance(
+                    situation.state, inputs, situation.disturbances, plant.period
                 )
-                time, state, inputs = time + skip, best.states, best.inputs
-                memory, progress = Memory(regime=memory.regime, origin=memory.origin), _Progress()
+            except IntegrationError:
+                return _failed(replace(result, excess=math.inf), "it runs away", situation.time)
+            loss = (normal.best.profit - motion.mean_profit) * plant.period
+            result = replace(result, cost=result.cost + loss)
+            result = self._note_limits(result, motion.path, situation.time)
+            moved = replace(situation, state=motion.end, positions=inputs)
+            run.situation = later(moved, situation.time + plant.period)
+            if progress.calm >= self._calm_steps and (skip := self._skippable(run, goal)):
+                loss = self._skip(run, goal, decision, skip)
+                result, progress = replace(result, cost=result.cost + loss), _Progress()
+        if any(each.reserve is not None for each in outages):
+            spent = normal.best.costate @ (first - run.situation.state)
+            result = replace(result, cost=result.cost + float(spent))
         return result
 
-    def _situation(
-        self, start: Situation, outages: Sequence[Outage], time: float, state: Array, inputs: Array
-    ) -> Situation:
-        plant, positions = self._plant, inputs.copy()
-        unfinished = tuple(outage for outage in outages if outage.end > time)
-        out = frozenset(outage.actuator for outage in unfinished if outage.start <= time)
-        for name in out:
-            if (offline := plant.file.inputs[name].offline) is not None:
-                positions[plant.actuator_index(name)] = offline
-        return Situation(time, state, start.disturbances, positions, out, unfinished, start.limits)
+    def _goal(self, run: _Run) -> Goal:
+        situation, library = run.situation, self._library
+        goal = choose_goal(self._plant, situation, library.design, library.normal)
+        goal = run.window_plans.steer(situation, goal, library.conditions, library.normal)
+        if run.upper_plans and not (goal.window_plan or goal.exposed):
+            goal = run.upper_plans.steer(situation, goal, library.conditions)
+        return goal
 
-    def _skippable(self, time: float, situation: Situation) -> float:
+    def _note_late_repairs(
+        self, result: Rehearsal, run: _Run, outages: Sequence[Outage]
+    ) -> Rehearsal:
+        """At the end of a window that a plan rides out, see what comes if it does not end."""
+        now, overrun = run.situation.time, self._plant.file.control.overrun
+        for outage in outages:
+            if outage.reserve is None or outage.end > now or outage.booking in result.hold_times:
+                continue
+            begun = [each for each in outages if each.start < now]
+            hold_time = self._carry_on(run.fork(), begun, outage).broken_at - outage.start
+            result = replace(result, hold_times=result.hold_times | {outage.booking: hold_time})
+            library, length = self._library, outage.end - outage.start
+            has_region = library.design(library.configuration([outage.actuator])).regime
+            if hold_time < (math.inf if has_region else (1 + overrun) * length):
+                late = format_duration(max(hold_time - length, 0.0))
+                trouble = f"a limit would break if {outage.actuator} came back {late} late"
+                result = replace(result, trouble=trouble)
+        return result
+
+    def _skippable(self, run: _Run, goal: Goal) -> float:
         """Whole periods until the next thing happens, if there are enough to settle in."""
-        period, events = self._plant.period, []
-        for outage in situation.outages:
-            hand_over = lead_time(self._plant, outage, 0.0)
-            events += [outage.start - (outage.lead or hand_over), outage.end]
-            if outage.start > situation.time:
+        plant, time, events = self._plant, run.situation.time, []
+        before = time - plant.period
+        for outage in run.situation.outages:
+            hand_over = lead_time(plant, outage, 0.0)
+            events += [outage.start - (outage.lead or hand_over)]
+            events += [outage.end - (hand_over if goal.window_plan else 0.0), outage.end]
+            if outage.start > before:
                 events.append(max(outage.start - hand_over, time))
-        periods = math.floor(
-            (min((t for t in events if t > situation.time), default=time) - time) / period
-        )
-        return periods * period if periods > self._calm_steps else 0.0
+        if (plan := goal.window_plan) and not run.situation.outages:
+            ends, region = plan.reference.ends, self._library.normal.region
+            away = region.fills(plan.reference.states_at(ends)) > INNER_FILL
+            events.append(float(ends[away].max(initial=time)))
+        soonest = min((event for event in events if event > before), default=time)
+        periods = math.floor((soonest - time) / plant.period)
+        return periods * plant.period if periods > self._calm_steps else 0.0
+
+    def _skip(self, run: _Run, goal: Goal, decision: Decision, seconds: float) -> float:
+        """Returns the profit that is given up meanwhile, times seconds."""
+        now, best = run.situation.time, decision.regime.best
+        state, inputs, earned = best.states, best.inputs, best.profit * seconds
+        if plan := goal.window_plan or goal.upper_plan:
+            then = np.array([now + seconds])
+            state = plan.reference.states_at(then)[0]
+            inputs = plan.reference.inputs_at(then - self._plant.period / 2)[0]
+        if goal.window_plan:
+            earned = goal.window_plan.earned_by(now + seconds) - goal.window_plan.earned_by(now)
+        run.situation = later(replace(run.situation, state=state, positions=inputs), now + seconds)
+        run.memory = Memory(regime=run.memory.regime, origin=run.memory.origin)
+        return self._library.normal.best.profit * seconds - earned
 
     def _note_unprepared(
         self, result: Rehearsal, situation: Situation, decision: Decision
@@ -106,7 +190,7 @@ class Rehearser:
         begun = {each.booking for each in situation.outages if since < each.start <= situation.time}
         return replace(result, unprepared=result.unprepared | begun)
 
-    def _note_limits(self, result: Rehearsal, path: Array) -> Rehearsal:
+    def _note_limits(self, result: Rehearsal, path: Array, time: float) -> Rehearsal:
         excesses, states = self._plant.limit_excess(path), self._plant.states
         if excesses.max() <= max(result.excess, LIMIT_TOLERANCE):
             return result
@@ -114,7 +198,13 @@ class Rehearser:
         peak, unit = path[sample, index], f" {states.units[index]}".rstrip()
         limit = np.clip(peak, states.lower[index], states.upper[index])
         trouble = f"{states.names[index]} would reach {peak:.5g}{unit}, past its limit of {limit:g}"
-        return replace(result, excess=float(excesses.max()), trouble=trouble)
+        kept = (excesses.max(axis=1) > LIMIT_TOLERANCE).argmax() / SAMPLES * self._plant.period
+        broken_at = min(result.broken_at, time + float(kept))
+        return replace(result, excess=float(excesses.max()), trouble=trouble, broken_at=broken_at)
+
+
+def _failed(result: Rehearsal, trouble: str, time: float) -> Rehearsal:
+    return replace(result, trouble=result.trouble or trouble, broken_at=min(result.broken_at, time))
 
 
 @dataclass(frozen=True)
@@ -133,7 +223,7 @@ class _Progress:
         moving, nearer = decision.mode is Mode.TRANSITION, decision.value < 0.999 * last.nearest
         return _Progress(
             target=target,
-            calm=0 if moving else last.calm + 1,
+            calm=0 if moving or decision.mode is Mode.HOLDING else last.calm + 1,
             stalled=last.stalled + 1 if moving and not nearer else 0,
             nearest=decision.value if nearer else last.nearest,
             since_broken=self.since_broken + broken,

@@ -19,6 +19,10 @@ class Verdict:
     remedy: str = ""
     assumed_state: Array | None = None
     """The state that the rehearsal began from."""
+    hold_time: float | None = None
+    """From the start until a limit would break if the actuator never came back; None for never."""
+    longest_safe: float | None = None
+    """For an unsafe window: the longest from the same start that was found safe."""
 
     def refusal(self, safe_start: str) -> str:
         """The message for an unsafe window, given its `safe_start` as the user would type it."""
@@ -36,4 +40,5 @@ class Verdict:
             "rest": self.outage.rest,
             "expected_cost": self.cost,
             "remedy": self.remedy or None,
-        }
+            "hold_time": self.hold_time,
+        } | ({} if self.safe else {"longest_safe": self.longest_safe})

@@ -1,7 +1,9 @@
 """A controller alone, handed exactly what it was handed in each recorded cycle."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from gateway.connections.store.records import Cycle
 from gateway.control.cache.library import Library
@@ -14,20 +16,24 @@ from gateway.control.mpc.goal import Goal, choose_goal
 from gateway.control.mpc.optimizer import Attempt, Optimizer
 from gateway.control.mpc.task import Task
 from gateway.control.solver.problem import Trajectory
+from gateway.control.windows.plan import WindowPlan
 from gateway.cycle.record import checkpoint
 from gateway.cycle.record.briefing import Briefing, Given, Seen
 from gateway.maintenance.planner import Planner
 from gateway.model import ALL_IN_SERVICE, Configuration, Integrator, Limits, Situation, vector
 
+Plan = TypeVar("Plan")
+
 
 class AsGiven:
-    """For one run. Designs and upper plans are made again, and arrive when they did."""
+    """For one run. Designs and long plans are made again, and arrive when they did."""
 
     def __init__(self, planner: Planner) -> None:
         self._plant, self._planner = planner.plant, planner
         self._controller = functools.lru_cache(maxsize=4)(self._new_controller)
         self._memory = Memory()
-        self._upper_plans: dict[float | None, UpperPlan | None] = {}
+        self._upper_plans: dict[float, UpperPlan | None] = {}
+        self._window_plans: dict[float, WindowPlan | None] = {}
 
     def again(self, cycle: Cycle, briefing: Briefing) -> Cycle:
         given = briefing.given
@@ -84,17 +90,17 @@ class AsGiven:
         goal = choose_goal(
             self._plant, situation, design, self._memory.regime or self._normal(library)
         )
-        asked, followed = given.upper_plan_asked, given.upper_plan_followed
-        if asked is not None and asked not in self._upper_plans:
-            upper_plan = self._planner.upper_plan(
-                situation, goal.regimes[0].configuration, conditions
-            )
-            self._upper_plans = dict([*self._upper_plans.items(), (asked, upper_plan)][-2:])
-        if followed is None:
-            return goal
-        # One that was asked for before the replay began cannot be made again.
-        upper_plan = self._upper_plans.get(followed, self._upper_plans[asked])
-        return replace(goal, upper_plan=upper_plan)
+        planner, configuration = self._planner, goal.regimes[0].configuration
+        if (asked := given.upper_plan_asked) is not None:
+            make = functools.partial(planner.upper_plan, situation, configuration, conditions)
+            plan = _followed(self._upper_plans, asked, given.upper_plan_followed, make)
+            goal = replace(goal, upper_plan=plan)
+        if mark := given.window_plan:
+            remake = functools.partial(planner.window_plan, situation, conditions, mark.until)
+            followed = _followed(self._window_plans, mark.asked, mark.followed, remake)
+            goal = replace(goal, window_plan=followed)
+            goal = goal.awaiting_plan(self._normal(library)) if mark.awaited else goal
+        return goal
 
     def _normal(self, library: Library) -> Regime:
         """A changed plant file may have no region under the recorded conditions."""
@@ -107,6 +113,18 @@ class AsGiven:
             return Controller(plant, solvers)
         optimizer = Optimizer(plant, solvers, Integrator(plant, tolerance=1e-6, profit=False))
         return Controller(plant, solvers, _AgentsWithout(absent, optimizer))
+
+
+def _followed(
+    made: dict[float, Plan], asked: float, followed: float | None, make: Callable[[], Plan]
+) -> Plan | None:
+    """`made` keeps the last two plans, by when they were asked for."""
+    if asked not in made:
+        made[asked] = make()
+        for old in list(made)[:-2]:
+            del made[old]
+    # One that was asked for before the replay began cannot be made again.
+    return None if followed is None else made.get(followed, made[asked])
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,8 @@ class _Collector:
         yield self._gauge(
             "solve_seconds", "Of the last cycle.", seen.solve_ms and seen.solve_ms / 1000
         )
+        left = seen.time_left.seconds if seen.time_left else None
+        yield self._gauge("time_left_seconds", "Until a limit breaks, if nothing comes back.", left)
         yield self._gauges("value", "In the plant file's unit.", "variable", seen.values)
         out = {name: name in seen.out_of_service for name in self.plant.inputs.names}
         yield self._gauges("out_of_service", "Booked or failed.", "actuator", out)

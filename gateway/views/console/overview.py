@@ -48,11 +48,19 @@ class NearWindow(BaseModel):
     prepares_at: datetime | None
     expected_cost: float | None
     isolated: bool = Field(default=False, description="Whether it is held, and will not be moved.")
+    hold_time: float | None = Field(default=None, description="As its verdict has it.")
 
 
 class Prediction(BaseModel):
     times: list[float] = Field(description="Seconds since 1970.")
     values: dict[str, list[float]]
+
+
+class TimeLeft(BaseModel):
+    seconds: float = Field(description="From the last reading, if no actuator comes back.")
+    ends_at: datetime
+    state: str = Field(description="The one that reaches a limit first.")
+    limit: float
 
 
 class Overview(BaseModel):
@@ -87,6 +95,9 @@ class Overview(BaseModel):
     )
     windows: list[NearWindow] = Field(default=[], description="Those under way, and the next few.")
     prediction: Prediction | None = None
+    time_left: TimeLeft | None = Field(
+        default=None, description="While the plant cannot stay for ever with what is out."
+    )
 
     def maintenance(self, name: str) -> NearWindow | None:
         """Of several that hold it, one that objects speaks for all."""
@@ -127,6 +138,11 @@ def overview(plant: Plant, snapshot: Snapshot | None) -> Overview:
         quiet_alarms=quiet,
         windows=[_near(*each, snapshot, stale) for each in snapshot.windows],
     )
+    if (hold := snapshot.hold_time) and hold.name:
+        ends_at = from_seconds(snapshot.time + hold.seconds)
+        result.time_left = TimeLeft(
+            seconds=hold.seconds, ends_at=ends_at, state=hold.name, limit=hold.limit
+        )
     if cycle := snapshot.cycle:
         measured = {name: value for name, value in cycle.measurements.items() if value is not None}
         result.values, result.out_of_service = (
@@ -187,6 +203,7 @@ def _near(window: Window, verdict: Verdict | None, snapshot: Snapshot, stale: bo
         prepares_at=from_seconds(outage.start - lead) if lead else None,
         expected_cost=verdict.cost if verdict else None,
         isolated=key in snapshot.isolated,
+        hold_time=verdict.hold_time if verdict else None,
     )
 
 

@@ -1,5 +1,6 @@
 """The gateway's own OPC UA server, for SCADA. Everything on it is read-only."""
 
+import math
 from datetime import UTC, datetime
 from typing import Any
 
@@ -17,6 +18,7 @@ _NEVER = datetime(1601, 1, 1, tzinfo=UTC)
 _TYPES = {
     bool: ua.VariantType.Boolean,
     int: ua.VariantType.UInt32,
+    float: ua.VariantType.Double,
     str: ua.VariantType.String,
     datetime: ua.VariantType.DateTime,
 }
@@ -57,6 +59,7 @@ class StatusServer:
 
     def _values(self, seen: Overview) -> dict[str, Any]:
         unshelved = [each for each in (*seen.alarms, *seen.quiet_alarms) if not each.shelved_until]
+        left = seen.time_left
         values = {
             "Gateway.Mode": str(seen.mode or ""),
             "Gateway.Authority": str(seen.authority or ""),
@@ -64,6 +67,8 @@ class StatusServer:
             "Gateway.Stale": seen.stale,
             "Gateway.Activity": seen.sentence,
             "Gateway.LastReading": seen.time or _NEVER,
+            "Gateway.TimeLeft": left.seconds if left else math.inf,
+            "Gateway.LimitReachedAt": left.ends_at if left else _NEVER,
             "Gateway.AlarmCount": len(seen.alarms),
             "Gateway.Alarms": "\n".join(alarm.message for alarm in seen.alarms),
             "Gateway.AlarmPriority": seen.alarms[0].priority if seen.alarms else "none",

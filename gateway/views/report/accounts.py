@@ -117,7 +117,10 @@ def _back_to_normal(history: History, outage: Outage) -> float | None:
     after = from_seconds(outage.end), from_seconds(outage.end + _LONGEST_AFTERMATH)
     with contextlib.closing(history.outline(*after)) as cycles:
         for cycle in cycles:
-            if cycle.mode != Mode.TRANSITION and outage.actuator not in cycle.configuration:
+            if (
+                cycle.mode not in (Mode.TRANSITION, Mode.WINDOW_PLAN)
+                and outage.actuator not in cycle.configuration
+            ):
                 return cycle.time.timestamp()
     return None
 

@@ -46,6 +46,10 @@ class Verdict(BaseModel):
     lead_time: float | None
     expected_cost: float | None
     safe_start: str | None = None
+    hold_time: float | None = Field(
+        default=None, description="From the start until a limit breaks, if it never comes back."
+    )
+    longest_safe: float | None = Field(default=None, description="From the same start.")
 
 
 class Booked(Row):

@@ -24,7 +24,8 @@ export function showOverview(plant, status, now, silence) {
 
   const isolated = status.windows.filter((each) => each.isolated);
   const near = (isolated.length ? isolated : status.windows.slice(0, 1)).map((each) => nearWindow(plant, each, now, stale));
-  byId("next-windows").replaceChildren(...(near.length ? near : ["None is booked."]));
+  const left = status.time_left ? [timeLeft(plant, status.time_left, now)] : [];
+  byId("next-windows").replaceChildren(...left, ...(near.length ? near : ["None is booked."]));
   showAlarms(status, stale);
 
   const distance = status.fill === null ? null : distanceToEdge(status.fill);
@@ -54,6 +55,13 @@ function offerSwitch(status) {
   if (button.textContent !== `${label}…`) button.textContent = `${label}…`;
   button.hidden = !status.mode;
   button.onclick = () => confirm(label, consequence, label, () => call("PUT", "mode", { body: { mode } }));
+}
+
+function timeLeft(plant, { ends_at, state, limit }, now) {
+  const { unit } = plant.variables.find((each) => each.name === state);
+  return element("div", { className: "near", id: "time-left" },
+    element("p", { className: "countdown" }, `${lasting(Math.max(seconds(ends_at) - now, 0))} left`),
+    element("p", {}, `If nothing comes back, ${state} reaches its limit of ${quantity(limit, unit)} at ${local(seconds(ends_at))}.`));
 }
 
 function nearWindow(plant, window, now, stale) {

@@ -1,0 +1,78 @@
+"""what a window costs against the best possible, and what knowing of it earns"""
+
+from collections.abc import Iterator
+
+from benchmarks.bound import least_cost
+from gateway.base.errors import UnsafeError
+from gateway.control.cache.library import Library
+from gateway.control.solver.stages import last_write
+from gateway.model import Outage, Plant, load_plant
+from gateway.simulation.simulate import Run, Scenario, simulate
+from gateway.simulation.strategy import Strategy
+from tests.support import cases
+from tests.support.generated import inventory_plant
+
+_GENERATED = 12
+
+
+def main() -> None:
+    print("| Plant | Cost | Best possible | Ratio | With the stock left valued | Broken limits |")
+    print("| --- | --- | --- | --- | --- | --- |")
+    for plant, duration, outage in _ridden():
+        run, free = (simulate(plant, Scenario(duration, each)) for each in ([outage], []))
+        cost, best = _earned(free) - _earned(run), least_cost(plant, duration, [outage])
+        left = free.periods[-1].motion.end - run.periods[-1].motion.end
+        valued = cost + Library(plant).normal.best.costate @ left / plant.time_unit
+        broken = run.summary()["limit_violations"]
+        figures = f"{cost:.4g} | {best:.4g} | {cost / best:.2f} | {valued / best:.2f}"
+        print(f"| {plant.name} | {figures} | {broken} |", flush=True)
+    print("\n| Plant | Actuator | Proactive | Reactive |\n| --- | --- | --- | --- |")
+    for plant, duration, start, end in _compared():
+        for name in plant.inputs.names:
+            both = _compare(plant, duration, Outage(name, start, end))
+            print(f"| {plant.name} | {name} | {both} |", flush=True)
+
+
+def _ridden() -> Iterator[tuple[Plant, float, Outage]]:
+    for name, duration, outage in (
+        ("silo", 172800, Outage("mill_a", 86400, 122400)),
+        ("reservoir", 86400, Outage("pump", 43200, 57600)),
+    ):
+        file = load_plant(name).file
+        control = file.control.model_copy(update={"overrun": 0.0})
+        yield Plant(file.model_copy(update={"control": control})), duration, outage
+    for seed in range(_GENERATED):
+        plant, lasts = inventory_plant(seed)
+        length = plant.period * round(0.6 * lasts / plant.period)
+        yield plant, 7 * length, Outage("pump", 3 * length, 4 * length)
+
+
+def _compared() -> Iterator[tuple[Plant, float, float, float]]:
+    yield load_plant("silo"), 172800, 86400, 122400
+    yield load_plant("reservoir"), 86400, 43200, 57600
+    yield cases.surge(), 900, 300, 360
+    yield cases.drain(), 900, 300, 600
+    yield cases.scaled(), 300, 100, 200
+    yield load_plant("reactor"), 900, 300, 600
+    yield load_plant("boiler"), 7200, 2400, 4800
+    for name in ("benzene", "chen", "zakharov"):
+        yield load_plant(name), 1800, 600, 1200
+
+
+def _compare(plant: Plant, duration: float, outage: Outage) -> str:
+    """The reactive run loses the actuator when the proactive one hands it over."""
+    try:
+        proactive = simulate(plant, Scenario(duration, [outage]))
+    except UnsafeError:
+        return "refused |"
+    handed_over = last_write(plant.period, outage.start - plant.ready_margin)
+    lost = Outage(outage.actuator, handed_over, outage.end)
+    reactive = simulate(plant, Scenario(duration, [lost], Strategy.REACTIVE))
+    return " | ".join(
+        f"{run.mean_profit:.6g}{', breaks a limit' * bool(run.summary()['limit_violations'])}"
+        for run in (proactive, reactive)
+    )
+
+
+def _earned(run: Run) -> float:
+    return run.mean_profit * run.scenario.duration / run.plant.time_unit

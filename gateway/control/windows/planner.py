@@ -1,0 +1,135 @@
+"""One economic optimal control problem from now, through the windows, to the recovery."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gateway.control.design.design import Regime
+from gateway.control.mpc import lempc
+from gateway.control.solver.problem import Problem, Trajectory
+from gateway.control.solver.solvers import Solvers
+from gateway.control.windows.grid import STAGE_COUNT, plan_stages
+from gateway.control.windows.hold import first_break
+from gateway.control.windows.instability import steadying_inputs
+from gateway.control.windows.limits import with_crossable_limits
+from gateway.control.windows.plan import WindowPlan
+from gateway.model import Limit, Outage, Plant, Situation
+
+MOST_WINDOWS = 3
+"""Later ones are left to a later plan."""
+_LENGTHS = 5
+_LEAST_HORIZONS = 4
+_FINAL_FILL = 0.9
+_FIRMNESS = 0.03
+_AUTHORITY = 0.1
+"""The share of its range that an input keeps in hand if it steadies an unstable plant."""
+_PRECISION = 0.005
+_MOST_HALVINGS = 12
+
+
+def planned_among(outages: Sequence[Outage], until: float = math.inf) -> tuple[Outage, ...]:
+    """The next few that are ridden out by a plan."""
+    ridden = (each for each in outages if each.reserve is not None and each.end < until)
+    return tuple(ridden)[:MOST_WINDOWS]
+
+
+def outlook_end(plant: Plant, outages: Sequence[Outage], now: float) -> float:
+    """Beyond the first window, and any for which preparation begins before that one's recovery."""
+    until, taken = math.inf, []
+    for outage in outages[:MOST_WINDOWS]:
+        if outage.start - (outage.lead or 0.0) < until:
+            taken.append(outage)
+            until = max(now, *(each.end for each in taken)) + outlook_span(plant, taken)
+    return until
+
+
+def outlook_span(plant: Plant, outages: Sequence[Outage]) -> float:
+    """How far before and after these windows a plan looks."""
+    out = sum(each.end - each.start + (each.reserve or 0.0) for each in outages[:MOST_WINDOWS])
+    return max(_LENGTHS * out, _LEAST_HORIZONS * float(lempc.stage_durations(plant).sum()))
+
+
+class WindowPlanner:
+    def __init__(self, plant: Plant, solvers: Solvers, normal: Regime) -> None:
+        self._plant, self._solvers, self._normal = plant, solvers, normal
+
+    def plan(
+        self, situation: Situation, until: float, *, best_effort: bool = True
+    ) -> WindowPlan | None:
+        """For the windows that have a reserve, and to be back in normal operation by `until`.
+
+        If the limits cannot be kept through them all, the `best_effort` keeps them for as long as
+        it can. It never breaks one early to be better off later.
+        """
+        outages = planned_among(situation.outages, until)
+        plan = self._within_limits(situation, outages, until)
+        if plan or not (outages and best_effort):
+            return plan
+        origin = max(outages[0].start, situation.time)
+        kept, lost = situation.time, max(each.end + (each.reserve or 0.0) for each in outages)
+        for _ in range(_MOST_HALVINGS):
+            if lost - kept <= max(self._plant.period, _PRECISION * (lost - origin)):
+                break
+            cut = origin if kept < origin < lost else (kept + lost) / 2
+            shortened = [
+                replace(each, reserve=min(each.reserve or 0.0, cut - each.end))
+                for each in outages
+                if each.start <= cut
+            ]
+            if found := self._within_limits(situation, shortened, until):
+                plan, kept = replace(found, outages=outages, kept_until=cut), cut
+            else:
+                lost = cut
+        return plan
+
+    def _within_limits(
+        self, situation: Situation, outages: Sequence[Outage], until: float
+    ) -> WindowPlan | None:
+        plant, now, situation = self._plant, situation.time, replace(situation, outages=(*outages,))
+        bounded = with_crossable_limits(plant, situation.disturbances)
+        problem = self._problem(bounded, situation, until - now)
+        solver = self._solvers.thorough(plant, STAGE_COUNT)
+        end, best = problem.stages.ends[-1:], self._normal.best
+        guesses = (situation.positions, situation.state), (best.inputs, best.states)
+        for inputs, state in guesses:
+            guess = Trajectory(end, inputs[None], end, state[None])
+            if found := solver.solve(problem, guess).trajectory:
+                break
+        if found is None or first_break(bounded, situation.state, found):
+            return None
+        stages = problem.stages
+        expected = situation.disturbances if problem.outlook is None else problem.outlook
+        expected = np.broadcast_to(expected, (STAGE_COUNT, len(situation.disturbances)))
+        means = np.vstack([situation.state, found.states[:-1]]) / 2 + found.states / 2
+        profits = plant.profit(means.T, found.inputs.T, expected.T).full().ravel()
+        whole = replace(
+            found, times=np.append(0.0, found.times), path=np.vstack([situation.state, found.path])
+        )
+        earned = np.cumsum(profits * stages.durations)
+        return WindowPlan(whole.after(-now), tuple(outages), situation.failed, expected, earned)
+
+    def _problem(self, plant: Plant, situation: Situation, span: float) -> Problem:
+        normal = self._normal
+        stages = plan_stages(self._with_authority(situation), situation, situation.outages, span)
+        last_fill = math.inf if situation.failed else _FINAL_FILL
+        return Problem(
+            situation.state,
+            situation.disturbances,
+            stages,
+            replace(lempc.own_objective(plant, normal, stages.ends[-1]), firmness=_FIRMNESS),
+            normal.region,
+            np.append(np.full(STAGE_COUNT - 1, np.inf), last_fill),
+            *lempc.working_limits(plant),
+            outlook=situation.outlook(stages.durations),
+        )
+
+    def _with_authority(self, situation: Situation) -> Plant:
+        plant, inputs = self._plant, self._plant.inputs
+        kept = steadying_inputs(plant, self._normal.best, situation.disturbances)
+        kept &= ~np.isin(inputs.names, [each.actuator for each in situation.outages])
+        margin, center = _AUTHORITY * plant.input_scale * kept, self._normal.region.inputs
+        lower = np.minimum(inputs.lower + margin, center).tolist()
+        upper = np.maximum(inputs.upper - margin, center).tolist()
+        return plant.narrowed(tuple(map(Limit, inputs.names, lower, upper)))

@@ -1,0 +1,26 @@
+"""The alarm on the time that is left, while the plant lives on what it has stored."""
+
+import math
+
+from gateway.control.windows.hold import HoldTime
+from gateway.cycle.estimate.estimator import Observation
+from gateway.model import Plant
+from gateway.model.alarm import Severity
+
+
+def time_left_trouble(
+    plant: Plant, observation: Observation, hold_time: HoldTime | None
+) -> tuple[str, Severity]:
+    """It is raised as soon as no booked return comes in time, however far off the limit is."""
+    situation = observation.situation
+    now, out = situation.time, sorted(situation.out - observation.returning)
+    if not out or hold_time is None or math.isinf(hold_time.seconds):
+        return "", "alarm"
+    warning = f"{hold_time.forecast(plant)}, unless {' or '.join(out)} comes back."
+    first = min(situation.under_way, key=lambda each: each.end, default=None)
+    if first is None or not now < first.end <= now + hold_time.seconds:
+        return warning, "alarm"
+    allowed = first.end + plant.file.control.overrun * (first.end - first.start)
+    if now + hold_time.seconds < allowed:
+        return f"{warning} That leaves little room for the work to run late.", "warning"
+    return "", "alarm"
