@@ -41,6 +41,10 @@ class AddressSpace(Nodes):
                 await self._analog(folder, variables, name, "SP")
         for name in plant.inputs.names:
             await self.variable(inputs, f"{name}.Permit", True, _Type.Boolean, writable=True)
+        if switches := plant.equipment.switches:
+            folder = await self.folder(root, "Equipment")
+            for name in switches:
+                await self.variable(folder, f"{name}.Permit", True, _Type.Boolean, writable=True)
 
     async def method(self, name: str, action: Callable[[], Awaitable[None]]) -> None:
         """One of the object `Plant`, with no arguments."""

@@ -68,7 +68,8 @@ class Dcs:
         for group in (self._plant.inputs, self._plant.disturbances):
             initial = group.named(group.initial)
             await self._nodes.publish({f"{name}.SP": initial[name] for name in initial})
-        await self._nodes.publish({f"{name}.Permit": True for name in self._plant.inputs.names})
+        permitted = *self._plant.inputs.names, *self._plant.equipment.switches
+        await self._nodes.publish({f"{name}.Permit": True for name in permitted})
 
     async def take_commands(self, *, stepped: bool) -> bool:
         """From the script and the clients. Returns whether the heartbeat has moved.
@@ -85,6 +86,7 @@ class Dcs:
             process.disturbances[: len(disturbances)], disturbances, where=np.isfinite(disturbances)
         )
         process.permits[:] = [bool(get(f"{name}.Permit")) for name in plant.inputs.names]
+        process.bypass([name for name in plant.equipment.switches if not get(f"{name}.Permit")])
         beat = get(HEARTBEAT) != self._heartbeat
         moved, process.setpoints = not np.array_equal(setpoints, process.setpoints), setpoints
         if beat:

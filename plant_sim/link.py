@@ -67,6 +67,7 @@ class InProcessLink:
         if not self._concealed:
             process.setpoints[~process.permits] = process.positions[~process.permits]
         process.permits[:] = [name not in isolated for name in plant.inputs.names]
+        process.bypass(isolated)
         process.actuate()
         states = process.measure()
         states[[name in isolated for name in plant.states.names]] = float("nan")
@@ -96,7 +97,8 @@ class InProcessLink:
         start, period = self.elapsed, self._plant.period
         rounding = 1e-6 * period
         return {
-            each.actuator
+            member
             for each in self._isolations
             if each.start < start + period - rounding and start + rounding < each.end
+            for member in self._plant.equipment.members(each.actuator)
         }

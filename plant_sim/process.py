@@ -1,6 +1,6 @@
 """The simulated process itself: its true state, actuators and sensors."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
@@ -17,7 +17,6 @@ class Process:
         self.imposed = np.full(len(plant.inputs), np.nan)
         """The position of each actuator that is a real or a slow one; NaN for the others."""
         self._offline = vector([spec.offline for spec in plant.file.inputs.values()])
-        self._noise = vector([spec.noise or 0.0 for spec in plant.file.states.values()])
         self._unmeasured = [not spec.measured for spec in plant.file.states.values()]
         self.reset()
 
@@ -51,6 +50,10 @@ class Process:
         """Those states, with the read-backs and the disturbances."""
         readbacks = self.plant.inputs.named(self.readbacks)
         return self.plant.states.named(states) | readbacks | self.named_disturbances
+
+    def bypass(self, out: Collection[str]) -> None:
+        """Put in force the parameters of the equipment among these, and of no other."""
+        self.disturbances[:] = self.plant.equipment.switched(self.disturbances, out)
 
     def retune(self, parameters: Mapping[str, float]) -> None:
         self.plant = self.plant.with_parameters(parameters)
@@ -89,5 +92,5 @@ class Process:
 
     def measure(self) -> Array:
         """What the sensors say; NaN for a state that has none."""
-        errors = self._random.normal(0.0, self._noise) if self._random else 0.0
+        errors = self._random.normal(0.0, self.plant.noise) if self._random else 0.0
         return np.where(self._unmeasured, np.nan, self.state + errors)

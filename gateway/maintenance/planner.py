@@ -59,21 +59,27 @@ class Planner:
     def assess(
         self, outage: Outage, booked: Sequence[Outage], present: Situation, conditions: Conditions
     ) -> list[Verdict]:
-        """The verdict on an outage of an actuator or a sensor, and any reached along with it."""
-        booked = [each for each in booked if each.end > present.time]
-        if outage.actuator in self.plant.states.names:
-            return [self._assess_sensor(outage, booked, conditions)]
-        actuators = [each for each in booked if each.actuator in self.plant.inputs.names]
+        """The verdict on an outage, and any reached along with it."""
+        booked, equipment = (
+            [each for each in booked if each.end > present.time],
+            self.plant.equipment,
+        )
+        if not equipment.acting(outage.actuator):
+            return [self._assess_sensors(outage, booked, conditions)]
+        actuators = [each for each in booked if equipment.acting(each.actuator)]
         present = replace(present, disturbances=conditions.vector, limits=conditions.limits)
-        begun = {each.actuator for each in (outage, *actuators) if each.start <= present.time}
-        begun |= {each.actuator for each in present.under_way if each.end > present.time}
+        started = [each for each in actuators if each.start <= present.time]
+        started += [each for each in present.under_way if each.end > present.time]
+        accounted = {
+            name for each in (outage, *started) for name in equipment.members(each.actuator)
+        }
         repaired = present.time + self.plant.file.control.repair_time
         failures = [
-            Outage(name, present.time, repaired)
-            for name in sorted(present.out - begun - {outage.actuator})
+            Outage(name, present.time, repaired) for name in sorted(present.out - accounted)
         ]
         verdicts = self.assessor(conditions).assess(outage, [*failures, *actuators], present)
-        return [verdict for verdict in verdicts if verdict.outage.booking not in failures]
+        verdicts = [verdict for verdict in verdicts if verdict.outage.booking not in failures]
+        return [self._if_observable(verdict, booked, conditions) for verdict in verdicts]
 
     def verdict(
         self, outage: Outage, booked: Sequence[Outage], present: Situation, conditions: Conditions
@@ -98,20 +104,34 @@ class Planner:
     def _upper_layer(self) -> UpperLayer:
         return UpperLayer(self.plant, self.library)
 
-    def _assess_sensor(
+    def _if_observable(
+        self, verdict: Verdict, booked: Sequence[Outage], conditions: Conditions
+    ) -> Verdict:
+        """Equipment may take sensors along with its actuators."""
+        booking = verdict.outage.booking
+        if not self.plant.equipment.sensors_of(booking.actuator):
+            return verdict
+        if (blind := self._assess_sensors(booking, booked, conditions)).safe:
+            return verdict
+        blind = replace(blind, outage=verdict.outage, hold_time=verdict.hold_time)
+        return replace(blind, parts=verdict.parts)
+
+    def _assess_sensors(
         self, outage: Outage, booked: Sequence[Outage], conditions: Conditions
     ) -> Verdict:
-        best, names = self.library(conditions).normal.best, self.plant.states.names
+        best, sensors_of = self.library(conditions).normal.best, self.plant.equipment.sensors_of
         point = best.states, best.inputs, conditions.vector
-        others = [each for each in booked if each.actuator in names and each.overlaps(outage)]
+        others = [each for each in booked if sensors_of(each.actuator) and each.overlaps(outage)]
         earlier = others[: others.index(outage)] if outage in others else others
-        lost = {outage.actuator, *(each.actuator for each in earlier)}
+        lost = {name for each in (outage, *earlier) for name in sensors_of(each.actuator)}
         planned = replace(outage, lead=0.0)
         if not (trouble := blind_spot(self.plant, lost, *point)):
             return Verdict(planned, True, "The other sensors can observe the plant.")
         remedy = "Take one sensor at a time."
-        if blind_spot(self.plant, {outage.actuator}, *point):
-            remedy = f"Service the sensor of {outage.actuator} in a shutdown, or fit a second one."
+        if blind_spot(self.plant, own := sensors_of(outage.actuator), *point):
+            remedy = (
+                f"Service the sensor of {' and '.join(own)} in a shutdown, or fit a second one."
+            )
         reason = f"The other sensors cannot observe the plant. {trouble}"
         return Verdict(planned, False, reason, remedy=remedy)
 

@@ -18,8 +18,8 @@ _CSV_COLUMNS = ("time", "profit")
 def build_equations(file: PlantFile) -> tuple[ca.Function, ca.Function]:
     """The rates, per second, and the profit, as functions of (state, inputs, disturbances).
 
-    The disturbances are the file's, followed by one mismatch for each state. A mismatch is what
-    the real plant's rate has beyond the model's, and is simply added to it.
+    The disturbances are the file's, then the equipment's switches, and then one mismatch for each
+    state. A mismatch is what the real plant's rate has beyond the model's, and is added to it.
     """
     known = _declared_names(file)
     formulas = _parse_in_order(file, known)
@@ -32,10 +32,11 @@ def build_equations(file: PlantFile) -> tuple[ca.Function, ca.Function]:
         for vector, group in zip(arguments, groups, strict=True)
         for index, name in enumerate(group)
     }
-    results = _evaluate_all(file, formulas, symbols, GUARDED)
+    switches = {name: ca.SX.sym(name) for name in file.switches}
+    results = _evaluate_all(file, formulas, symbols | _switched(file, switches), GUARDED)
     rates = ca.vertcat(*(results[f"states.{name}.rate"] for name in file.states))
     mismatch = ca.SX.sym("mismatch", len(file.states))
-    arguments[-1] = ca.vertcat(arguments[-1], mismatch)
+    arguments[-1] = ca.vertcat(arguments[-1], *switches.values(), mismatch)
     per_second = ca.cse(rates / SECONDS_PER_TIME_UNIT[file.time_unit]) + mismatch
     return (
         ca.Function("rates", arguments, [per_second]),
@@ -108,15 +109,28 @@ def _evaluate_all(
     return results
 
 
+def _switched(file: PlantFile, switches: Mapping[str, ca.SX]) -> dict[str, ca.SX]:
+    """The parameters that equipment changes. The changes of several that are out add up."""
+    values: dict[str, ca.SX] = {}
+    for name, switch in switches.items():
+        for parameter, value in file.equipment[name].parameters.items():
+            usual = file.parameters[parameter]
+            values[parameter] = values.get(parameter, usual) + switch * (value - usual)
+    return values
+
+
 def _check_finite_at_start(file: PlantFile, formulas: Mapping[str, Formula]) -> None:
     initial = {
         name: ca.SX(variable.initial)
         for group in (file.states, file.inputs, file.disturbances)
         for name, variable in group.items()
     }
-    for key, result in _evaluate_all(file, formulas, initial, EXACT).items():
-        if not math.isfinite(float(result)):
-            raise BadInputError(
-                f"{key}: is not finite at the initial point (it gives {float(result)}). Look for a "
-                "division by zero, an overflow, or a root or logarithm of a negative number."
-            )
+    for out in (None, *file.switches):
+        values = initial | _switched(file, {out: ca.SX(1)} if out else {})
+        for key, result in _evaluate_all(file, formulas, values, EXACT).items():
+            if not math.isfinite(float(result)):
+                where = f"the initial point with {out} out" if out else "the initial point"
+                raise BadInputError(
+                    f"{key}: is not finite at {where} (it gives {float(result)}). Look for a "
+                    "division by zero, an overflow, or a root or logarithm of a negative number."
+                )

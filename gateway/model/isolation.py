@@ -4,13 +4,13 @@ A window is a plan, and anyone may edit it. An isolation only ever grows, until 
 That also lets two copies of it be merged in any order.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from typing import Literal
 
 from gateway.base.instants import format_instant, from_seconds
-from gateway.model.schedule import Outage
+from gateway.model.schedule import Named, Outage
 
 
 @dataclass(frozen=True)
@@ -39,16 +39,35 @@ class Isolation:
     others: tuple[str, ...] = ()
     """The names and nodes of the plant's other inputs."""
     release: Release | None = None
+    takes: tuple[tuple[str, str], ...] = ()
+    """For equipment: the name and node of each input, as they were when it began."""
+    rests: Named = ()
+    """For equipment: where its inputs that have no offline value were left."""
 
     def holds(self, inputs: Mapping[str, str]) -> list[str]:
         """Which of these inputs, given with their nodes, it keeps out.
 
         If both its name and its node are gone, any input that it has never heard of may be it.
         """
-        name, node, others = self.outage.actuator, self.node, self.others
-        alike = [each for each, at in inputs.items() if each == name or (node and at == node)]
+        others, held = self.others, []
         unheard = [each for each, at in inputs.items() if each not in others and at not in others]
-        return alike or (unheard if node else [])
+        for name, node in self.takes or [(self.outage.actuator, self.node)]:
+            alike = [each for each, at in inputs.items() if each == name or (node and at == node)]
+            held += alike or (unheard if node else [])
+        return list(dict.fromkeys(held))
+
+    def names(self, inputs: Mapping[str, str], others: Collection[str]) -> list[str]:
+        """What its window goes by: inputs, or one of the `others`, a sensor or equipment."""
+        name = self.outage.actuator
+        return [name] if name in others and not self.node else self.holds(inputs)
+
+    def rest_of(self, name: str) -> float | None:
+        return dict(self.rests).get(name) if self.takes else self.outage.rest
+
+    def left_at(self, name: str, position: float) -> "Isolation":
+        if self.takes:
+            return replace(self, rests=(*self.rests, (name, position)))
+        return replace(self, outage=replace(self.outage, rest=position))
 
     def covers(self, window: Outage, now: float) -> bool:
         """Whether its window, as the calendar now has it, is this job and not a later one."""
@@ -105,7 +124,9 @@ class Isolation:
             reached=max(counts, default=None),
             pace=other.pace,
             node=self.node or other.node,
-            others=self.others if self.node else other.others,
+            others=self.others if self.node or self.takes else other.others,
+            takes=self.takes or other.takes,
+            rests=tuple((dict(other.rests) | dict(self.rests)).items()),
             release=None,
         )
         for copy in (self, other):

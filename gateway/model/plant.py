@@ -17,8 +17,9 @@ from gateway.base.errors import BadInputError, located, suggest
 from gateway.base.tomlfile import validate
 from gateway.model.arrays import Array, vector
 from gateway.model.equations import build_equations
+from gateway.model.equipment import EquipmentList
 from gateway.model.inheritance import read_plant_data
-from gateway.model.plant_checks import check_names
+from gateway.model.plant_checks import check_equipment, check_names
 from gateway.model.plant_file import SECONDS_PER_TIME_UNIT, PlantFile
 from gateway.model.schedule import Outage
 from gateway.model.variables import Limit, Limits, Variables
@@ -35,12 +36,20 @@ class Plant:
         self.name = file.name
         self.period = file.control.period
         self.ready_margin = file.control.ready_margin or self.period
+        check_equipment(file)
+        self.equipment = EquipmentList(file)
         self.rates, self.profit = build_equations(file)
         self.states = _variables(file.states)
         self.inputs = _variables(file.inputs)
         self.disturbances = _variables(file.disturbances)
-        self.nominal = np.concatenate([self.disturbances.initial, np.zeros(len(self.states))])
-        """The disturbance vector of the model as written: initial values, and no mismatch."""
+        self.mismatch_from = len(self.disturbances) + len(file.switches)
+        """Where in a disturbance vector the known part ends."""
+        self.nominal = np.append(
+            self.disturbances.initial, np.zeros(len(file.switches) + len(self.states))
+        )
+        """The disturbance vector of the model as written: all in service, and no mismatch."""
+        self.noise = vector([spec.noise or 0.0 for spec in file.states.values()])
+        """The standard deviation of each state's sensor, or zero if none is given."""
         self.input_scale = self.inputs.upper - self.inputs.lower
         self.max_rates = vector([spec.max_rate or math.inf for spec in file.inputs.values()])
         self.time_unit = SECONDS_PER_TIME_UNIT[file.time_unit]
@@ -128,8 +137,8 @@ class Plant:
         return float((self.limit_excess(path) - np.maximum(self.limit_excess(start), 0)).max())
 
     def outage(self, name: str, start: float, end: float) -> Outage:
-        """An outage of an actuator, or of a state's sensor, from a name as a user typed it."""
-        known = [*self.inputs.names, *(n for n, spec in self.file.states.items() if spec.measured)]
+        """An outage of an actuator, a state's sensor or equipment, by a name as it was typed."""
+        known, name = self.bookable, self.equipment.called(name) or name
         alike = [each for each in known if each.casefold() == name.strip().casefold()]
         if name.strip() not in known and len(alike) != 1:
             raise BadInputError(
@@ -140,6 +149,16 @@ class Plant:
                 "The window ends before it starts, or as it starts. Give a later end."
             )
         return Outage(alike[0] if len(alike) == 1 else name.strip(), start, end)
+
+    @property
+    def bookable(self) -> list[str]:
+        sensors = (name for name, spec in self.file.states.items() if spec.measured)
+        return [*self.inputs.names, *sensors, *self.equipment.takes]
+
+    def by_input(self, rests: Iterable[tuple[str, float]]) -> dict[int, float]:
+        """A configuration's rests by their input's index, leaving out its switches."""
+        names = self.inputs.names
+        return {names.index(name): rest for name, rest in rests if name in names}
 
     @property
     def variable_names(self) -> tuple[str, ...]:

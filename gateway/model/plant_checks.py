@@ -25,6 +25,25 @@ def check_names(file: PlantFile) -> None:
             )
 
 
+def check_equipment(file: PlantFile) -> None:
+    sensors = [name for name, spec in file.states.items() if spec.measured]
+    owners = {name.casefold(): name for name in (*file.inputs, *file.states, *file.disturbances)}
+    for name, spec in file.equipment.items():
+        key = f"equipment.{name}"
+        _check_known(f"{key}.takes", spec.takes, [*file.inputs, *sensors])
+        _check_known(f"{key}.parameters", spec.parameters, list(file.parameters))
+        if not (spec.takes or spec.parameters):
+            raise BadInputError(f"{key}: it takes nothing out. Give it takes or parameters.")
+        is_alias_only = spec.takes == [name] and not spec.parameters
+        for other in (name, *spec.aliases):
+            own = name if is_alias_only else key
+            if (owner := owners.setdefault(other.strip().casefold(), own)) != own:
+                raise BadInputError(
+                    f"{key}: '{other}' already stands for {owner}, so a work order could mean "
+                    "either. Choose another name."
+                )
+
+
 def _check_groups(file: PlantFile) -> None:
     grouped = [name for names in file.groups.values() for name in names]
     for group, names in file.groups.items():

@@ -127,6 +127,15 @@ class Disturbance(Measured):
         return self
 
 
+class Equipment(Table):
+    takes: list[str] = Field(default_factory=list)
+    """The inputs, and the states whose sensors, go out with it."""
+    parameters: dict[str, Number] = Field(default_factory=dict)
+    """Their values while it is out."""
+    aliases: list[Annotated[str, Field(pattern=r"\S")]] = Field(default_factory=list)
+    """Its names in other systems."""
+
+
 class Economics(Table):
     profit: FormulaText
     unit: str = ""
@@ -205,3 +214,9 @@ class PlantFile(Table):
     sensitivity: Sensitivity = Sensitivity()
     prognosis: Prognosis = Prognosis()
     two_layer: UpperLayer = UpperLayer()
+    equipment: dict[Name, Equipment] = Field(default_factory=dict)
+
+    @property
+    def switches(self) -> list[str]:
+        """The equipment that changes parameters."""
+        return [name for name, spec in self.equipment.items() if spec.parameters]

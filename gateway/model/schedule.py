@@ -55,6 +55,11 @@ class Outage:
         return self.start <= other.end and other.start <= self.end
 
     @property
+    def back(self) -> float:
+        """When a plan counts on the actuator again."""
+        return self.end + (self.reserve or 0.0)
+
+    @property
     def booking(self) -> "Outage":
         """The outage as the calendar has it, without what planning added."""
         return Outage(self.actuator, self.start, self.end)
@@ -67,7 +72,7 @@ class Situation:
     time: float
     state: Array
     disturbances: Array
-    """The measured ones, and then the estimated mismatch of each state's rate."""
+    """The measured ones, the equipment's switches, and the mismatch of each state's rate."""
     positions: Array
     """Where each actuator is now."""
     out: frozenset[str] = frozenset()

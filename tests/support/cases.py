@@ -1,6 +1,7 @@
 """Small plants that each show one thing about windows."""
 
 from gateway.model import plant_from
+from tests.support.plants import data_of
 
 
 def surge():
@@ -50,3 +51,32 @@ def _plant(name, states, inputs, profit, period, horizon=12, **tables):
     control = {"period": period, "horizon": horizon}
     data = {"name": name, "states": states, "inputs": inputs, "control": control}
     return plant_from(data | {"economics": {"profit": profit}} | tables)
+
+
+def exchangers(changes=None):
+    """Two exchangers heat one stream. With `first` bypassed, its valve is shut, the outlet sensor
+    is out, the other has more fouling, and the contractor is paid.
+
+    By hand, with both in service T = 20 + 40 a + 40 b, and with it out T = 20 + 30 b.
+    """
+    valve = {"min": 0, "max": 1, "initial": 0.3, "offline": 0}
+    data = {
+        "name": "exchangers",
+        "parameters": {"duty": 40, "contractor": 0},
+        "states": {
+            "T": {"rate": "(20 + 40 * a + duty * b - T) / 3", "initial": 44, "min": 30, "max": 70},
+            "outlet": {"rate": "T - outlet", "initial": 44},
+            "wall": {"rate": "(outlet - wall) / 2", "initial": 44},
+        },
+        "inputs": {"a": valve, "b": valve, "trim": {"min": 0, "max": 1, "initial": 0.5}},
+        "economics": {"profit": "outlet - 10 * a^2 - 10 * b^2 - (trim - 0.3)^2 - contractor"},
+        "control": {"period": 1, "horizon": 6},
+        "equipment": {
+            "first": {
+                "takes": ["a", "trim", "outlet"],
+                "parameters": {"duty": 30, "contractor": 5},
+                "aliases": ["10-E-101A", "Feed heater A"],
+            }
+        },
+    }
+    return plant_from(data_of(data, changes))

@@ -46,14 +46,10 @@ def design(
     model = load_plant(plant)
     if offline is None:
         wanted = [[], *([name] for name in model.inputs.names)]
+        wanted += [[name] for name in model.equipment.takes if model.equipment.acting(name)]
     else:
         with located("--offline"):
-            wanted = [
-                [
-                    model.inputs.names[i]
-                    for i in sorted({*map(model.actuator_index, _names(offline))})
-                ]
-            ]
+            wanted = [[_acting(model, name) for name in _names(offline)]]
     plane, library, designs = _plane(model, axes), Library(model), []
     with progress(len(wanted), "Designing") as show:
         for done, names in enumerate(wanted):
@@ -70,6 +66,10 @@ def design(
         print_json({"configurations": [_document(model, each) for each in designs]})
     else:
         _print_designs(model, designs)
+
+
+def _acting(plant: Plant, name: str) -> str:
+    return plant.equipment.called(name) or plant.inputs.names[plant.actuator_index(name)]
 
 
 def _names(text: str) -> list[str]:
@@ -106,7 +106,7 @@ def _draw(plant: Plant, designs: list[Design], plane: list[str], out: Path | Non
 def _document(plant: Plant, design: Design) -> dict[str, Any]:
     regime, rests = design.regime, dict(design.configuration.rests)
     document = {
-        "offline": [name for name in plant.inputs.names if name in rests],
+        "offline": [n for n in (*plant.inputs.names, *plant.equipment.switches) if n in rests],
         "rests": rests,
         "optimum": design.optimum and _steady(plant, design.optimum),
         "region": None,

@@ -45,6 +45,11 @@ class Entry:
     def is_closed(self) -> bool:
         return status_in(self.status) in CLOSED
 
+    def names(self, plant: Plant, name: str) -> bool:
+        """Whether it is a window of that, by any of its names."""
+        typed = self.actuator
+        return plain(name) == plain(plant.equipment.called(str(typed)) or typed)
+
     def window(self, plant: Plant) -> Window:
         """Raises `BadInputError` with the reason if the row makes no sense."""
         if (status := status_in(self.status)) is None:

@@ -30,7 +30,7 @@ def find_strays(connection: sa.Connection, plant: Plant, former: Collection[str]
     if not (unknown := [name for name in others if plain(name) not in known]):
         return []
     query = sa.select(windows).where(windows.c.plant.in_(unknown), IS_OPEN).order_by(windows.c.id)
-    actuators, strays = set(map(plain, plant.variable_names)), []
+    actuators, strays = set(map(plain, (*plant.variable_names, *plant.bookable))), []
     for entry in (Entry(*row) for row in connection.execute(query)):
         typed = plain(entry.plant)
         alike = typed in former or difflib.SequenceMatcher(None, typed, ours).ratio() >= _ALIKE

@@ -22,6 +22,7 @@ class Library:
         self.plant = plant.narrowed(self.conditions.limits)
         self.solvers = solvers or Solvers(plant, compiled)
         self._designs: dict[Configuration, Design] = {}
+        self._designers: dict[bytes, Designer] = {}
         self._rests: dict[tuple[Configuration, tuple[str, ...]], dict[str, float]] = {}
 
     def design(self, configuration: Configuration) -> Design:
@@ -29,7 +30,7 @@ class Library:
             design = load_design(self.plant, configuration, self.conditions)
             if design is None:
                 normal = self.design(ALL_IN_SERVICE).regime if configuration.rests else None
-                design = self.designer.design(configuration, normal)
+                design = self.designer_for(configuration).design(configuration, normal)
                 save_design(self.plant, design, self.conditions)
             self._designs[configuration] = design
         return self._designs[configuration]
@@ -49,20 +50,29 @@ class Library:
         self, offline: Collection[str], already: Configuration = ALL_IN_SERVICE
     ) -> Configuration:
         """Those actuators out too, each at its `offline` value or else where it is best left."""
-        specs = {
-            name: self.plant.file.inputs[name] for name in offline if name not in already.offline
-        }
-        fixed = already.adding({n: s.offline for n, s in specs.items() if s.offline is not None})
-        holding = [name for name in specs if name not in fixed.offline]
+        equipment = self.plant.equipment
+        members = (each for name in offline for each in equipment.acting(name))
+        rests = {name: equipment.offline(name) for name in members if name not in already.offline}
+        fixed = already.adding({name: rest for name, rest in rests.items() if rest is not None})
+        holding = [name for name in rests if name not in fixed.offline]
         key = fixed, tuple(holding)
         if key not in self._rests:
-            self._rests[key] = self.designer.choose_rests(fixed, holding) if holding else {}
+            self._rests[key] = (
+                self.designer_for(fixed).choose_rests(fixed, holding) if holding else {}
+            )
         return fixed.adding(self._rests[key])
 
     @cached_property
     def window_planner(self) -> WindowPlanner:
         return WindowPlanner(self.plant, self.solvers, self.normal)
 
-    @cached_property
+    @property
     def designer(self) -> Designer:
-        return Designer(self.plant, self.conditions.vector, self.solvers)
+        return self.designer_for(ALL_IN_SERVICE)
+
+    def designer_for(self, configuration: Configuration) -> Designer:
+        """With the parameters that its equipment puts in force."""
+        disturbances = self.plant.equipment.switched(self.conditions.vector, configuration.offline)
+        if (key := disturbances.tobytes()) not in self._designers:
+            self._designers[key] = Designer(self.plant, disturbances, self.solvers)
+        return self._designers[key]

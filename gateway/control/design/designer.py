@@ -144,8 +144,9 @@ class Designer:
         return replace(regime, way_in=way_in, way_back=way_back)
 
     def _route(self, start: SteadyState, region: Region) -> Route | None:
+        in_service = self._plant.equipment.switched(self._disturbances, ())
         return self._transitions.route(
-            Situation(0.0, start.states, self._disturbances, start.inputs), region
+            Situation(0.0, start.states, in_service, start.inputs), region
         )
 
     def _margins(self, optimum: SteadyState) -> tuple[float, ...]:

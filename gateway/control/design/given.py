@@ -54,8 +54,8 @@ def _steadying_inputs(
 
     lower, upper, integrator = plant.inputs.lower, plant.inputs.upper, Integrator(plant)
     inputs = (lower + upper) / 2
-    for name, rest in configuration.rests:
-        inputs[plant.actuator_index(name)] = rest
+    for index, rest in plant.by_input(configuration.rests).items():
+        inputs[index] = rest
     weights = np.sqrt(np.diag(ellipsoid.matrix) / ellipsoid.level)
     for _ in range(_NEWTON_STEPS):
         model = LinearModel.at(plant, ellipsoid.center, inputs, disturbances, configuration.offline)

@@ -79,7 +79,8 @@ class SteadyStateFinder:
         `resting` actuators may take any value and need no margin, since they will not move.
         """
         margins = np.full(len(self._scale), margin)
-        still = [self._position(name) for name in (*configuration.offline, *resting)]
+        out = np.isin(self._plant.inputs.names, [*configuration.offline, *resting])
+        still = len(self._plant.states) + np.flatnonzero(out)
         margins[[*still, *self._averages]] = margins[self._lower == self._upper] = 0.0
         outcomes = [self._solve(configuration, margins, start) for start in self._starts]
         return self._pick(configuration, outcomes)
@@ -148,8 +149,8 @@ class SteadyStateFinder:
         near: Array | None = None,
     ) -> Outcome:
         lower, upper = self._lower.copy(), self._upper.copy()
-        for name, rest in configuration.rests:
-            position = self._position(name)
+        for index, rest in self._plant.by_input(configuration.rests).items():
+            position = len(self._plant.states) + index
             lower[position] = upper[position] = rest / self._scale[position]
         averages = vector([value / self._scale[i] for i, value in self._averages.items()])
         bounds: Bounds = {
@@ -204,8 +205,8 @@ class SteadyStateFinder:
         point = np.clip(best.values["point"][0], self._lower, self._upper) * self._scale
         states, inputs = np.split(point, [len(plant.states)])
         inputs = np.clip(inputs, plant.inputs.lower, plant.inputs.upper)
-        for name, rest in configuration.rests:
-            inputs[plant.actuator_index(name)] = rest
+        for index, rest in plant.by_input(configuration.rests).items():
+            inputs[index] = rest
         worth = -best.multipliers["steady"][0] * plant.period * plant.profit_scale
         return SteadyState(
             states=states,
@@ -233,9 +234,6 @@ class SteadyStateFinder:
             nearby = np.clip(point, self._initial - 100, self._initial + 100)
             starts.append(np.clip(nearby, self._lower, self._upper))
         return starts
-
-    def _position(self, actuator: str) -> int:
-        return len(self._plant.states) + self._plant.actuator_index(actuator)
 
 
 def setpoint_error(plant: Plant, tracking: Tracking, state: ca.SX | Array) -> ca.SX | ca.DM:

@@ -74,7 +74,7 @@ class TransitionPlanner:
             max_fills,
             lower,
             upper,
-            outlook=situation.outlook(stages.durations),
+            outlook=plant.equipment.outlook(situation, stages.durations),
         )
 
     def search(self, situation: Situation, region: Region) -> Trajectory | None:

@@ -30,7 +30,7 @@ class Disturbances:
         """Returns the faults of those that were not taken."""
         # Only a step that no actuator could meet, or one out of all proportion, has to wait.
         with np.errstate(divide="ignore", over="ignore"):
-            widths = (tendency.bearable[:, None] / tendency.pushes).min(axis=0)
+            widths = (tendency.bearable[:, None] / tendency.pushes).min(axis=0)[: len(values)]
         widths = np.minimum(widths, np.where(self._sizes > 0, _LEAP * self._sizes, np.inf))
         faults, present = {}, self.present.copy()
         for index in map(int, np.flatnonzero(np.isfinite(values))):

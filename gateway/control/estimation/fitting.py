@@ -159,7 +159,11 @@ def _with_free_parameters(plant: Plant, names: tuple[str, ...]) -> Plant:
     """As disturbances, they can change without the equations being built again."""
     fixed = {name: plant.parameter(name) for name in (*plant.file.parameters, *names)}
     freed = {name: Disturbance(initial=fixed.pop(name)) for name in names}
-    changes = {"parameters": fixed, "disturbances": plant.file.disturbances | freed}
+    changes = {
+        "parameters": fixed,
+        "disturbances": plant.file.disturbances | freed,
+        "equipment": {},
+    }
     return Plant(plant.file.model_copy(update=changes))
 
 

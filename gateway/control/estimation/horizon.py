@@ -89,7 +89,7 @@ class MovingHorizonEstimator:
             ca.horzcat(first[:size], ends[:, : count - 1]),
             points,
             program.parameter("inputs", len(plant.inputs), count),
-            ca.vertcat(program.parameter("disturbances", len(plant.disturbances), count), mismatch),
+            ca.vertcat(program.parameter("disturbances", plant.mismatch_from, count), mismatch),
             program.parameter("seconds", count).T,
         )
         program.constraint("defects", defects)

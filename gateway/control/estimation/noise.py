@@ -30,7 +30,7 @@ class Noise:
     @classmethod
     def of(cls, plant: Plant) -> "Noise":
         specs, size = plant.file.states.values(), len(plant.states)
-        given = vector([spec.noise or 0.0 for spec in specs]) / plant.state_scale
+        given = plant.noise / plant.state_scale
         learnt = vector([spec.measured and plant.file.estimation.mismatch for spec in specs])
         learnt = learnt * _own_blame(plant)
         return cls(

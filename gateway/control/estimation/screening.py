@@ -41,7 +41,7 @@ class Screen:
         self._unseen = np.zeros(len(plant.states))
         """How far the model alone has carried each state."""
         self.tendency = self._tendencies.at(
-            plant.states.initial, plant.inputs.initial, plant.disturbances.initial
+            plant.states.initial, plant.inputs.initial, plant.nominal[: plant.mismatch_from]
         )
 
     @property

@@ -40,7 +40,7 @@ class Tendencies:
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
         x, u, d = plant.rates.sx_in()
-        point = ca.vertcat(x, u, *ca.vertsplit(d)[: len(plant.disturbances)])
+        point = ca.vertcat(x, u, *ca.vertsplit(d)[: plant.mismatch_from])
         rates = ca.substitute(plant.rates(x, u, d), d[-x.numel() :], ca.SX.zeros(x.numel()))
         self._rates = ca.Function(
             "tendency", [point], [ca.horzcat(rates, ca.jacobian(rates, point))]

@@ -66,7 +66,8 @@ class UpperLayer:
     def _chain(self, library: Library, regime: Regime, state: Array) -> Chain:
         """A price changes no region, so a chain serves for as long as the dynamics are the same."""
         present, kept = library.conditions, self._chains.pop(regime.configuration, None)
-        chain, designed = Chain(library.plant, library.designer, [regime]), present
+        designer = library.designer_for(regime.configuration)
+        chain, designed = Chain(library.plant, designer, [regime]), present
         if kept:
             repriced = np.where(self._felt, kept[1].vector, present.vector)
             before = replace(kept[1], disturbances=tuple(repriced.tolist()))
@@ -90,8 +91,8 @@ def _best_way(
     """Lao's Mode 1 on long stages, with the actuators of the regimes' configuration at rest."""
     plant, last = _with_authority(library.plant, regimes), regimes[-1]
     positions, rests = situation.positions.copy(), dict(last.configuration.rests)
-    for name, rest in rests.items():
-        positions[plant.actuator_index(name)] = rest
+    for index, rest in plant.by_input(rests.items()).items():
+        positions[index] = rest
     resting = replace(situation, positions=positions, out=frozenset(rests), outages=())
     stages = lay_out(plant, resting, durations)
     problem = Problem(

@@ -1,12 +1,14 @@
 """Which region the plant should be in now, given what is out and what is about to be."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from gateway.control.design.design import Design, Regime
 from gateway.control.design.upper_plan import UpperPlan
 from gateway.control.windows.plan import WindowPlan
 from gateway.model import Configuration, Outage, Plant, Situation
+from gateway.model.equipment import OUT
 
 Designs = Callable[[Configuration], Design | None]
 """Looks a design up. None means that it is not ready yet."""
@@ -46,23 +48,30 @@ def choose_goal(plant: Plant, situation: Situation, designs: Designs, default: R
     if not situation.failed:
         regimes = regimes[:1]
     target, preparing, has_region = present, [], design is None or bool(design.regimes)
-    for outage in situation.upcoming:
-        if outage.actuator in target.offline or outage.rest is None:
+    for outages in _opening_together(situation.upcoming):
+        new = [o for o in outages if o.actuator not in target.offline and o.rest is not None]
+        if not new or (
+            (first := new[0]).lead is not None and first.start - first.lead > situation.time
+        ):
             continue
-        if outage.lead is not None and outage.start - outage.lead > situation.time:
-            continue
-        joint = target.adding({outage.actuator: outage.rest})
+        joint = target.adding({each.actuator: each.rest or 0.0 for each in new})
         design = designs(joint)
         regime = design.regime if design else None
-        if regime is None and outage.reserve is None:
+        if regime is None and first.reserve is None:
             continue
-        way_in = regime.way_in if regime else None
-        lead = outage.lead or lead_time(plant, outage, way_in.seconds if way_in else 0.0)
-        if outage.start - lead <= situation.time:
+        way_in = regime.way_in.seconds if regime and regime.way_in else 0.0
+        lead = first.lead or max(lead_time(plant, each, way_in) for each in new)
+        if first.start - lead <= situation.time:
             target, regimes, has_region = joint, (regime,) if regime else regimes, bool(regime)
-            preparing.append(outage)
+            preparing += new
     exposed = frozenset(() if has_region else target.offline)
     return Goal(present, regimes, tuple(preparing), exposed=exposed)
+
+
+def _opening_together(outages: Iterable[Outage]) -> Iterator[list[Outage]]:
+    """As the parts of one piece of equipment do. Some of them alone may have no region."""
+    for _, group in itertools.groupby(outages, lambda each: (each.start, each.end, each.lead)):
+        yield list(group)
 
 
 def lead_time(plant: Plant, outage: Outage, transition: float) -> float:
@@ -70,8 +79,8 @@ def lead_time(plant: Plant, outage: Outage, transition: float) -> float:
 
     It is never less than the horizon, which is when Lao's controller switches.
     """
-    index = plant.actuator_index(outage.actuator)
-    travel = float(plant.input_scale[index] / plant.max_rates[index])
+    indexes = list(map(plant.actuator_index, plant.equipment.inputs_of(outage.actuator)))
+    travel = float((plant.input_scale / plant.max_rates)[indexes].max(initial=0.0))
     hand_over = travel + plant.ready_margin + 2 * plant.period
     return max(_LEAD_MARGIN * transition + hand_over, plant.file.control.horizon * plant.period)
 
@@ -79,8 +88,8 @@ def lead_time(plant: Plant, outage: Outage, transition: float) -> float:
 def present_configuration(plant: Plant, situation: Situation) -> Configuration:
     """The actuators that are out, each where it really is, or at its planned rest if near that."""
     planned = {outage.actuator: outage.rest for outage in reversed(situation.under_way)}
-    rests = {}
-    for name in situation.out:
+    rests = dict.fromkeys(situation.out.intersection(plant.equipment.switches), OUT)
+    for name in situation.out.intersection(plant.inputs.names):
         index = plant.actuator_index(name)
         position, step = situation.positions[index], AT_REST * plant.input_scale[index]
         known = (planned.get(name), plant.file.inputs[name].offline)

@@ -87,7 +87,7 @@ def following_objective(plant: Plant, states: Array, inputs: Array) -> Objective
 
 def working_limits(plant: Plant) -> tuple[Array, Array]:
     """Just inside the state limits, so that neither discretization nor noise crosses them."""
-    noise = vector([spec.noise or 0.0 for spec in plant.file.states.values()]) / plant.state_scale
+    noise = plant.noise / plant.state_scale
     return backed_off_limits(plant, np.clip(_NOISE_MARGIN * noise, LIMIT_TOLERANCE, _MOST_MARGIN))
 
 

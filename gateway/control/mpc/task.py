@@ -100,7 +100,7 @@ class TaskSetter:
             region,
             np.full(len(stages), np.inf),
             *lempc.working_limits(plant),
-            outlook=situation.outlook(stages.durations),
+            outlook=plant.equipment.outlook(situation, stages.durations),
         )
         return Task(Mode.WINDOW_PLAN, problem, region, np.inf)
 
@@ -141,7 +141,7 @@ class TaskSetter:
             np.full(len(stages), bound),
             *lempc.working_limits(plant),
             memory.ledger.budgets(plant, situation, stages),
-            situation.outlook(stages.durations),
+            plant.equipment.outlook(situation, stages.durations),
         )
         return Task(mode, problem, region, max_fill)
 

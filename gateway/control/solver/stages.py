@@ -53,12 +53,12 @@ def lay_out(plant: Plant, situation: Situation, durations: Array, early: float =
         max_move=np.outer([plant.period, *durations[:-1]], plant.max_rates),
         previous=np.clip(situation.positions, inputs.lower, inputs.upper),
     )
-    for name in situation.out:
+    for name in situation.out.intersection(inputs.names):
         index = plant.actuator_index(name)
         position = situation.positions[index]
         stages.lower[:, index] = stages.upper[:, index] = stages.previous[index] = position
     first_of_each = {outage.actuator: outage for outage in reversed(situation.upcoming)}
-    for outage in first_of_each.values():
+    for outage in (each for each in first_of_each.values() if each.actuator in inputs.names):
         _bring_to_rest(plant, stages, outage, outage.start - situation.time - early)
     return stages
 
@@ -68,8 +68,7 @@ def only_towards_rest(plant: Plant, stages: Stages, configuration: Configuration
     if not configuration.rests:
         return stages
     lower, upper = stages.lower.copy(), stages.upper.copy()
-    for name, rest in configuration.rests:
-        index = plant.actuator_index(name)
+    for index, rest in plant.by_input(configuration.rests).items():
         sliver = _SLIVER * plant.input_scale[index]
         between = np.sort([stages.previous[index], rest])[:, None] + np.array([[-sliver], [sliver]])
         lower[:, index], upper[:, index] = np.clip(between, lower[:, index], upper[:, index])

@@ -29,11 +29,16 @@ def plan_stages(
     period, inputs = plant.period, plant.inputs
     absences = _absences(plant, situation, outages)
     periods = max(math.ceil(span / period), STAGE_COUNT)
-    switches = {edge for each in absences for edge in (each.first, each.last) if edge < periods}
+    switches = {edge for each in absences for edge in (each.first, each.last)}
+    for outage in (each for each in outages if each.actuator in plant.equipment.switches):
+        times = np.array([outage.start, outage.back]) - situation.time
+        switches |= set(np.ceil(times / period).tolist())
     forecast = situation.forecast
     changes = forecast.changes_within(situation.time, situation.time + span) if forecast else []
     breaks = np.round((np.array(changes) - situation.time) / period)
-    edges = graded_edges(sorted({0, *map(int, switches)}), periods, breaks)
+    edges = graded_edges(
+        sorted({0, *(int(each) for each in switches if 0 < each < periods)}), periods, breaks
+    )
 
     durations = np.diff(edges) * period
     lower, upper = (np.tile(limit, (STAGE_COUNT, 1)) for limit in (inputs.lower, inputs.upper))
@@ -41,8 +46,7 @@ def plan_stages(
     for each in reversed(absences):
         during = (each.first <= edges[:-1]) & (edges[:-1] < each.last)
         lower[during, each.index] = upper[during, each.index] = each.rest
-    for index in map(plant.actuator_index, situation.out):
-        previous[index] = situation.positions[index]
+    previous = np.where(np.isin(inputs.names, list(situation.out)), situation.positions, previous)
     # A stage's input stands for the mean of a ramp, which must be over where a rest begins.
     halves = np.where(lower == upper, period, durations[:, None]) / 2
     max_move = plant.max_rates * (
@@ -73,12 +77,12 @@ def graded_edges(switches: Sequence[int], end: int, breaks: Array) -> Array:
 
 def _absences(plant: Plant, situation: Situation, outages: Sequence[Outage]) -> list[_Absence]:
     absences = []
-    for name in sorted(situation.failed):
+    for name in sorted(situation.failed.intersection(plant.inputs.names)):
         index = plant.actuator_index(name)
         absences.append(_Absence(index, 0, math.inf, situation.positions[index]))
-    for outage in outages:
+    for outage in (each for each in outages if each.actuator in plant.file.inputs):
         index, inputs = plant.actuator_index(outage.actuator), plant.inputs
-        back = outage.end + (outage.reserve or 0.0) - situation.time
+        back = outage.back - situation.time
         first, rest = 0, situation.positions[index]
         if outage not in situation.under_way:
             notice = outage.start - situation.time - plant.ready_margin

@@ -89,7 +89,7 @@ class HoldPlanner:
             regime.region,
             np.full(STAGE_COUNT, np.inf),
             *lempc.working_limits(plant),
-            outlook=situation.outlook(durations),
+            outlook=plant.equipment.outlook(situation, durations),
         )
 
     def _solve(self, problem: Problem, guess: Trajectory | None) -> Trajectory | None:

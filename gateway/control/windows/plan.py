@@ -57,7 +57,7 @@ class WindowPlan:
         """The actuators that it gets the plant through without, as long as the plant is on it."""
         if self.deviation(plant, situation) > _ON_PLAN:
             return frozenset()
-        short = {o.actuator for o in self.outages if o.end + (o.reserve or 0.0) > self.kept_until}
+        short = {o.actuator for o in self.outages if o.back > self.kept_until}
         return self.failed.union(outage.actuator for outage in self.outages) - short
 
     def serves(self, plant: Plant, situation: Situation, preparing: tuple[Outage, ...]) -> bool:

@@ -17,7 +17,7 @@ from gateway.control.windows.limits import with_crossable_limits
 from gateway.control.windows.plan import WindowPlan
 from gateway.model import Limit, Outage, Plant, Situation
 
-MOST_WINDOWS = 3
+_MOST_WINDOWS = 3
 """Later ones are left to a later plan."""
 _LENGTHS = 5
 _LEAST_HORIZONS = 4
@@ -31,14 +31,15 @@ _MOST_HALVINGS = 12
 
 def planned_among(outages: Sequence[Outage], until: float = math.inf) -> tuple[Outage, ...]:
     """The next few that are ridden out by a plan."""
-    ridden = (each for each in outages if each.reserve is not None and each.end < until)
-    return tuple(ridden)[:MOST_WINDOWS]
+    ridden = [each for each in outages if each.reserve is not None and each.end < until]
+    spans = list(dict.fromkeys((each.start, each.end) for each in ridden))[:_MOST_WINDOWS]
+    return tuple(each for each in ridden if (each.start, each.end) in spans)
 
 
 def outlook_end(plant: Plant, outages: Sequence[Outage], now: float) -> float:
     """Beyond the first window, and any for which preparation begins before that one's recovery."""
     until, taken = math.inf, []
-    for outage in outages[:MOST_WINDOWS]:
+    for outage in planned_among(outages):
         if outage.start - (outage.lead or 0.0) < until:
             taken.append(outage)
             until = max(now, *(each.end for each in taken)) + outlook_span(plant, taken)
@@ -47,7 +48,8 @@ def outlook_end(plant: Plant, outages: Sequence[Outage], now: float) -> float:
 
 def outlook_span(plant: Plant, outages: Sequence[Outage]) -> float:
     """How far before and after these windows a plan looks."""
-    out = sum(each.end - each.start + (each.reserve or 0.0) for each in outages[:MOST_WINDOWS])
+    spans = {(each.start, each.back) for each in outages}
+    out = sum(back - start for start, back in spans)
     return max(_LENGTHS * out, _LEAST_HORIZONS * float(lempc.stage_durations(plant).sum()))
 
 
@@ -68,7 +70,7 @@ class WindowPlanner:
         if plan or not (outages and best_effort):
             return plan
         origin = max(outages[0].start, situation.time)
-        kept, lost = situation.time, max(each.end + (each.reserve or 0.0) for each in outages)
+        kept, lost = situation.time, max(each.back for each in outages)
         for _ in range(_MOST_HALVINGS):
             if lost - kept <= max(self._plant.period, _PRECISION * (lost - origin)):
                 break
@@ -122,7 +124,7 @@ class WindowPlanner:
             normal.region,
             np.append(np.full(STAGE_COUNT - 1, np.inf), last_fill),
             *lempc.working_limits(plant),
-            outlook=situation.outlook(stages.durations),
+            outlook=plant.equipment.outlook(situation, stages.durations, returning=True),
         )
 
     def _with_authority(self, situation: Situation) -> Plant:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gateway.control.mpc.decision import Decision, Mode
 from gateway.control.mpc.goal import AT_REST
-from gateway.model import Array, Plant, Reading, Situation, vector
+from gateway.model import Array, Plant, Reading, Situation
 
 LIMIT_ALARM_EXCESS = 0.005
 """A state this share of its scale beyond a limit raises an alarm."""
@@ -75,23 +75,24 @@ def exposure(
     An economic controller rides the edge. So once the plant is `expected` to be there, it has left
     only when it is further out than noise explains.
     """
-    spread = _SIGMAS * vector([each.noise or 0.0 for each in plant.file.states.values()])
+    spread = _SIGMAS * plant.noise
     noise = expected * spread
     # After an upset the estimate lags its sensors, which are noisier than it is.
     if _is_beyond(plant, situation.state, noise) or _is_beyond(plant, measured, 2 * spread):
         return Objection("The plant is beyond a limit.", is_hazard=expected)
+    without = {*plant.equipment.acting(name), *situation.out}
     if decision.hold_time and decision.mode is not Mode.TRANSITION:
         return shortfall(plant, situation, decision, name, expected=expected)
-    if decision.covered.issuperset({name, *situation.out}):
+    if decision.covered.issuperset(without):
         return None
     origin, target = decision.memory.origin, decision.regime.configuration
-    if origin and {name, *situation.out} <= set(origin.configuration.offline):
+    if origin and without <= set(origin.configuration.offline):
         region = origin.region
         blur = math.sqrt(noise**2 @ region.matrix.diagonal() / region.level)
         if math.sqrt(region.fill(situation.state)) <= 1 + blur + _EDGE_DEADBAND * expected:
             return None
     on_its_way = origin is not None and origin.configuration != target and not situation.failed
-    if on_its_way and {name, *situation.out} <= set(target.offline):
+    if on_its_way and without <= set(target.offline):
         return Objection(f"The plant is on its way to the region for {target}.", is_planned=True)
     return Objection(f"The plant is outside the region for {name} out.", is_hazard=expected)
 
@@ -105,6 +106,7 @@ def shortfall(
     """
     assert decision.hold_time is not None
     now, overrun, due = situation.time, plant.file.control.overrun, {}
+    name = plant.equipment.acting(name)[0]
     for each in reversed(situation.outages):
         if each.actuator == name or each in situation.under_way:
             allowed = 0.0 if expected and now < each.end else overrun * (each.end - each.start)

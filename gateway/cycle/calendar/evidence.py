@@ -10,7 +10,7 @@ from gateway.cycle.calendar.clearance import Clearance, Objection, exposure, pos
 from gateway.cycle.calendar.holds import Hold
 from gateway.cycle.calendar.verdicts import BackgroundVerdicts
 from gateway.cycle.calendar.windows import Evidence, WindowTracker
-from gateway.model import Array, Plant, Reading, Situation
+from gateway.model import Array, Outage, Plant, Reading, Situation
 
 NOT_IN_CONTROL = Objection("This gateway is not in control.")
 
@@ -39,33 +39,39 @@ class Findings:
         plant, situation, booking = self.plant, self.situation, window.outage
         name, verdict = booking.actuator, self.verdicts.verdict(booking)
         known = Evidence(situation.time, self.tracker.has_begun(window), verdict)
-        if name not in plant.inputs.names:
+        is_due = booking.start - situation.time <= plant.ready_margin + plant.period
+        if not (acting := plant.equipment.acting(name)):
             return replace(
                 known,
-                preparing=booking.start - situation.time <= plant.ready_margin + plant.period,
+                preparing=is_due,
                 sheltered=verdict is None or verdict.safe,
                 at_rest=self.in_control and verdict is not None,
             )
-        under_way = (*self.goal.preparing, *situation.under_way)
-        preparing = any(booking == outage.booking for outage in under_way)
+        parts = [each for each in self.verdicts.parts(booking) if each.actuator in acting]
+        under_way = {each.booking for each in (*self.goal.preparing, *situation.under_way)}
+        preparing = all(each.booking in under_way for each in parts)
+        inputs = [each for each in parts if each.actuator in plant.file.inputs]
         return replace(
             known,
             preparing=preparing,
-            sheltered=self.decision.shelters({name, *situation.out}),
-            at_rest=preparing and self._is_let_go(name, self.rest(window)),
+            sheltered=self.decision.shelters({*acting, *situation.out}),
+            at_rest=preparing
+            and self.in_control
+            and not self.bridged
+            and (all(map(self._is_let_go, inputs)) if inputs else is_due)
+            and not self._exposure(name, expected=False),
         )
 
     def objection(self, hold: Hold, clearance: Clearance) -> Objection | None:
         """The gravest."""
         name, isolation = hold.name, hold.isolation
-        verdict, is_actuator = (
-            self.verdicts.verdict(hold.window.outage),
-            name in self.plant.file.inputs,
-        )
+        verdict, equipment = self.verdicts.verdict(hold.window.outage), self.plant.equipment
+        is_actuator = bool(equipment.acting(name))
         if hold.disagreement:
             return Objection(hold.disagreement, is_hazard=True)
-        if is_actuator and (found := self._unrest(hold, clearance)):
-            return found
+        for each in equipment.inputs_of(name):
+            if found := self._unrest(hold, each, clearance):
+                return found
         if not self.in_control:
             return NOT_IN_CONTROL
         if verdict and not verdict.safe and not (is_actuator and isolation.begun):
@@ -85,24 +91,22 @@ class Findings:
         seen = self.situation, self.measured, self.decision
         return exposure(self.plant, *seen, name, expected=expected)
 
-    def _unrest(self, hold: Hold, clearance: Clearance) -> Objection | None:
+    def _unrest(self, hold: Hold, name: str, clearance: Clearance) -> Objection | None:
         """An actuator that has no offline value rests where it was left."""
-        plant, name, rest = self.plant, hold.name, self.plant.file.inputs[hold.name].offline
+        plant, rest = self.plant, self.plant.file.inputs[name].offline
         if rest is None:
-            rest = hold.isolation.outage.rest
+            rest = hold.isolation.rest_of(name)
         if rest is None and math.isfinite(position := position_of(plant, self.reading, name)):
-            self.tracker.holds.note_rest(hold, rest := position)
+            self.tracker.holds.note_rest(hold, rest := position, name)
         return unrest(plant, self.reading, name, rest, was_at_rest=clearance.is_given)
 
-    def _is_let_go(self, name: str, rest: float | None) -> bool:
+    def _is_let_go(self, outage: Outage) -> bool:
         """Whether it is at its rest, and the controller has no more use for it."""
-        plant, index = self.plant, self.plant.actuator_index(name)
+        plant, name, rest = self.plant, outage.actuator, outage.rest
+        index = plant.actuator_index(name)
         return (
-            self.in_control
-            and not self.bridged
-            and rest is not None
+            rest is not None
             and name in self.decision.resting
             and abs(self.applied[index] - rest) <= AT_REST * plant.input_scale[index]
             and not unrest(plant, self.reading, name, rest, was_at_rest=False)
-            and not self._exposure(name, expected=False)
         )

@@ -52,7 +52,7 @@ def tell_of_ignored(journal: Journal, ignored: Mapping[int, str]) -> None:
 
 
 def _rest_beyond(hold: Hold, limits: Variables) -> float | None:
-    if (rest := hold.isolation.outage.rest) is None or hold.name not in limits.names:
+    if (rest := hold.isolation.rest_of(hold.name)) is None or hold.name not in limits.names:
         return None
     index = limits.names.index(hold.name)
     return None if limits.lower[index] <= rest <= limits.upper[index] else rest

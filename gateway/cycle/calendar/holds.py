@@ -1,7 +1,7 @@
 """What the isolations keep out of service, whatever the calendar and the clock say."""
 
 import uuid
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from gateway.base.instants import format_instant, from_seconds
@@ -38,9 +38,12 @@ class Holds:
         register: IsolationRegister | None = None,
         sensors: Collection[str] = (),
         slack: float = 0.0,
+        equipment: Mapping[str, Collection[str]] | None = None,
     ) -> None:
         """`slack` is the seconds by which the plant's clock may differ from the steady one."""
-        self.register, self._sensors, self.slack = register or IsolationRegister({}), sensors, slack
+        self.register, self.slack = register or IsolationRegister({}), slack
+        self._equipment = equipment or {}
+        self._others = {*sensors, *self._equipment}
         self.by_key: dict[Key, Hold] = {}
         self.orphans: list[Isolation] = []
         """Those of something that the plant does not have."""
@@ -52,8 +55,16 @@ class Holds:
     @property
     def names(self) -> frozenset[str]:
         """What is held, also by an isolation that has come in since this cycle began."""
-        held = (name for each in self.register.standing for name in self._names(each))
-        return frozenset((*held, *(name for _, name in self.by_key)))
+        standing, inputs = self.register.standing, self.register.inputs
+        held = (
+            name
+            for each in standing
+            for name in (*self._names(each), *(each.holds(inputs) if each.takes else ()))
+        )
+        return self.with_members((*held, *(name for _, name in self.by_key)))
+
+    def with_members(self, names: Iterable[str]) -> frozenset[str]:
+        return frozenset(each for name in names for each in (name, *self._equipment.get(name, ())))
 
     def look(self) -> None:
         """Before the calendar is taken, so that no release is seen with an older row."""
@@ -91,10 +102,9 @@ class Holds:
         self._counted.add(isolation.uid)
         self._hold(isolation, window)
 
-    def note_rest(self, hold: Hold, position: float) -> None:
-        """Where an actuator that has no offline value was left."""
-        outage = replace(hold.isolation.outage, rest=position)
-        self.register.put(replace(hold.isolation, outage=outage))
+    def note_rest(self, hold: Hold, position: float, name: str = "") -> None:
+        """Where an actuator that has no offline value was left. Equipment needs its `name`."""
+        self.register.put(hold.isolation.left_at(name, position))
 
     def _brought_up_to_date(self, isolation: Isolation, passed: float, counted: bool) -> Isolation:
         """One that we meet for the first time is not taken past the present."""
@@ -107,16 +117,17 @@ class Holds:
             reached = max(reached, min(reached + passed, self._now))
         confirm = isolation.confirm or self.register.confirm
         isolation = replace(isolation, reached=reached, pace=self.pace, confirm=confirm)
-        if isolation.node or not inputs.get(name):
+        own = {n: inputs[n] for n in self._equipment.get(name, [name]) if n in inputs}
+        others = tuple(word for pair in inputs.items() if pair[0] not in own for word in pair)
+        if isolation.node or isolation.takes:
             return isolation
-        others = tuple(word for pair in inputs.items() if pair[0] != name for word in pair)
-        return replace(isolation, node=inputs[name], others=others)
+        if name in self._equipment:
+            return replace(isolation, takes=tuple(own.items()), others=others)
+        return replace(isolation, node=own[name], others=others) if own.get(name) else isolation
 
     def _names(self, isolation: Isolation) -> list[str]:
-        name, inputs = isolation.outage.actuator, self.register.inputs
-        if not inputs or (name in self._sensors and not isolation.node):
-            return [name]
-        return isolation.holds(inputs)
+        inputs = self.register.inputs
+        return isolation.names(inputs, self._others) if inputs else [isolation.outage.actuator]
 
     def _hold(self, isolation: Isolation, row: Window | None) -> None:
         names, is_overdue = self._names(isolation), isolation.has_run_out(self._now, self.slack)

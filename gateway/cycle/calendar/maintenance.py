@@ -29,7 +29,7 @@ def holds_for(plant: Plant, parts: Parts) -> Holds:
     else:
         confirm = parts.policy.hand_back == "confirm"
         register = IsolationRegister(dict.fromkeys(plant.inputs.names, ""), confirm=confirm)
-    return Holds(register, plant.states.names, slack=max(plant.period / 4, 0.5))
+    return Holds(register, plant.states.names, max(plant.period / 4, 0.5), plant.equipment.takes)
 
 
 class Maintenance:

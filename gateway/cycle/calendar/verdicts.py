@@ -51,6 +51,17 @@ class BackgroundVerdicts:
         spec = self._plant.file.inputs.get(booking.actuator)
         return replace(booking, rest=spec.offline if spec else None)
 
+    def parts(self, booking: Outage) -> list[Outage]:
+        """As `planned`, for each input, sensor and switch that it takes out."""
+        equipment, verdict = self._plant.equipment, self._verdicts.get(booking)
+        if booking.actuator not in equipment.takes:
+            return [self.planned(booking)]
+        judged = {each.actuator: each for each in (verdict.parts if verdict else ())}
+        return [
+            judged.get(part.actuator) or replace(part, rest=equipment.offline(part.actuator))
+            for part in equipment.parts(booking)
+        ]
+
     def keep_current(
         self, booked: Sequence[Outage], present: Situation, conditions: Conditions
     ) -> None:
@@ -137,4 +148,4 @@ def _without_turning_back(old: Verdict | None, new: Verdict, now: float) -> Verd
     """Once preparation has begun, it goes on towards the same rest."""
     if old is None or old.outage.start - (old.outage.lead or 0.0) > now:
         return new
-    return replace(new, outage=old.outage)
+    return replace(new, outage=old.outage, parts=old.parts)

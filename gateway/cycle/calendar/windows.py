@@ -107,7 +107,7 @@ class WindowTracker:
     def out_by(self, time: float) -> frozenset[str]:
         """What is out now, or will be by `time`."""
         due = self._open[: bisect.bisect_right(self._open, time, key=_start)]
-        return self.holds.names.union(window.outage.actuator for window in due)
+        return self.holds.names | self.holds.with_members(each.outage.actuator for each in due)
 
     def _held_now(self) -> list[Window]:
         return [hold.window for hold in self.holds.by_key.values()]

@@ -89,11 +89,10 @@ class BackgroundDesigns:
         self, situation: Situation, regime: Regime, tell: Callable[[str], None]
     ) -> None:
         """Redesign if the conditions have moved, and change over once all in use are ready."""
-        count = len(self._plant.disturbances)
+        count = self._plant.mismatch_from
+        known = self._plant.equipment.switched(situation.disturbances, ())[:count]
         self._mismatch += _SMOOTHING * (situation.disturbances[count:] - self._mismatch)
-        present = Conditions(
-            (*situation.disturbances[:count].tolist(), *self._mismatch.tolist()), situation.limits
-        )
+        present = Conditions((*known.tolist(), *self._mismatch.tolist()), situation.limits)
         rested = abs(situation.time - self._tried_at) >= _REDESIGN_PERIODS * self._plant.period
         if self._draft is None and rested and outdated(self._plant, regime, self._tried, present):
             self._draft, self._tried, self._tried_at = (

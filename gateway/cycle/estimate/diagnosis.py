@@ -59,7 +59,7 @@ class Diagnosis:
     def note_estimate(self, time: float, state: Array, disturbances: Array) -> None:
         """The mismatch is left out, because it is the residual."""
         plain = self._plant.nominal.copy()
-        plain[: len(self._plant.disturbances)] = disturbances[: len(self._plant.disturbances)]
+        plain[: self._plant.mismatch_from] = disturbances[: self._plant.mismatch_from]
         self._last = time, state, plain
 
     def _shortfall(self, reading: Reading, inputs: Array) -> Array:

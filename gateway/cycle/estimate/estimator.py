@@ -66,7 +66,9 @@ class Estimator:
         ]
         windows.holds.look()
         windows.take(self._store.windows)
-        ended = windows.advance(reading.time, standing.denied.union(silent), standing.steady)
+        absent = standing.denied.union(silent)
+        absent |= {name for name, takes in plant.equipment.takes.items() if absent & set(takes)}
+        ended = windows.advance(reading.time, absent, standing.steady)
         serviced = windows.out_by(reading.time)
         isolated = standing.denied | serviced.intersection(plant.inputs.names)
         diagnosis = self.actuators.diagnosis
@@ -75,7 +77,9 @@ class Estimator:
         if diagnosis and diagnosis.stuck.keys() - stuck:
             # What was taken for a mismatch has now been explained, and must not count twice.
             self._observer.forget_mismatch(diagnosis.span + 1)
-        out = isolated.union(self.actuators.failures)
+        out = isolated.union(
+            self.actuators.failures, serviced.intersection(plant.equipment.switches)
+        )
         returning = self._was_isolated - out if self._bumpless else frozenset()
         self._just_over = [each for each in self._under_way if each.actuator in returning]
         out |= returning
@@ -121,13 +125,15 @@ class Estimator:
         """The windows of actuators and sensors that matter now, with their rests and lead times."""
         outages = list(self._just_over)
         for window in self.windows.relevant:
-            outage = self._verdicts.planned(window.outage)
-            if hold := self.windows.hold_of(window):
-                # It is under way, even if there is no verdict yet to say that its time has come.
-                lead = max(outage.lead or 0.0, outage.start - now + self._plant.period)
-                rest = hold.isolation.outage.rest if outage.rest is None else outage.rest
-                outage = replace(outage, rest=rest, lead=lead)
-            outages.append(outage)
+            hold = self.windows.hold_of(window)
+            for outage in self._verdicts.parts(window.outage):
+                if hold:
+                    # It is under way, even if no verdict says yet that its time has come.
+                    lead = max(outage.lead or 0.0, outage.start - now + self._plant.period)
+                    left_at = hold.isolation.rest_of(outage.actuator)
+                    rest = left_at if outage.rest is None else outage.rest
+                    outage = replace(outage, rest=rest, lead=lead)
+                outages.append(outage)
         return tuple(outages)
 
     def note_applied(self, observation: Observation, inputs: Array, written_at: float) -> None:
@@ -135,7 +141,9 @@ class Estimator:
         self._before_write, self._after_write = [(written_at, observation.actual)], inputs
 
     def _outages(self, now: float) -> tuple[Outage, ...]:
-        return tuple(each for each in self.in_view(now) if each.actuator in self._plant.file.inputs)
+        return tuple(
+            each for each in self.in_view(now) if self._plant.equipment.acts(each.actuator)
+        )
 
     async def _estimate(
         self, reading: Reading, actual: Array, isolated: frozenset[str], serviced: frozenset[str]
@@ -152,8 +160,10 @@ class Estimator:
         )
         applied = [*self._before_write, (reading.standing.steady, since_write)]
         self._before_write, self._after_write, self._was_isolated = [], None, isolated
+        holds = self.windows.holds.by_key.values()
+        bypassed = [hold.name for hold in holds if hold.isolation.begun]
         estimate, samples = (
-            self._observer.update(reading, applied, serviced),
+            self._observer.update(reading, applied, serviced, bypassed),
             self._observer.samples,
         )
         if (
@@ -161,7 +171,7 @@ class Estimator:
             and len(samples) == samples.maxlen
             and (fit := await self._controller.estimate(list(samples)))
         ):
-            measured = estimate.disturbances[: len(plant.disturbances)]
+            measured = estimate.disturbances[: plant.mismatch_from]
             return replace(estimate, state=fit[0], disturbances=np.concatenate([measured, fit[1]]))
         return estimate
 

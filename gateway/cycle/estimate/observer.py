@@ -11,7 +11,7 @@ from gateway.control.estimation.horizon import Sample
 from gateway.control.estimation.kalman import Belief, Hold, KalmanFilter
 from gateway.control.estimation.observability import hidden_drift, sensors
 from gateway.control.estimation.screening import Screen, Screened
-from gateway.model import Array, IntegrationError, Mask, Plant, Reading
+from gateway.model import Array, IntegrationError, Mask, Plant, Reading, vector
 
 _HELD_SAMPLES = 2
 """A jump is believed after this many, if the model may bridge them."""
@@ -49,6 +49,7 @@ class Observer:
         self._belief = self._filter.start(plant.states.initial)
         self._screen = Screen(plant, min(max(bridge_cycles, 1), _HELD_SAMPLES))
         self._disturbances = Disturbances(plant)
+        self._switches = np.zeros(len(plant.equipment.switches))
         self._last_time: float | None = None
         self._last_good: dict[str, float] = {}
         self._mismatches: deque[Array] = deque(maxlen=_REMEMBERED)
@@ -67,19 +68,30 @@ class Observer:
             self._belief = replace(self._belief, mismatch=earlier[0])
 
     def update(
-        self, reading: Reading, applied: list[tuple[float, Array]], serviced: Collection[str]
+        self,
+        reading: Reading,
+        applied: list[tuple[float, Array]],
+        serviced: Collection[str],
+        bypassed: Collection[str] = (),
     ) -> Estimate:
-        """`applied` are the inputs since the last reading, each with the steady time of its end."""
+        """`applied` are the inputs since the last reading, each with the steady time of its end.
+
+        The equipment that is `bypassed` has its parameters in force from now on.
+        """
         plant, now = self._plant, reading.standing.steady
         self._screen.forget(serviced)
         measured = np.where(
             [name in serviced for name in plant.states.names], np.nan, reading.states
         )
         refused = self._disturbances.take(reading.disturbances, self._screen.tendency)
-        screened = self._screened(reading, measured, self._holds(applied), applied[-1][1])
+        holds = self._holds(applied)
+        self._switches = vector([name in bypassed for name in plant.equipment.switches])
+        screened = self._screened(reading, measured, holds, applied[-1][1])
         self._belief, self._last_time = self._filter.correct(screened.prior, screened.news), now
         self._mismatches.append(self._belief.mismatch)
-        disturbances = np.concatenate([self._disturbances.present, self._belief.mismatch])
+        disturbances = np.concatenate(
+            [self._disturbances.present, self._switches, self._belief.mismatch]
+        )
 
         faults = reading.faults | refused | screened.faults
         values = plant.states.named(screened.good) | plant.disturbances.named(reading.disturbances)
@@ -102,7 +114,7 @@ class Observer:
     def _screened(
         self, reading: Reading, measured: Array, holds: list[Hold], inputs: Array
     ) -> Screened:
-        before, disturbances = self._belief, self._disturbances.present
+        before, disturbances = self._belief, np.append(self._disturbances.present, self._switches)
         # A frozen sensor shows nothing of its mismatch.
         prior = self._predict(holds, np.isfinite(measured) & self._screen.thawed)
         if prior is None:
@@ -124,7 +136,9 @@ class Observer:
         start, holds = np.inf if self._last_time is None else self._last_time, []
         for end, inputs in applied:
             if end > start:
-                holds.append(Hold(inputs, self._disturbances.settled, end - start))
+                holds.append(
+                    Hold(inputs, np.append(self._disturbances.settled, self._switches), end - start)
+                )
                 start = end
         return holds
 

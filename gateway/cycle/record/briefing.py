@@ -59,7 +59,7 @@ class Given:
     """Its `plant_mark`."""
     positions: tuple[float, ...]
     disturbances: tuple[float, ...]
-    """The measured ones. The mismatch is in the checkpoint."""
+    """The measured ones and the switches. The mismatch is in the checkpoint."""
     turn: int
     planned_at: float
     limits: Limits = ()

@@ -11,7 +11,7 @@ _ESTIMATE_PERIODS = 100
 
 
 def save(plant: Plant, ledger: Ledger, estimate: Estimate) -> dict[str, Any]:
-    mismatch = estimate.disturbances[len(plant.disturbances) :]
+    mismatch = estimate.disturbances[plant.mismatch_from :]
     return {
         "time": ledger.time,
         "averaging_origin": ledger.origin,

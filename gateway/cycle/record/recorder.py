@@ -125,7 +125,7 @@ def as_given(
     return Given(
         plant=plant_mark(plant),
         positions=tuple(situation.positions.tolist()),
-        disturbances=tuple(situation.disturbances[: len(plant.disturbances)].tolist()),
+        disturbances=tuple(situation.disturbances[: plant.mismatch_from].tolist()),
         turn=memory.turn,
         planned_at=memory.planned_at,
         limits=situation.limits,

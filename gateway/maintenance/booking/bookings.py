@@ -71,7 +71,8 @@ class Bookings:
             n: v for n, v in self._cycle.measurements.items() if n in measured and v is not None
         }
         mismatch = [self._cycle.checkpoint["mismatch"][name] for name in plant.states.names]
-        present = replace(nominal, disturbances=(*measured.values(), *mismatch))
+        switches = [0.0] * len(plant.equipment.switches)
+        present = replace(nominal, disturbances=(*measured.values(), *switches, *mismatch))
         return (
             present
             if outdated(plant, self.planner.library(nominal).normal, nominal, present)
@@ -87,8 +88,9 @@ class Bookings:
 
     def present(self) -> Situation:
         """As last recorded. With no gateway running, it is assumed to have settled."""
-        now, cycle, inputs = self.now, self._cycle, self._plant.file.inputs
-        held = (each for each in self._isolated() if each.actuator in inputs)
+        now, cycle, equipment = self.now, self._cycle, self._plant.equipment
+        parts = (part for each in self._isolated() for part in equipment.parts(each))
+        held = (each for each in parts if equipment.acts(each.actuator))
         outages = tuple(replace(each, lead=max(each.start - now, 0.0) + 1) for each in held)
         settled = self.planner.settled(now, self.conditions)
         settled = replace(settled, outages=outages, forecast=self._foreseen)
@@ -198,7 +200,7 @@ class Bookings:
             replace(each.outage.booking, actuator=name)
             for each in self.crew.isolations()
             for name in self.crew.names(each)
-            if each.window_id != apart_from and name in self._plant.variable_names
+            if each.window_id != apart_from and name in self._plant.bookable
         ]
 
     def _soonest(self, actuator: str, end: str, prefix: str, replacing: int | None) -> Outage:
@@ -211,7 +213,7 @@ class Bookings:
 
         plant, lead = self._plant, self._plant.ready_margin
         outage = starting(self.now + plant.period)
-        if outage.actuator in plant.inputs.names:
+        if plant.equipment.acting(outage.actuator):
             preparer = Preparer(self.planner.library(self.conditions))
             lead = preparer.prepare([outage], self.present())[0].lead or lead
         start = -math.inf

@@ -41,7 +41,8 @@ class Crew:
         return [each for each in map(self._table.settled, wanted) if not each.release]
 
     def names(self, isolation: Isolation) -> list[str]:
-        return isolation.holds(self._site.setpoint_nodes) or [isolation.outage.actuator]
+        names = isolation.names(self._site.setpoint_nodes, self._site.plant.equipment.takes)
+        return names or [isolation.outage.actuator]
 
     def warning(self, now: float, window_id: int) -> list[str]:
         return self.warnings(now, {window_id: self._booking(window_id)})

@@ -52,7 +52,8 @@ class CostModel:
         )
 
     def _best_profit(self, out: frozenset[str], disturbances: tuple[float, ...]) -> float:
-        best = self._finder(disturbances).best(self._library.configuration(sorted(out)))
+        switched = self._library.plant.equipment.switched(vector(disturbances), out)
+        best = self._finder(tuple(switched.tolist())).best(self._library.configuration(sorted(out)))
         return best.profit if best else -math.inf
 
     def _new_finder(self, disturbances: tuple[float, ...]) -> SteadyStateFinder:

@@ -35,14 +35,13 @@ def propose(
     pool: Pool | None = None,
 ) -> Proposal:
     """The rehearsals of a timetable run in the `pool`, or else one after another."""
-    library, inputs = (
+    library, acting = (
         bookings.planner.library(bookings.conditions),
-        bookings.site.plant.inputs.names,
+        bookings.site.plant.equipment.acting,
     )
     preparer, model = Preparer(library), CostModel(library, forecast)
     reach = {
-        job.actuator: preparer.reach(job.actuator) if job.actuator in inputs else 0.0
-        for job in jobs
+        job.actuator: preparer.reach(job.actuator) if acting(job.actuator) else 0.0 for job in jobs
     }
     jobs = [
         replace(
@@ -57,12 +56,12 @@ def propose(
     booked = [each for each in bookings.booked() if each.end > first and each.start < last]
 
     def cost(outages: Sequence[Outage]) -> float:
-        return model.cost([each for each in outages if each.actuator in inputs])
+        return model.cost([each for each in outages if acting(each.actuator)])
 
     # A window that was forced has no finite cost, but still takes its crew.
     priced = booked if math.isfinite(cost(booked)) else []
     refills = [
-        job.duration for job in jobs if job.actuator in inputs and model.ride(job.at(job.earliest))
+        job.duration for job in jobs if acting(job.actuator) and model.ride(job.at(job.earliest))
     ]
     terms = Terms(
         crews=crews,

@@ -11,7 +11,7 @@ from gateway.control.windows.plan import length_within
 from gateway.maintenance.verdicts.preparation import Preparer
 from gateway.maintenance.verdicts.rehearsal import Rehearsal, Rehearser
 from gateway.maintenance.verdicts.verdict import Verdict
-from gateway.maintenance.verdicts.what_if import settled_at, shifted, together
+from gateway.maintenance.verdicts.what_if import acting_parts, settled_at, shifted, together
 from gateway.model import Configuration, Outage, Situation
 
 _LEAD_FACTORS = (1, 3)
@@ -55,7 +55,7 @@ class Assessor:
         group = sorted(self._preparer.neighbours(outage, booked), key=rank.__getitem__)
         whole = self._examine(group, present)
         if not whole.trouble:
-            return self._approvals(whole)
+            return self._approvals(group, whole)
         accepted: list[Outage] = []
         approvals: list[Verdict] = []
         refusals = []
@@ -65,7 +65,7 @@ class Assessor:
             if finding.trouble:
                 refusals.append(self._refusal(each, finding, accepted, present))
             else:
-                accepted, approvals = trial, self._approvals(finding)
+                accepted, approvals = trial, self._approvals(trial, finding)
         return approvals + refusals
 
     def is_safe(self, outages: Sequence[Outage], present: Situation) -> bool:
@@ -137,32 +137,42 @@ class Assessor:
         late = "There is too little time to prepare" if rehearsal.unprepared else "In a rehearsal"
         return f"{late}: {rehearsal.trouble}."
 
-    def _approvals(self, finding: _Finding) -> list[Verdict]:
-        total = sum(each.end - each.start for each in finding.outages)
-        verdicts = []
-        for each in finding.outages:
-            when = "only after" if each.booking in finding.rehearsal.unprepared else "before"
-            hold_time, how = finding.hold_time(each), f"was in its region {when} the start"
-            if hold_time is not None:
-                how = f"could do without {each.actuator} for {format_duration(hold_time)}"
-            elif each.reserve is not None:
+    def _approvals(self, bookings: Sequence[Outage], finding: _Finding) -> list[Verdict]:
+        total, verdicts = sum(each.end - each.start for each in bookings), []
+        for booking in bookings:
+            verdict, unprepared = self._verdict(booking, finding), finding.rehearsal.unprepared
+            is_late = unprepared.intersection(acting_parts(self._plant, booking))
+            how = f"was in its region {'only after' if is_late else 'before'} the start"
+            if verdict.hold_time is not None:
+                how = (
+                    f"could do without {booking.actuator} for {format_duration(verdict.hold_time)}"
+                )
+            elif verdict.outage.reserve is not None:
                 how = "could get to its region if the work ran late"
             reason = f"In a rehearsal every limit held, and the plant {how}."
-            cost = finding.rehearsal.cost / self._plant.time_unit * (each.end - each.start) / total
-            state = finding.start.state
-            verdicts.append(
-                Verdict(each, True, reason, cost, assumed_state=state, hold_time=hold_time)
-            )
+            cost = finding.rehearsal.cost / self._plant.time_unit * (booking.end - booking.start)
+            verdicts.append(replace(verdict, reason=reason, cost=cost / total))
         return verdicts
+
+    def _verdict(self, booking: Outage, finding: _Finding) -> Verdict:
+        own = acting_parts(self._plant, booking)
+        parts = tuple(each for each in finding.outages if each.booking in own)
+        is_equipment = booking.actuator in self._plant.equipment.takes
+        return Verdict(
+            replace(parts[0], actuator=booking.actuator, rest=None) if is_equipment else parts[0],
+            not finding.trouble,
+            finding.trouble,
+            assumed_state=finding.start.state,
+            hold_time=finding.hold_time(parts[0]),
+            parts=parts if is_equipment else (),
+        )
 
     def _refusal(
         self, outage: Outage, finding: _Finding, accepted: list[Outage], present: Situation
     ) -> Verdict:
-        planned = next(each for each in finding.outages if each.booking == outage)
-        hold_time = finding.hold_time(planned)
-        longest = self._longest_safe(outage, accepted, present, hold_time)
-        refusal = Verdict(planned, False, finding.trouble, assumed_state=finding.start.state)
-        refusal = replace(refusal, hold_time=hold_time, longest_safe=longest)
+        refusal = self._verdict(outage, finding)
+        longest = self._longest_safe(outage, accepted, present, refusal.hold_time)
+        refusal = replace(refusal, longest_safe=longest)
         shorter = f"From this start, {format_duration(longest)} would be safe. " if longest else ""
         for start, remedy in self._later_starts(outage, accepted, present):
             start = outage.start + self._plant.period * math.ceil(

@@ -8,7 +8,7 @@ from gateway.control.design.design import Regime
 from gateway.control.design.transition import TransitionPlanner
 from gateway.control.mpc.goal import lead_time
 from gateway.maintenance.verdicts.rides import RideFinder
-from gateway.maintenance.verdicts.what_if import together
+from gateway.maintenance.verdicts.what_if import acting_parts, together
 from gateway.model import Outage, Situation
 
 _UNKNOWN_WAY = 40
@@ -40,12 +40,16 @@ class Preparer:
         return next(group for group in groups if outage in group)
 
     def prepare(self, outages: Sequence[Outage], present: Situation) -> list[Outage]:
-        """The outages in order of start, each with its rest and its lead time."""
-        resting = self._with_rests(sorted(outages, key=_order), present)
-        return [
-            replace(outage, lead=self._lead(outage, resting[:index], present))
+        """The parts that act on the plant, in order of start, each with its rest and lead time."""
+        parts = {each: acting_parts(self._plant, each) for each in outages}
+        resting = self._with_rests(sorted(set().union(*parts.values()), key=_order), present)
+        leads = {
+            outage.booking: self._lead(outage, resting[:index], present)
             for index, outage in enumerate(resting)
-        ]
+        }
+        for own in parts.values():
+            leads |= dict.fromkeys(own, max(leads[each] for each in own))
+        return [replace(outage, lead=leads[outage.booking]) for outage in resting]
 
     def notices(self, outage: Outage, present: Situation) -> list[float]:
         """How much notice might make it safe, the least first.
@@ -66,7 +70,7 @@ class Preparer:
         done: list[Outage] = []
         for index, outage in enumerate(outages):
             name = outage.actuator
-            rest = self._plant.file.inputs[name].offline
+            rest = self._plant.equipment.offline(name)
             if rest is None and outage.start <= present.time:
                 rest = float(present.positions[self._plant.actuator_index(name)])
             elif rest is None:

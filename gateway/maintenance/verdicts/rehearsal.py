@@ -17,7 +17,7 @@ from gateway.control.mpc.goal import Goal, choose_goal, lead_time
 from gateway.maintenance.steering.renewal import at_once
 from gateway.maintenance.steering.upper_plans import UpperPlans
 from gateway.maintenance.steering.window_plans import WindowPlans
-from gateway.maintenance.verdicts.what_if import as_booked, later
+from gateway.maintenance.verdicts.what_if import as_booked, later, together
 from gateway.model import LIMIT_TOLERANCE, Array, IntegrationError, Integrator, Outage, Situation
 from gateway.model.integrator import SAMPLES
 
@@ -82,20 +82,20 @@ class Rehearser:
         return self._carry_on(_Run(start, window_plans, upper_plans), outages)
 
     def _carry_on(
-        self, run: _Run, outages: Sequence[Outage], overdue: Outage | None = None
+        self, run: _Run, outages: Sequence[Outage], overdue: tuple[Outage, ...] = ()
     ) -> Rehearsal:
-        """With one that is `overdue`, until it is known how long the plant can do without it."""
+        """With some `overdue`, until it is known how long the plant can do without them."""
         plant, normal = self._plant, self._library.normal
         result, progress, first = Rehearsal(), _Progress(), run.situation.state
         while progress.since_broken < _STEPS_TO_SEE_THE_PEAK:
-            if overdue is None and not result.trouble:
+            if not (overdue or result.trouble):
                 result = self._note_late_repairs(result, run, outages)
             situation = run.situation = as_booked(plant, run.situation, outages, overdue)
             goal = self._goal(run)
             decision = self._controller.step(situation, goal, run.memory)
             result = self._note_unprepared(result, situation, decision)
             progress = progress.after(situation, decision, broken=result.excess > 0)
-            if situation.outages == ((overdue,) if overdue else ()) and decision.mode not in _AWAY:
+            if situation.outages == overdue and decision.mode not in _AWAY:
                 left = decision.hold_time.seconds if decision.hold_time else math.inf
                 result = replace(result, broken_at=min(result.broken_at, situation.time + left))
                 break
@@ -139,13 +139,17 @@ class Rehearser:
             if outage.reserve is None or outage.end > now or outage.booking in result.hold_times:
                 continue
             begun = [each for each in outages if each.start < now]
-            hold_time = self._carry_on(run.fork(), begun, outage).broken_at - outage.start
-            result = replace(result, hold_times=result.hold_times | {outage.booking: hold_time})
-            library, length = self._library, outage.end - outage.start
-            has_region = library.design(library.configuration([outage.actuator])).regime
+            late = tuple(o for o in outages if (o.start, o.end) == (outage.start, outage.end))
+            hold_time = self._carry_on(run.fork(), begun, late).broken_at - outage.start
+            found = {each.booking: hold_time for each in late}
+            result = replace(result, hold_times=result.hold_times | found)
+            has_region, length = (
+                self._library.design(together(late)).regime,
+                outage.end - outage.start,
+            )
             if hold_time < (math.inf if has_region else (1 + overrun) * length):
-                late = format_duration(max(hold_time - length, 0.0))
-                trouble = f"a limit would break if {outage.actuator} came back {late} late"
+                delay = format_duration(max(hold_time - length, 0.0))
+                trouble = f"a limit would break if {outage.actuator} came back {delay} late"
                 result = replace(result, trouble=trouble)
         return result
 

@@ -68,7 +68,8 @@ class RideFinder:
             ride = self._ride(planned_among(reserved), present)
             if not exposed and (ride.trouble or ride.cost >= self._worthwhile_cost(reserved)):
                 return
-            leads = [ride.lead, *(self.typical(each).lead for each in outages[1:])]
+            first = outages[0].start
+            leads = [ride.lead if o.start == first else self.typical(o).lead for o in outages]
             yield (
                 [
                     replace(each, lead=max(lead, lead_time(plant, each, 0.0)))
@@ -80,10 +81,10 @@ class RideFinder:
     def alone(self, outage: Outage, forecast: Forecast | None = None) -> Ride | None:
         """For one window by itself with all the notice it can use, if a plan would ride it out."""
         configuration = self._library.configuration([outage.actuator])
-        resting = replace(outage, rest=configuration.rests[0][1])
+        parts = [replace(outage, actuator=name, rest=rest) for name, rest in configuration.rests]
         exposed = self._library.design(configuration).regime is None
         long_before = replace(settled_at(self._library, None, -math.inf), forecast=forecast)
-        options = self.options([resting], long_before, exposed=exposed)
+        options = self.options(parts, long_before, exposed=exposed)
         return next((ride for _, ride in options), None)
 
     def typical(self, outage: Outage) -> Ride:
@@ -107,7 +108,7 @@ class RideFinder:
     def _worthwhile_cost(self, outages: Sequence[Outage]) -> float:
         """What going to each one's region and back would cost, less what makes a plan pay."""
         normal, total = self._library.normal.best.profit, 0.0
-        for outage in planned_among(outages):
+        for outage in {(each.start, each.end): each for each in planned_among(outages)}.values():
             during = [each for each in outages if each.start <= outage.start < each.end]
             if regime := self._library.design(together(during)).regime:
                 seconds = outage.end - outage.start + lead_time(self._plant, outage, 0.0)
@@ -120,10 +121,11 @@ class RideFinder:
     def _runaway(self, outages: Sequence[Outage], present: Situation) -> Ride | None:
         best = self._library.normal.best
         for outage in outages:
-            during = [each for each in outages if each.start <= outage.start < _back(each)]
+            during = [each for each in outages if each.start <= outage.start < each.back]
             names = sorted({each.actuator for each in during})
-            rate = runaway_rate(self._plant, best, present.disturbances, names)
-            if rate * (min(map(_back, during)) - outage.start) > _MOST_GROWTH:
+            disturbances = self._plant.equipment.switched(present.disturbances, names)
+            rate = runaway_rate(self._plant, best, disturbances, names)
+            if rate * (min(each.back for each in during) - outage.start) > _MOST_GROWTH:
                 hold = self._hold(settled_at(self._library, None, outage.start), during)
                 return Ride(
                     kept_for=outage.start - outages[0].start + hold.seconds,
@@ -163,7 +165,7 @@ class RideFinder:
         plan = planner.plan(as_booked(plant, start, at_once), until, best_effort=best_effort)
         if plan is None:
             return Ride(trouble="No plan was found that keeps the limits.")
-        free = planner.plan(replace(start, outages=(), out=frozenset()), until)
+        free = planner.plan(as_booked(plant, start, ()), until)
         away = self._departures(plan, free) if free else np.array([plan.start, plan.end])
         lead = first.start - float(away.min(initial=first.start))
         ride = Ride(lead, float(away.max(initial=first.start)) - outages[-1].end)
@@ -176,11 +178,11 @@ class RideFinder:
         first, time = plan.outages[0], max(plan.kept_until - self._plant.period, plan.start)
         inputs = plan.reference.inputs_at(np.array([time]))[0]
         then = replace(start, time=time, state=plan.state_at(time), positions=inputs)
-        due = [each for each in plan.outages if time < _back(each)]
+        due = [each for each in plan.outages if time < each.back]
         hold = self._hold(replace(then, disturbances=plan.disturbances_at(time)), due)
         kept_for = max(time + hold.seconds if hold.name else plan.kept_until, first.start)
         kept_for -= first.start
-        needed = max(map(_back, due), default=first.end) - first.start
+        needed = max((each.back for each in due), default=first.end) - first.start
         what = hold.describe(self._plant) if hold.name else "a limit would break"
         trouble = (
             f"At best {what} after {format_duration(kept_for)}, "
@@ -209,7 +211,3 @@ class RideFinder:
         """What it earns, and what it leaves in the plant."""
         left = self._library.normal.best.costate @ plan.state_at(plan.end)
         return plan.earned_by(plan.end) + float(left)
-
-
-def _back(outage: Outage) -> float:
-    return outage.end + (outage.reserve or 0.0)

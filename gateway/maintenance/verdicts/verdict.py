@@ -23,6 +23,8 @@ class Verdict:
     """From the start until a limit would break if the actuator never came back; None for never."""
     longest_safe: float | None = None
     """For an unsafe window: the longest from the same start that was found safe."""
+    parts: tuple[Outage, ...] = ()
+    """For equipment: the outage of each input and switch, with its own rest."""
 
     def refusal(self, safe_start: str) -> str:
         """The message for an unsafe window, given its `safe_start` as the user would type it."""

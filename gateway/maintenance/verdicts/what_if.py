@@ -1,6 +1,6 @@
 """The situations that a what-if run goes through."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,16 +10,19 @@ from gateway.model import Configuration, Outage, Plant, Situation
 
 
 def as_booked(
-    plant: Plant, situation: Situation, outages: Sequence[Outage], overdue: Outage | None = None
+    plant: Plant, situation: Situation, outages: Sequence[Outage], overdue: Collection[Outage] = ()
 ) -> Situation:
-    """With each actuator out exactly for its window, apart from one that does not come back."""
-    unfinished = tuple(each for each in outages if each.end > situation.time or each == overdue)
+    """With each actuator out exactly for its window, apart from any that do not come back."""
+    unfinished = tuple(each for each in outages if each.end > situation.time or each in overdue)
     out = frozenset(each.actuator for each in unfinished if each.start <= situation.time)
     positions = situation.positions.copy()
-    for name in out:
+    for name in out.intersection(plant.inputs.names):
         if (offline := plant.file.inputs[name].offline) is not None:
             positions[plant.actuator_index(name)] = offline
-    return replace(situation, positions=positions, out=out, outages=unfinished)
+    disturbances = plant.equipment.switched(situation.disturbances, out)
+    return replace(
+        situation, disturbances=disturbances, positions=positions, out=out, outages=unfinished
+    )
 
 
 def later(situation: Situation, time: float) -> Situation:
@@ -57,3 +60,10 @@ def together(outages: Sequence[Outage]) -> Configuration:
     return Configuration.of(
         {outage.actuator: outage.rest for outage in reversed(outages) if outage.rest is not None}
     )
+
+
+def acting_parts(plant: Plant, outage: Outage) -> list[Outage]:
+    """A booking as the controller is told of it: one outage for each input and switch."""
+    return [
+        Outage(name, outage.start, outage.end) for name in plant.equipment.acting(outage.actuator)
+    ]

@@ -96,7 +96,7 @@ def _unknown_names(file: ScenarioFile, plant: Plant) -> Iterator[str]:
             "disturbance or parameter",
             (*disturbances, *file.parameters, *parameters),
         ),
-        ("window", "actuator"): ("actuator or sensor", (*inputs, *sensors(plant))),
+        ("window", "actuator"): ("actuator or sensor", plant.bookable),
         ("expect", "value"): ("value", Trace(plant).names),
         ("expect", "window"): ("window of", [each.actuator for each in file.window]),
     }

@@ -13,10 +13,11 @@ _MOST_RAMP_STEPS = 200
 
 def script_of(scenario: BenchScenario) -> Script:
     """In a window, the crew takes an actuator's permit, or leaves a sensor with bad quality."""
-    file, inputs = scenario.file, scenario.plant.inputs.names
-    work = [Outage(each.actuator, each.start, each.end + each.late) for each in file.window]
+    file, equipment = scenario.file, scenario.plant.equipment
+    windows = (Outage(each.actuator, each.start, each.end + each.late) for each in file.window)
+    work = [part for window in windows for part in equipment.parts(window)]
     failures = [Outage(each.name, each.start, each.end) for each in file.actuator if each.failed]
-    serviced = [each for each in work if each.actuator not in inputs]
+    serviced = [each for each in work if not equipment.acts(each.actuator)]
     return Script(
         changes=list(_changes(scenario)),
         faults=[
@@ -36,7 +37,7 @@ def script_of(scenario: BenchScenario) -> Script:
             *(SensorFault(each.actuator, each.start, each.end, quality="bad") for each in serviced),
         ],
         link_faults=[LinkFault(**dict(each)) for each in file.link],
-        isolations=[each for each in (*work, *failures) if each.actuator in inputs],
+        isolations=[each for each in (*work, *failures) if equipment.acts(each.actuator)],
         seed=file.seed,
     )
 

@@ -39,7 +39,7 @@ class Afresh:
             store.windows = tuple(
                 Window(self._ids.setdefault(each, len(self._ids) + 1), each)
                 for each in booked
-                if each.actuator in plant.variable_names
+                if each.actuator in plant.bookable
             )
         store.limits, store.latest = seen.limits, seen.forecast(plant)
         store.checkpoint = store.checkpoint or cycle.checkpoint

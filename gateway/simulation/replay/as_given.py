@@ -73,7 +73,7 @@ class AsGiven:
             disturbances=vector([*given.disturbances, *estimate[1]]),
             positions=vector(given.positions),
             out=frozenset(cycle.configuration),
-            outages=tuple(each for each in seen.windows if each.actuator in plant.inputs.names),
+            outages=tuple(each for each in seen.windows if plant.equipment.acts(each.actuator)),
             limits=given.limits,
             forecast=seen.forecast(plant),
             strengths=given.strengths,

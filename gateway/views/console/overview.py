@@ -49,6 +49,7 @@ class NearWindow(BaseModel):
     expected_cost: float | None
     isolated: bool = Field(default=False, description="Whether it is held, and will not be moved.")
     hold_time: float | None = Field(default=None, description="As its verdict has it.")
+    takes: list[str] = Field(default=[], description="For equipment: its inputs and sensors.")
 
 
 class Prediction(BaseModel):
@@ -101,7 +102,7 @@ class Overview(BaseModel):
 
     def maintenance(self, name: str) -> NearWindow | None:
         """Of several that hold it, one that objects speaks for all."""
-        own = (window for window in self.windows if window.actuator == name)
+        own = (window for window in self.windows if name in (window.actuator, *window.takes))
         return min(own, key=lambda each: (not each.isolated, each.safe_to_isolate), default=None)
 
 
@@ -136,7 +137,7 @@ def overview(plant: Plant, snapshot: Snapshot | None) -> Overview:
         },
         alarms=alarms,
         quiet_alarms=quiet,
-        windows=[_near(*each, snapshot, stale) for each in snapshot.windows],
+        windows=[_near(plant, *each, snapshot, stale) for each in snapshot.windows],
     )
     if (hold := snapshot.hold_time) and hold.name:
         ends_at = from_seconds(snapshot.time + hold.seconds)
@@ -178,7 +179,9 @@ def _alarms(snapshot: Snapshot) -> tuple[list[Alarm], list[Alarm]]:
     return loud, [alarm for alarm in alarms if alarm not in loud]
 
 
-def _near(window: Window, verdict: Verdict | None, snapshot: Snapshot, stale: bool) -> NearWindow:
+def _near(
+    plant: Plant, window: Window, verdict: Verdict | None, snapshot: Snapshot, stale: bool
+) -> NearWindow:
     """The gateway's answer holds only while it is in control, and it and the plant are heard."""
     outage, key, status = window.outage, (window.id, window.outage), window.status
     stale = stale or snapshot.silence > _SILENT_SECONDS
@@ -203,6 +206,7 @@ def _near(window: Window, verdict: Verdict | None, snapshot: Snapshot, stale: bo
         prepares_at=from_seconds(outage.start - lead) if lead else None,
         expected_cost=verdict.cost if verdict else None,
         isolated=key in snapshot.isolated,
+        takes=list(plant.equipment.takes.get(outage.actuator, ())),
         hold_time=verdict.hold_time if verdict else None,
     )
 

@@ -75,10 +75,14 @@ class StatusServer:
             "Gateway.UnacknowledgedCount": sum(not each.acknowledged for each in unshelved),
             "Gateway.ShelvedCount": len(seen.alarms) + len(seen.quiet_alarms) - len(unshelved),
         }
-        for name in self._site.plant.inputs.names:
+        equipment = self._site.plant.equipment
+        for name in (*self._site.plant.inputs.names, *equipment.takes):
             window = seen.maintenance(name)
+            is_out = name in seen.out_of_service or bool(
+                name in equipment.takes and window and window.isolated
+            )
             values |= {
-                f"{name}.InService": name not in seen.out_of_service,
+                f"{name}.InService": not is_out,
                 f"{name}.Maintenance": str(window.status) if window else "none",
                 f"{name}.Isolated": bool(window and window.isolated),
                 f"{name}.SafeToIsolate": bool(window and window.safe_to_isolate),

@@ -72,10 +72,16 @@ def window_accounts(
     done: dict[int, WindowAccount] = {}
     for account in accounts:
         expected = expectations.get((account.id, account.outage.start), {})
-        if expected.get("normal_profit") is None or account.outage.actuator in plant.states.names:
+        if expected.get("normal_profit") is None or not plant.equipment.acting(
+            account.outage.actuator
+        ):
             continue
         first = account.outage.start - (expected["lead_time"] or 0.0)
-        back = _back_to_normal(history, account.outage) if account.status is Status.DONE else None
+        back = (
+            _back_to_normal(plant, history, account.outage)
+            if account.status is Status.DONE
+            else None
+        )
         span, cost = (first, back or account.outage.end), expected["expected_cost"]
         account = replace(account, span=span, is_over=back is not None, predicted=cost)
         if not groups or first >= max(each.span[1] for each, _ in groups[-1]):
@@ -113,13 +119,13 @@ def _expectations(history: History, start: float, end: float) -> dict[object, di
     return found
 
 
-def _back_to_normal(history: History, outage: Outage) -> float | None:
+def _back_to_normal(plant: Plant, history: History, outage: Outage) -> float | None:
+    own = set(plant.equipment.acting(outage.actuator))
     after = from_seconds(outage.end), from_seconds(outage.end + _LONGEST_AFTERMATH)
     with contextlib.closing(history.outline(*after)) as cycles:
         for cycle in cycles:
-            if (
-                cycle.mode not in (Mode.TRANSITION, Mode.WINDOW_PLAN)
-                and outage.actuator not in cycle.configuration
+            if cycle.mode not in (Mode.TRANSITION, Mode.WINDOW_PLAN) and own.isdisjoint(
+                cycle.configuration
             ):
                 return cycle.time.timestamp()
     return None

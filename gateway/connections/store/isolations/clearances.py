@@ -24,7 +24,7 @@ _UTC_CLOCKS = {"mssql": "SYSUTCDATETIME()"} | dict.fromkeys(MYSQL, "UTC_TIMESTAM
 
 class Clearances:
     def __init__(self, database: Database, plant: Plant) -> None:
-        self._database, self._plant = database, plant.name
+        self._database, self._model, self._plant = database, plant, plant.name
 
     def give(self, safe: Collection[Window], in_place_of: Collection[int]) -> None:
         """Another gateway's are left to lapse, so that a standby takes nothing away."""
@@ -52,7 +52,7 @@ class Clearances:
         return frozenset(
             each.window_id
             for each in given
-            if _is_fresh(each, now) and _is_for(each, entries.get(each.window_id))
+            if _is_fresh(each, now) and _is_for(self._model, each, entries.get(each.window_id))
         )
 
 
@@ -62,12 +62,12 @@ def _is_fresh(clearance: Any, now: datetime) -> bool:
     return clearance.given_at - _ROUNDING <= now < clearance.lapses_at and 0 <= age < _TERM.seconds
 
 
-def _is_for(clearance: Any, entry: Entry | None) -> bool:
+def _is_for(plant: Plant, clearance: Any, entry: Entry | None) -> bool:
     return (
         entry is not None
         and status_in(entry.status) in (Status.READY, Status.ACTIVE)
         and plain(entry.plant) == plain(clearance.plant)
-        and plain(entry.actuator) == plain(clearance.actuator)
+        and entry.names(plant, clearance.actuator)
         and (str(entry.starts_at), str(entry.ends_at)) == (clearance.starts_at, clearance.ends_at)
     )
 

@@ -16,6 +16,7 @@ from gateway.connections.store.isolations.encoding import packed, unpacked
 from gateway.connections.store.records import Change, Status
 from gateway.connections.store.schema import isolations, windows
 from gateway.connections.store.spelling import plain
+from gateway.model import Plant
 from gateway.model.isolation import Isolation, Release
 
 _RESTORED = "Restored from the state folder: the database had lost this isolation."
@@ -71,9 +72,11 @@ class Isolations:
 
     def _insert(self, connection: sa.Connection, isolation: Isolation) -> Isolation:
         """In a new or restored database, its window's id may mean nothing, or another job."""
-        name, outage = self._site.plant.name, isolation.outage
-        if not (isolation.release or _is_job(_entry(connection, isolation.window_id), isolation)):
-            actuator = next(iter(isolation.holds(self._site.setpoint_nodes)), outage.actuator)
+        plant, outage = self._site.plant, isolation.outage
+        name, entry = plant.name, _entry(connection, isolation.window_id)
+        if not (isolation.release or _is_job(plant, entry, isolation)):
+            names = isolation.names(self._site.setpoint_nodes, plant.equipment.takes)
+            actuator = next(iter(names), outage.actuator)
             window = Edit(None, replace(outage, actuator=actuator), _RESTORED)
             [number] = apply_edits(connection, name, self._who, "restore", [window])
             isolation = replace(isolation, window_id=number)
@@ -115,8 +118,8 @@ def _entry(connection: sa.Connection, window_id: int) -> Entry | None:
     return Entry(*row) if row else None
 
 
-def _is_job(entry: Entry | None, isolation: Isolation) -> bool:
-    if entry is None or plain(entry.actuator) != plain(isolation.outage.actuator):
+def _is_job(plant: Plant, entry: Entry | None, isolation: Isolation) -> bool:
+    if entry is None or not entry.names(plant, isolation.outage.actuator):
         return False
     try:
         return entry.start.timestamp() == isolation.outage.start

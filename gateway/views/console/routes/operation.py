@@ -32,6 +32,7 @@ class Description(BaseModel):
     profit_unit: str
     cost_unit: str
     variables: list[Variable]
+    equipment: dict[str, list[str]] = {}
 
 
 class ModeChoice(Body):
@@ -53,6 +54,7 @@ def describe_plant(backend: WithBackend) -> Description:
         timezone=backend.site.file.timezone.key,
         profit_unit=plant.profit_unit,
         cost_unit=plant.file.economics.unit,
+        equipment={name: list(takes) for name, takes in plant.equipment.takes.items()},
         variables=[
             Variable.model_validate(
                 {"name": name, "kind": kind, "unit": unit, "min": finite(low), "max": finite(high)}

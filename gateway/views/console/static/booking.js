@@ -17,6 +17,7 @@ function timeFields(plant, start, end) {
 export function book(plant, done) {
   const bookable = plant.variables.filter((each) => each.bookable).sort((a, b) => (b.kind === "input") - (a.kind === "input"));
   const options = bookable.map(({ name, kind }) => [name, kind === "input" ? name : `sensor of ${name}`]);
+  options.push(...Object.entries(plant.equipment).map(([name, takes]) => [name, takes.length ? `${name} (${takes.join(", ")})` : name]));
   ask({
     title: "Book a window",
     fields: [field("Actuator", "actuator", { options }), ...timeFields(plant, "", ""), field("Note", "note")],

@@ -49,6 +49,7 @@ function drawTimeline(plant, windows, near, [start, now, end]) {
   const isOf = (name) => (each) => each.actuator.trim().toLowerCase() === name.toLowerCase();
   const inputs = plant.variables.filter((each) => each.kind === "input");
   const lanes = plant.variables.filter((each) => (inputs.length <= 12 && each.kind === "input") || shown.some(isOf(each.name)));
+  lanes.push(...Object.keys(plant.equipment).map((name) => ({ name })));
   const { times, step } = ticks(start, end, 8);
   byId("timeline").replaceChildren(
     ...lanes.flatMap(({ name }) => [
