@@ -7,10 +7,11 @@ from gateway.base.errors import UnsafeError
 from gateway.control.cache.library import Library
 from gateway.control.solver.stages import last_write
 from gateway.model import Outage, Plant, load_plant
-from gateway.simulation.simulate import Run, Scenario, simulate
+from gateway.simulation.simulate import Scenario, simulate
 from gateway.simulation.strategy import Strategy
 from tests.support import cases
 from tests.support.generated import inventory_plant
+from tests.support.runs import earned
 
 _GENERATED = 12
 
@@ -20,7 +21,7 @@ def main() -> None:
     print("| --- | --- | --- | --- | --- | --- |")
     for plant, duration, outage in _ridden():
         run, free = (simulate(plant, Scenario(duration, each)) for each in ([outage], []))
-        cost, best = _earned(free) - _earned(run), least_cost(plant, duration, [outage])
+        cost, best = earned(free) - earned(run), least_cost(plant, duration, [outage])
         left = free.periods[-1].motion.end - run.periods[-1].motion.end
         valued = cost + Library(plant).normal.best.costate @ left / plant.time_unit
         broken = run.summary()["limit_violations"]
@@ -72,7 +73,3 @@ def _compare(plant: Plant, duration: float, outage: Outage) -> str:
         f"{run.mean_profit:.6g}{', breaks a limit' * bool(run.summary()['limit_violations'])}"
         for run in (proactive, reactive)
     )
-
-
-def _earned(run: Run) -> float:
-    return run.mean_profit * run.scenario.duration / run.plant.time_unit

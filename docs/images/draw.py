@@ -1,4 +1,4 @@
-"""Draws the README's plot: python docs/images/draw.py"""
+"""Draws the README's plots: python docs/images/draw.py"""
 
 from pathlib import Path
 
@@ -15,3 +15,8 @@ runs = {
 }
 figure = trend_figure(plant, runs, window, "The reactor loses its cooler")
 figure.savefig(Path(__file__).with_name("reactor.png"))
+
+plant, window = load_plant("reservoir"), [Outage("pump", 43200, 57600)]
+runs = {"prepared": simulate(plant, Scenario(86400, window)).true_cycles()}
+figure = trend_figure(plant, runs, window, "The reservoir's only pump is serviced")
+figure.savefig(Path(__file__).with_name("reservoir.png"))

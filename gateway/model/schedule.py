@@ -49,6 +49,12 @@ class Outage:
     reserve: float | None = None
     """If a plan rides it out: the seconds beyond its end for which that plan does without the
     actuator. None if the plant goes to a region and stays there."""
+    early: float | None = None
+    """How long before the start a crew may take the actuator, if not for all the lead time.
+    A plan needs it for stocking up."""
+
+    def may_be_taken(self, time: float) -> bool:
+        return self.start - ((self.lead if self.early is None else self.early) or 0.0) <= time
 
     def overlaps(self, other: "Outage") -> bool:
         """Also true back to back: the first repair may run late."""
@@ -95,11 +101,7 @@ class Situation:
     @property
     def under_way(self) -> list[Outage]:
         """The outages whose actuator is out. A crew may isolate it once preparation has begun."""
-        return [
-            outage
-            for outage in self.outages
-            if outage.actuator in self.out and outage.start - (outage.lead or 0.0) <= self.time
-        ]
+        return [o for o in self.outages if o.actuator in self.out and o.may_be_taken(self.time)]
 
     @property
     def failed(self) -> frozenset[str]:

@@ -1,14 +1,17 @@
 """Headless Chromium, and an HTTP client for the console."""
 
+import asyncio
 import base64
 import http.client
 import json
 import os
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
 import pytest
+from asyncua import Client, ua
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 
@@ -77,3 +80,18 @@ class Api:
 
     def get(self, path):
         return self("GET", path).json
+
+
+def scada_reads(endpoint, *names):
+    async def read():
+        async with Client(endpoint, timeout=30, watchdog_intervall=30) as client:
+            index = await client.get_namespace_index("urn:lempc:gateway")
+            nodes = [client.get_node(ua.NodeId(name, index)) for name in names]
+            with pytest.raises(ua.UaStatusCodeError):
+                await nodes[0].write_value("control")
+            values = [await node.read_data_value(raise_on_bad_status=False) for node in nodes]
+            return [(each.Value.Value, each.StatusCode.is_good()) for each in values]
+
+    # A browser test has an event loop of its own on this thread.
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(asyncio.run, read()).result()

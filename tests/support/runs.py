@@ -29,3 +29,11 @@ def assert_clean(run):
 
 def messages(run, kind):
     return [event.message for event in run.events if event.kind == kind]
+
+
+def statuses(run):
+    return [event.details["status"] for event in run.events if "status" in (event.details or {})]
+
+
+def earned(run):
+    return run.mean_profit * run.scenario.duration / run.plant.time_unit

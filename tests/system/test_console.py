@@ -1,16 +1,14 @@
 """The console of a running gateway."""
 
-import asyncio
 import re
 import socket
 from pathlib import Path
 
 import psutil
 import pytest
-from asyncua import Client, ua
 from playwright.sync_api import expect
 
-from tests.support.browser import Api
+from tests.support.browser import Api, scada_reads
 from tests.support.plants import text_of
 from tests.support.processes import WINDOWS, eventually
 from tests.support.sql import execute
@@ -74,19 +72,6 @@ def test_a_window_is_booked_in_the_demo_and_goes_from_planned_to_done(start, pag
     assert actual == pytest.approx(predicted, rel=0.15)
     demo.stop()
     expect(page.locator("#stale")).to_contain_text("STALE DATA")
-
-
-def scada_reads(endpoint, *names):
-    async def read():
-        async with Client(endpoint, timeout=30, watchdog_intervall=30) as client:
-            index = await client.get_namespace_index("urn:lempc:gateway")
-            nodes = [client.get_node(ua.NodeId(name, index)) for name in names]
-            with pytest.raises(ua.UaStatusCodeError):
-                await nodes[0].write_value("control")
-            values = [await node.read_data_value(raise_on_bad_status=False) for node in nodes]
-            return [(each.Value.Value, each.StatusCode.is_good()) for each in values]
-
-    return asyncio.run(read())
 
 
 @pytest.mark.skipif(WINDOWS, reason="Wine does not tell which process has a port")

@@ -56,11 +56,11 @@ class Library:
         fixed = already.adding({name: rest for name, rest in rests.items() if rest is not None})
         holding = [name for name in rests if name not in fixed.offline]
         key = fixed, tuple(holding)
-        if key not in self._rests:
-            self._rests[key] = (
-                self.designer_for(fixed).choose_rests(fixed, holding) if holding else {}
-            )
-        return fixed.adding(self._rests[key])
+        if holding and key not in self._rests:
+            regime = self.design(fixed).regime
+            usual = regime.best if regime else None
+            self._rests[key] = self.designer_for(fixed).choose_rests(fixed, holding, usual)
+        return fixed.adding(self._rests.get(key, {}))
 
     @cached_property
     def window_planner(self) -> WindowPlanner:

@@ -27,6 +27,7 @@ _REACHES = (2.0, 0.5, 0.1)
 _ROOMY_LEVEL = 0.3
 """A shape that the search shrinks less than this is kept without trying a smaller reach."""
 _SAME_CENTER = 0.01
+_SAME_ROOM = 1e-3
 
 
 class Designer:
@@ -60,12 +61,28 @@ class Designer:
     def optimum(self, configuration: Configuration) -> SteadyState | None:
         return self._steady.best(configuration)
 
-    def choose_rests(self, fixed: Configuration, holding: Collection[str]) -> dict[str, float]:
-        """Where to leave actuators that hold their position: at the best centre for the rest."""
+    def choose_rests(
+        self, fixed: Configuration, holding: Collection[str], usual: SteadyState | None = None
+    ) -> dict[str, float]:
+        """Where to leave actuators that hold their position.
+
+        That is where they stand in `usual` operation, if the rest then keep as much in hand as
+        they can anywhere. Otherwise it is at the best centre for the rest.
+        """
         inputs, optimum = self._plant.inputs, self._steady.best(fixed)
-        center = optimum and self._steady.best(fixed, self._margins(optimum)[0], holding)
-        values = inputs.named(center.inputs if center else inputs.initial)
-        return {name: values[name] for name in holding}
+        margin = self._margins(optimum)[0] if optimum else 0.0
+        center = optimum and self._steady.best(fixed, margin, holding)
+
+        def rests_at(values: Array) -> dict[str, float]:
+            return {name: inputs.named(values)[name] for name in holding}
+
+        if center and usual:
+            left = fixed.adding(rests_at(usual.inputs))
+            if (other := self._steady.best(left, margin)) and np.all(
+                self._room(other, left) >= np.minimum(self._room(center, left), margin) - _SAME_ROOM
+            ):
+                return rests_at(usual.inputs)
+        return rests_at(center.inputs if center else inputs.initial)
 
     def steady_near(
         self, configuration: Configuration, states: Array, inputs: Array
@@ -155,6 +172,13 @@ class Designer:
         return (
             _STABLE_MARGINS if self._stable(optimum.states, optimum.inputs) else _UNSTABLE_MARGINS
         )
+
+    def _room(self, point: SteadyState, configuration: Configuration) -> Array:
+        """From each state, and each input that is in service, to its nearer limit. In scales."""
+        plant, inputs = self._plant, self._plant.inputs
+        moves = np.minimum(point.inputs - inputs.lower, inputs.upper - point.inputs)
+        in_service = ~np.isin(inputs.names, configuration.offline)
+        return np.append(-plant.limit_excess(point.states), (moves / plant.input_scale)[in_service])
 
     def _stable(self, state: Array, inputs: Array) -> bool:
         return spectral_radius(self._plant.linearize(state, inputs, self._disturbances)[0]) < 1

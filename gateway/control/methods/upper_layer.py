@@ -114,9 +114,9 @@ def _best_way(
 
 
 def _with_authority(plant: Plant, regimes: list[Regime]) -> Plant:
-    """No region reaches an input's limit, so the plan keeps off those as their centres do."""
+    """No region reaches an input's limit, so the plan keeps off those as the regimes do."""
     inputs, margin = plant.inputs, _AUTHORITY * plant.input_scale
-    centers = np.array([regime.region.inputs for regime in regimes])
-    lower = np.minimum(inputs.lower + margin, centers.min(axis=0))
-    upper = np.maximum(inputs.upper - margin, centers.max(axis=0))
+    held = np.vstack([(regime.region.inputs, regime.best.inputs) for regime in regimes])
+    lower = np.minimum(inputs.lower + margin, held.min(axis=0))
+    upper = np.maximum(inputs.upper - margin, held.max(axis=0))
     return plant.narrowed(tuple(map(Limit, inputs.names, lower.tolist(), upper.tolist())))

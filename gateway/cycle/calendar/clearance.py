@@ -116,7 +116,7 @@ def shortfall(
     hold_time = decision.hold_time
     if now < needed <= now + hold_time.seconds or math.isinf(hold_time.seconds):
         return None
-    return Objection(f"{hold_time.forecast(plant)}.", is_hazard=expected)
+    return Objection(f"Time is short before {hold_time.describe(plant)}.", is_hazard=expected)
 
 
 def _is_beyond(plant: Plant, state: Array, allowance: Array) -> bool:

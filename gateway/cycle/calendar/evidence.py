@@ -56,6 +56,7 @@ class Findings:
             preparing=preparing,
             sheltered=self.decision.shelters({*acting, *situation.out}),
             at_rest=preparing
+            and all(each.early is None or each.may_be_taken(situation.time) for each in parts)
             and self.in_control
             and not self.bridged
             and (all(map(self._is_let_go, inputs)) if inputs else is_due)

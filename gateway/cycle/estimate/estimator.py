@@ -132,7 +132,7 @@ class Estimator:
                     lead = max(outage.lead or 0.0, outage.start - now + self._plant.period)
                     left_at = hold.isolation.rest_of(outage.actuator)
                     rest = left_at if outage.rest is None else outage.rest
-                    outage = replace(outage, rest=rest, lead=lead)
+                    outage = replace(outage, rest=rest, lead=lead, early=None)
                 outages.append(outage)
         return tuple(outages)
 

@@ -70,9 +70,10 @@ class RideFinder:
                 return
             first = outages[0].start
             leads = [ride.lead if o.start == first else self.typical(o).lead for o in outages]
+            early = plant.ready_margin + 2 * plant.period
             yield (
                 [
-                    replace(each, lead=max(lead, lead_time(plant, each, 0.0)))
+                    replace(each, lead=max(lead, lead_time(plant, each, 0.0)), early=early)
                     for each, lead in zip(reserved, leads, strict=True)
                 ],
                 ride,
@@ -91,7 +92,10 @@ class RideFinder:
         """Of one that is a little longer, so that windows of like length share the work."""
         periods = max((outage.end - outage.start) / self._plant.period, 1.0)
         length = _LENGTH_STEP ** math.ceil(math.log(periods, _LENGTH_STEP)) * self._plant.period
-        return self.alone(Outage(outage.actuator, 0.0, length)) or Ride()
+        ride = self.alone(Outage(outage.actuator, 0.0, length))
+        if ride and ride.trouble:
+            ride = self.alone(Outage(outage.actuator, 0.0, outage.end - outage.start))
+        return ride or Ride()
 
     @cached_property
     def _can_gain(self) -> bool:

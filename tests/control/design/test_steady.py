@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+from gateway.control.cache.library import Library
 from gateway.control.design.steady import SteadyStateFinder
 from gateway.model import Configuration
+from tests.support import cases
 from tests.support.plants import make
 
 
@@ -54,3 +56,12 @@ def test_the_better_of_two_peaks_is_found():
 
 def test_there_may_be_none():
     assert best(make("tank"), pump=6, valve=6) is None
+
+
+def test_an_empty_tank_is_a_steady_state_with_a_region():
+    """By hand: the other tank is full at an inflow of √20."""
+    library = Library(cases.drain())
+    design = library.design(library.configuration(["a"]))
+    assert design.optimum.states == pytest.approx([0, 20], abs=1e-6)
+    assert design.optimum.profit == pytest.approx(20 - 20**0.5)
+    assert design.regime.region.contains(design.regime.best.states)

@@ -1,5 +1,6 @@
 """An unstable plant through windows and failures."""
 
+import numpy as np
 import pytest
 
 from gateway.base.errors import UnsafeError
@@ -7,7 +8,7 @@ from gateway.simulation.strategy import Strategy
 from plant_sim.script import Change
 from tests.support.generated import random_plant
 from tests.support.plants import make
-from tests.support.runs import assert_clean, messages, run_of, true_values
+from tests.support.runs import assert_clean, messages, run_of, statuses, true_values
 
 COOLER = ("cooler", 300, 600)
 
@@ -21,8 +22,12 @@ def test_prepared_it_keeps_its_limit_and_most_of_its_profit(horizon):
     assert set(true_values(run, "cooler", 299, 600)) == {0}
     for start, end, optimum in ((100, 270, 69.26), (400, 600, 39.26), (700, 900, 69.26)):
         assert true_values(run, "profit", start, end).min() >= 0.85 * optimum
-    shown = [message.split()[4] for message in messages(run, "window")]
-    assert shown == ["preparing.", "ready.", "active.", "done."]
+    assert statuses(run) == ["preparing", "ready", "active", "done"]
+
+    cooler, heater = (true_values(run, name) for name in ("cooler", "heater"))
+    easing = np.diff(cooler[290:300])
+    assert -1e-4 < easing.min() <= easing.max() < 16, "it goes smoothly to rest, and stays"
+    assert np.minimum(heater, -cooler)[600:].max() < 1, "it never runs against the heater"
 
 
 def test_unprepared_it_runs_away_and_is_then_recovered():
