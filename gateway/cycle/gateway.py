@@ -182,6 +182,7 @@ class Gateway:
     def snapshot(self) -> Snapshot:
         handshake, memory = self.handshake, self._memory
         windows, results = self._maintenance.windows, self._recorder.results
+        situation, decision = (self._record and self._last_move) or (None, None)
         return Snapshot(
             time=self.journal.now,
             age=self._pulse.age,
@@ -202,5 +203,8 @@ class Gateway:
             has_lease=handshake.has_lease,
             isolated=self._maintenance.isolated,
             safe=self._maintenance.safe,
-            hold_time=self._last_move[1].hold_time if self._record and self._last_move else None,
+            hold_time=decision.hold_time if decision else None,
+            prices=decision.prices if decision else (),
+            wear=self._recorder.wear.summary(),
+            lag=situation.lag if situation else 0.0,
         )

@@ -3,9 +3,10 @@
 import statistics
 import time
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gateway.connections.store.records import Authority, Cycle, Window
+from gateway.control.design.prices import LimitPrice
 from gateway.control.solver.problem import Trajectory
 from gateway.control.windows.hold import HoldTime
 from gateway.cycle.decide.recovery import Offer
@@ -54,6 +55,10 @@ class Snapshot:
     """Our seconds since the gateway gave this."""
     hold_time: HoldTime | None = None
     """From the last reading."""
+    prices: tuple[LimitPrice, ...] = ()
+    wear: dict[str, dict[str, float]] = field(default_factory=dict)
+    """Since the start."""
+    lag: float = 0.0
 
 
 def shelf_life(period: float, rate: float) -> float:

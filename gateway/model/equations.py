@@ -10,6 +10,7 @@ from gateway.base.errors import BadInputError, suggest
 from gateway.model.formula import Formula, FormulaError, parse
 from gateway.model.plant_file import SECONDS_PER_TIME_UNIT, PlantFile
 from gateway.model.symbolic import EXACT, GUARDED, Operations, evaluate
+from gateway.model.uncertainty import Uncertainty
 
 _PROFIT = "economics.profit"
 _CSV_COLUMNS = ("time", "profit")
@@ -18,8 +19,9 @@ _CSV_COLUMNS = ("time", "profit")
 def build_equations(file: PlantFile) -> tuple[ca.Function, ca.Function]:
     """The rates, per second, and the profit, as functions of (state, inputs, disturbances).
 
-    The disturbances are the file's, then the equipment's switches, and then one mismatch for each
-    state. A mismatch is what the real plant's rate has beyond the model's, and is added to it.
+    The disturbances are the file's, then the equipment's switches, and then the mismatch. That is
+    what the real plant's rate of each state has beyond the model's, and the deviation of each
+    uncertain parameter.
     """
     known = _declared_names(file)
     formulas = _parse_in_order(file, known)
@@ -33,10 +35,15 @@ def build_equations(file: PlantFile) -> tuple[ca.Function, ca.Function]:
         for index, name in enumerate(group)
     }
     switches = {name: ca.SX.sym(name) for name in file.switches}
-    results = _evaluate_all(file, formulas, symbols | _switched(file, switches), GUARDED)
+    parameters, uncertainty = _switched(file, switches), Uncertainty(file)
+    deviations = ca.SX.sym("deviations", len(uncertainty))
+    for index, name in enumerate(uncertainty.names):
+        usual = parameters.get(name, file.parameters[name])
+        parameters[name] = usual + deviations[index] * uncertainty.halves[index]
+    results = _evaluate_all(file, formulas, symbols | parameters, GUARDED)
     rates = ca.vertcat(*(results[f"states.{name}.rate"] for name in file.states))
     mismatch = ca.SX.sym("mismatch", len(file.states))
-    arguments[-1] = ca.vertcat(arguments[-1], *switches.values(), mismatch)
+    arguments[-1] = ca.vertcat(arguments[-1], *switches.values(), mismatch, deviations)
     per_second = ca.cse(rates / SECONDS_PER_TIME_UNIT[file.time_unit]) + mismatch
     return (
         ca.Function("rates", arguments, [per_second]),

@@ -22,6 +22,7 @@ from gateway.model.inheritance import read_plant_data
 from gateway.model.plant_checks import check_equipment, check_names
 from gateway.model.plant_file import SECONDS_PER_TIME_UNIT, PlantFile
 from gateway.model.schedule import Outage
+from gateway.model.uncertainty import Uncertainty
 from gateway.model.variables import Limit, Limits, Variables
 
 LIMIT_TOLERANCE = 2e-4
@@ -37,19 +38,19 @@ class Plant:
         self.period = file.control.period
         self.ready_margin = file.control.ready_margin or self.period
         check_equipment(file)
-        self.equipment = EquipmentList(file)
+        self.equipment, self.uncertainty = EquipmentList(file), Uncertainty(file)
         self.rates, self.profit = build_equations(file)
         self.states = _variables(file.states)
         self.inputs = _variables(file.inputs)
         self.disturbances = _variables(file.disturbances)
         self.mismatch_from = len(self.disturbances) + len(file.switches)
         """Where in a disturbance vector the known part ends."""
-        self.nominal = np.append(
-            self.disturbances.initial, np.zeros(len(file.switches) + len(self.states))
-        )
+        self.nominal = np.zeros(self.mismatch_from + len(self.states) + len(self.uncertainty))
+        self.nominal[: len(self.disturbances)] = self.disturbances.initial
         """The disturbance vector of the model as written: all in service, and no mismatch."""
         self.noise = vector([spec.noise or 0.0 for spec in file.states.values()])
         """The standard deviation of each state's sensor, or zero if none is given."""
+        self.calm = float(self.noise.any()) if file.control.calm is None else file.control.calm
         self.input_scale = self.inputs.upper - self.inputs.lower
         self.max_rates = vector([spec.max_rate or math.inf for spec in file.inputs.values()])
         self.time_unit = SECONDS_PER_TIME_UNIT[file.time_unit]
@@ -117,6 +118,35 @@ class Plant:
     def jacobian(self, state: Array, inputs: Array, disturbances: Array) -> Array:
         """Of the rates: a column for each state, and then one for each input."""
         return np.nan_to_num(self._jacobian(state, inputs, disturbances).full())
+
+    def sensitivity(self, state: Array, inputs: Array, disturbances: Array) -> Array:
+        """Of the rates: a column for the deviation of each uncertain parameter."""
+        return np.nan_to_num(self._sensitivity(state, inputs, disturbances).full())
+
+    def response(self, state: Array, inputs: Array, disturbances: Array, seconds: float) -> Array:
+        """As `sensitivity`, but of the states after that long with the inputs held."""
+        size = len(state)
+        block = np.zeros((size + len(self.uncertainty),) * 2)
+        block[:size, :size] = self.jacobian(state, inputs, disturbances)[:, :size]
+        block[:size, size:] = self.sensitivity(state, inputs, disturbances)
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(expm(block * seconds)[:size, size:])
+
+    @cached_property
+    def _sensitivity(self) -> ca.Function:
+        x, u, d = self.rates.sx_in()
+        slopes = ca.jacobian(self.rates(x, u, d), d)[:, d.numel() - len(self.uncertainty) :]
+        return ca.Function("sensitivity", [x, u, d], [slopes])
+
+    @cached_property
+    def mismatch_scale(self) -> Array:
+        """An offset in a rate counts by the change that it makes in one period."""
+        return np.append(self.state_scale / self.period, np.ones(len(self.uncertainty)))
+
+    def mismatch_of(self, checkpoint: Mapping[str, Any]) -> Array:
+        """As a cycle's record has it, by name."""
+        offsets = [checkpoint["mismatch"][name] for name in self.states.names]
+        return np.append(offsets, self.uncertainty.deviations(checkpoint.get("parameters", {})))
 
     def linearize(self, state: Array, inputs: Array, disturbances: Array) -> tuple[Array, Array]:
         """(A, B) of x⁺ = A x + B u for small deviations, with u held over one period."""
@@ -216,7 +246,9 @@ def plant_from(data: dict[str, Any], source: object = "plant") -> Plant:
     """The plant in the parsed content of a file. Errors name `source`."""
     file = validate(PlantFile, data, source)
     with located(source):
-        return Plant(file)
+        plant = Plant(file)
+        plant.uncertainty.check()
+        return plant
 
 
 def _jacobian(rates: ca.Function) -> ca.Function:

@@ -34,6 +34,21 @@ def _hold_as_none(value: object) -> object:
         raise ValueError(f'should be a number or "hold", not {value!r}.') from None
 
 
+def _as_range(value: object) -> object:
+    """One spelling of a share, or two numbers in order."""
+    if isinstance(value, str):
+        share = re.fullmatch(r"\s*(?:±|\+/?-)?\s*(\d+(?:[.,]\d*)?|\.\d+)\s*%\s*", value)
+        if share and float(number := share[1].replace(",", ".")):
+            return f"{number}%"
+    ends = value if isinstance(value, list | tuple) else ()
+    if len(ends) == 2 and all(type(end) in (int, float) and math.isfinite(end) for end in ends):
+        if ends[0] < ends[1]:
+            return ends
+        raise ValueError(f"{ends[0]:g} must be below {ends[1]:g}. Give [low, high].")
+    raise ValueError(f'should be a share above zero such as "5%", or [low, high], not {value!r}.')
+
+
+Range = Annotated[str | tuple[float, float], BeforeValidator(_as_range)]
 Name = Annotated[str, AfterValidator(_check_name)]
 FormulaText = Annotated[
     str, BeforeValidator(_number_as_formula, json_schema_input_type=str | float)
@@ -155,6 +170,8 @@ class Control(Table):
         "central"
     )
     mode_2_after: Annotated[Number, Field(ge=0)] | None = None
+    calm: Annotated[Number, Field(ge=0, le=100)] | None = None
+    """More gives smoother moves for less profit. By default 1 if a sensor has noise, or else 0."""
 
 
 class Sequential(Table):
@@ -215,6 +232,7 @@ class PlantFile(Table):
     prognosis: Prognosis = Prognosis()
     two_layer: UpperLayer = UpperLayer()
     equipment: dict[Name, Equipment] = Field(default_factory=dict)
+    uncertainty: dict[Name, Range] = Field(default_factory=dict)
 
     @property
     def switches(self) -> list[str]:

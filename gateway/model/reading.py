@@ -33,6 +33,12 @@ class Standing:
     denied: frozenset[str] = frozenset()
     """The actuators whose permit is not known to be true."""
     heartbeat: float | None = None
+    round_trip: float = 0.0
+    """How long it took to ask for this. A write that follows lands about that much after it."""
+
+    @property
+    def landing(self) -> float:
+        return self.steady + self.round_trip
 
 
 @dataclass(frozen=True, eq=False)

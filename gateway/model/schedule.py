@@ -91,6 +91,8 @@ class Situation:
     """For an actuator that is weakened: the share of each move that takes effect."""
     setpoints: Named = ()
     """Those that a prognosis has put in place of the plant file's."""
+    lag: float = 0.0
+    """How long after the reading a move is expected to land."""
 
     def outlook(self, durations: Array) -> Array | None:
         """The mean disturbances in each of these stages, if there is a forecast."""

@@ -1,16 +1,18 @@
 """The closed loop in one process: the gateway's own cycle around the simulated plant."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 
 from gateway.base.errors import UnsafeError
 from gateway.connections.store.records import Authority, Cycle, Event
+from gateway.control.design.prices import LimitPrice
 from gateway.control.methods.prognosis import Prognosis
 from gateway.control.mpc.decision import Source
 from gateway.maintenance.verdicts.verdict import Verdict
 from gateway.model import LIMIT_TOLERANCE, Forecast, Outage, Plant
+from gateway.model.wear import Wear
 from gateway.simulation.memory_store import MemoryStore
 from gateway.simulation.offline import OfflineGateway
 from gateway.simulation.strategy import Strategy
@@ -47,6 +49,8 @@ class Run:
     verdicts: list[Verdict]
     prognosis: Prognosis | None = None
     """Of the fault that stood at the end."""
+    prices: tuple[LimitPrice, ...] = ()
+    """Of the limits that bound at the end."""
 
     @property
     def mean_profit(self) -> float:
@@ -70,6 +74,9 @@ class Run:
         paths = np.array([period.motion.path for period in self.periods])
         excesses = plant.limit_excess(paths).max(axis=1)
         broken = np.flatnonzero(excesses.max(axis=0) > LIMIT_TOLERANCE)
+        wear = Wear(plant)
+        for period in self.periods:
+            wear.note(period.inputs)
         return {
             "mean_profit": self.mean_profit,
             "steps": len(self.cycles),
@@ -87,6 +94,8 @@ class Run:
                 | v.summary()
                 for v in self.verdicts
             ],
+            "wear": wear.summary(),
+            "binding_limits": [asdict(price) for price in self.prices],
             "prognosis": self.prognosis and str(self.prognosis),
         }
 
@@ -122,9 +131,9 @@ def simulate(
             on_cycle(cycle)
 
     offline.run(scenario.duration, after)
-    offer = offline.gateway.snapshot().offer
-    prognosis = offer.prognosis if offer else None
-    return Run(plant, scenario, link.periods, store.cycles, store.events, first_verdicts, prognosis)
+    last = offline.gateway.snapshot()
+    ending = last.offer.prognosis if last.offer else None, last.prices
+    return Run(plant, scenario, link.periods, store.cycles, store.events, first_verdicts, *ending)
 
 
 def _forecast(plant: Plant, changes: Sequence[Change]) -> Forecast | None:

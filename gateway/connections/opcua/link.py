@@ -4,6 +4,7 @@ import asyncio
 import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from asyncua import ua
 
@@ -37,6 +38,8 @@ class OpcUaLink:
         self._pacer = (TagPacer if site.clock else Pacer)(site.plant.period)
         self._freshness, self._limit_tags = Freshness.of(site), LimitTags(site)
         self._blind_seconds = 0.0
+        self._read_at = (math.nan, math.nan)
+        """The last reading, on the steady clock and on ours."""
 
     async def __aenter__(self) -> "OpcUaLink":
         await self._connection.open()
@@ -72,7 +75,7 @@ class OpcUaLink:
         values, faults = self._judged(found)
         standing = self._standing(values)
         self._pacer.start()
-        self._blind_seconds = 0.0
+        self._blind_seconds, self._read_at = 0.0, (standing.steady, time.monotonic())
         unchanged = set()
         for point, data in found:
             if point.role is Role.MEASUREMENT and point not in faults:
@@ -101,7 +104,10 @@ class OpcUaLink:
         if self._connection.points is not before and time.monotonic() - began > self._plant.period:
             raise LinkError("The link was lost for over a period, so the move is too old to write.")
         require_health(self._site, health)
-        return self._standing(self._judged(found)[0])
+        standing, now = self._standing(self._judged(found)[0]), time.monotonic()
+        # By how fast the plant's clock has gone in this cycle: a simulator's may be waiting for us.
+        passed, waited = standing.steady - self._read_at[0], now - self._read_at[1]
+        return replace(standing, round_trip=passed * (now - began) / waited if waited > 0 else 0.0)
 
     async def write(
         self, setpoints: Mapping[str, float], limits: Variables

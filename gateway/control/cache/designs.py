@@ -17,9 +17,9 @@ log = logging.getLogger(__name__)
 
 _DESIGN = TypeAdapter(Design)
 _NO_BEARING: dict[str, Any] = {
-    "states": {"__all__": {"measured", "noise", "resolution", "plausible", "max_jump"}},
+    "states": {"__all__": {"measured", "resolution", "plausible", "max_jump"}},
     "disturbances": {"__all__": {"plausible", "max_jump"}},
-    "control": {"method", "mode_2_after", "terminal_cost", "repair_time", "overrun"},
+    "control": {"method", "mode_2_after", "terminal_cost", "repair_time", "overrun", "calm"},
     **dict.fromkeys(
         ("estimation", "groups", "sequential", "sensitivity", "prognosis", "two_layer"), True
     ),

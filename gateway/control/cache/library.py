@@ -1,11 +1,13 @@
 """The designs of one plant under one set of conditions, each made once."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from gateway.base.errors import UnsafeError
 from gateway.control.cache.designs import load_design, save_design
 from gateway.control.cache.native import compiled
+from gateway.control.design.cases import Case, binding_cases
 from gateway.control.design.conditions import Conditions
 from gateway.control.design.design import Design, Regime
 from gateway.control.design.designer import Designer
@@ -23,6 +25,7 @@ class Library:
         self.solvers = solvers or Solvers(plant, compiled)
         self._designs: dict[Configuration, Design] = {}
         self._designers: dict[bytes, Designer] = {}
+        self._in_case: dict[bytes, Library] = {}
         self._rests: dict[tuple[Configuration, tuple[str, ...]], dict[str, float]] = {}
 
     def design(self, configuration: Configuration) -> Design:
@@ -61,6 +64,24 @@ class Library:
             usual = regime.best if regime else None
             self._rests[key] = self.designer_for(fixed).choose_rests(fixed, holding, usual)
         return fixed.adding(self._rests.get(key, {}))
+
+    def cases(self, configurations: Sequence[Configuration]) -> list[Case]:
+        """Those that bind in normal operation, and with each of these out."""
+        plant, normal, points = self.plant, self.normal.best, []
+        for configuration in dict.fromkeys([ALL_IN_SERVICE, *configurations]):
+            regime, inputs = self.design(configuration).regime, normal.inputs.copy()
+            for index, rest in plant.by_input(configuration.rests).items():
+                inputs[index] = rest
+            known = plant.equipment.switched(self.conditions.vector, configuration.offline)
+            points.append((regime.best if regime else replace(normal, inputs=inputs), known))
+        return binding_cases(plant, points)
+
+    def in_case(self, case: Case) -> "Library":
+        if (key := case.deviations.tobytes()) not in self._in_case:
+            known = self.plant.uncertainty.assuming(self.conditions.vector, case.deviations)
+            conditions = replace(self.conditions, disturbances=tuple(known.tolist()))
+            self._in_case[key] = Library(self.plant, conditions, self.solvers)
+        return self._in_case[key]
 
     @cached_property
     def window_planner(self) -> WindowPlanner:

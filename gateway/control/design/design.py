@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from gateway.control.design.prices import LimitPrice
 from gateway.control.design.region import Region
 from gateway.control.design.steady import SteadyState
 from gateway.control.design.transition import Route
@@ -21,6 +22,7 @@ class Regime:
     """From normal operation, with every actuator still in service."""
     way_back: Route | None = None
     """To normal operation, once every actuator is back."""
+    prices: tuple[LimitPrice, ...] = ()
 
     def __eq__(self, other: object) -> bool:
         """By value, so that a regime is still itself after a trip to a worker process."""

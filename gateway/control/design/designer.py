@@ -6,9 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from gateway.control.design.back_off import with_back_off
 from gateway.control.design.design import Design, Regime
 from gateway.control.design.given import given_region, holds_center
-from gateway.control.design.region import INNER_FILL, Region
+from gateway.control.design.prices import limit_prices
+from gateway.control.design.region import Region
 from gateway.control.design.search import CounterexampleSearch
 from gateway.control.design.shape import LinearModel, riccati_region, spectral_radius
 from gateway.control.design.steady import SteadyState, SteadyStateFinder
@@ -45,7 +47,8 @@ class Designer:
         regimes: list[Regime] = []
         for region in self._regions(configuration, optimum):
             if regime := self._regime(configuration, region, normal):
-                regimes.append(regime)
+                prices = limit_prices(self._plant, optimum, regime.best) if optimum else ()
+                regimes.append(replace(regime, prices=prices))
                 if not configuration.rests:
                     break
         regimes.sort(key=lambda regime: (regime.way_back is None, regime.way_in is None))
@@ -95,7 +98,9 @@ class Designer:
         """One around the steady state that is nearest to a point, with no ways in or out."""
         center = self.steady_near(configuration, states, inputs)
         region = center and self._searched_region(configuration, center)
-        return Regime(configuration, region, center) if center and region else None
+        if not (center and region):
+            return None
+        return Regime(configuration, with_back_off(self._plant, region, self._disturbances), center)
 
     @cached_property
     def _near_finder(self) -> SteadyStateFinder:
@@ -147,8 +152,9 @@ class Designer:
         self, configuration: Configuration, region: Region, normal: Regime | None
     ) -> Regime | None:
         tracking, best = self._plant.file.tracking, None
+        region = with_back_off(self._plant, region, self._disturbances)
         if not tracking:
-            best = self._steady.best_inside(configuration, region, region.inputs, INNER_FILL)
+            best = self._steady.best_inside(configuration, region, region.inputs, region.inner_fill)
         if best is None and (tracking or region.evidence == "given"):
             profit = float(self._plant.profit(region.center, region.inputs, self._disturbances))
             best = SteadyState(region.center, region.inputs, profit, np.zeros_like(region.center))

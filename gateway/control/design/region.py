@@ -6,7 +6,7 @@ from typing import Literal
 from gateway.model import Array, Ellipsoid
 
 INNER_FILL = 0.97
-"""Mode 1 keeps V under this share of the level. The rest is room for model error."""
+"""The most that a region's `inner_fill` can be. The rest is room for errors that no one stated."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,13 @@ class Region(Ellipsoid):
     gain: Array
     evidence: Literal["searched", "given"]
     check: Check = Check()
+    inner_fill: float = INNER_FILL
+    """Mode 1 keeps V under this share of the level."""
 
     def feedback(self, state: Array) -> Array:
         """The explicit controller h(x) = u - K (x - center), before it is saturated."""
         return self.inputs - (state - self.center) @ self.gain.T
+
+    def drawn_in(self, fill: float) -> float:
+        """A share of the level, less the back-off for noise and uncertainty."""
+        return fill * self.inner_fill / INNER_FILL

@@ -41,6 +41,8 @@ class SteadyState:
     profit: float
     costate: Array
     """What one more unit of each state is worth from here on, in profit times seconds."""
+    pressures: Array | None = None
+    """For each state and then each input: the profit from raising the limit that it lies on."""
 
 
 class SteadyStateFinder:
@@ -205,14 +207,17 @@ class SteadyStateFinder:
         point = np.clip(best.values["point"][0], self._lower, self._upper) * self._scale
         states, inputs = np.split(point, [len(plant.states)])
         inputs = np.clip(inputs, plant.inputs.lower, plant.inputs.upper)
+        pressures = best.multipliers["point"][0] * plant.profit_scale / self._scale
+        pressures[[*self._averages, *np.flatnonzero(self._lower == self._upper)]] = 0.0
         for index, rest in plant.by_input(configuration.rests).items():
-            inputs[index] = rest
+            inputs[index], pressures[len(states) + index] = rest, 0.0
         worth = -best.multipliers["steady"][0] * plant.period * plant.profit_scale
         return SteadyState(
             states=states,
             inputs=inputs,
             profit=float(plant.profit(states, inputs, self._disturbances)),
             costate=worth / plant.state_scale,
+            pressures=pressures,
         )
 
     def _settled_starts(self) -> list[Array]:

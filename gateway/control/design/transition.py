@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gateway.control.design.region import INNER_FILL, Region
+from gateway.control.design.region import Region
 from gateway.control.solver.problem import Objective, Problem, Solve, Trajectory, backed_off_limits
 from gateway.control.solver.solvers import Solvers
 from gateway.control.solver.sqp import BRISK
@@ -60,7 +60,7 @@ class TransitionPlanner:
             approach=weight,
             firmness=weight * _FIRMNESS,
         )
-        max_fills = np.append(np.full(STAGE_COUNT - 1, np.inf), _FINAL_FILL)
+        max_fills = np.append(np.full(STAGE_COUNT - 1, np.inf), region.drawn_in(_FINAL_FILL))
         # The margin never asks for more room than the present state or the centre has.
         lower, upper = backed_off_limits(plant, _LIMIT_MARGIN)
         ends = np.clip([situation.state, region.center], plant.states.lower, plant.states.upper)
@@ -110,7 +110,7 @@ class TransitionPlanner:
 
     def route(self, situation: Situation, region: Region) -> Route | None:
         """The way into a region, or None if none was found that keeps the limits."""
-        if region.fill(situation.state) <= INNER_FILL:
+        if region.fill(situation.state) <= region.inner_fill:
             return Route(situation.state[None], 0.0, 0.0)
         plan = self.search(situation, region)
         return self.as_route(situation, region, plan) if plan else None
@@ -145,7 +145,8 @@ class TransitionPlanner:
 
 def arrival(plan: Trajectory, region: Region) -> int:
     """How many stages a plan takes to get inside a region; zero if it never does."""
-    return next((k + 1 for k, x in enumerate(plan.states) if region.fill(x) <= INNER_FILL), 0)
+    inside = region.fills(plan.states) <= region.inner_fill
+    return int(inside.argmax()) + 1 if inside.any() else 0
 
 
 def straight_to(problem: Problem, region: Region) -> Trajectory:

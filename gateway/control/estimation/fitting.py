@@ -163,6 +163,7 @@ def _with_free_parameters(plant: Plant, names: tuple[str, ...]) -> Plant:
         "parameters": fixed,
         "disturbances": plant.file.disturbances | freed,
         "equipment": {},
+        "uncertainty": {},
     }
     return Plant(plant.file.model_copy(update=changes))
 

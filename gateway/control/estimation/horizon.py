@@ -46,8 +46,7 @@ class MovingHorizonEstimator:
         measured = np.array([sample.measured for sample in samples]) / scale
         variances, axes = np.linalg.eigh(prior.covariance)
         parameters = {
-            "prior": np.concatenate([prior.state, prior.mismatch * plant.period])
-            / np.tile(scale, 2),
+            "prior": np.append(prior.state / scale, prior.mismatch / plant.mismatch_scale),
             "spread": (axes * np.sqrt(np.maximum(variances, 0))).T,
             "inputs": [sample.hold.inputs for sample in samples],
             "disturbances": np.array([sample.hold.disturbances for sample in samples]),
@@ -71,19 +70,20 @@ class MovingHorizonEstimator:
         values, size = outcome.values, len(scale)
         state = values["points"][-1] + self._noise.process * values["kicks"][-1]
         first = parameters["prior"] + values["surprise"][0] @ parameters["spread"]
-        return state * scale, first[size:] * scale / plant.period
+        return state * scale, first[size:] * plant.mismatch_scale
 
     def _build(self) -> None:
         """The unknowns are in standard deviations, so a certain mismatch needs no special case."""
         plant, program, count = self._plant, self._program, self.length
         size, per_stage = len(plant.states), len(self._scheme.fractions)
-        surprise = program.variable("surprise", 2 * size)
-        first = program.parameter("prior", 2 * size)
-        first += program.parameter("spread", 2 * size, 2 * size) @ surprise
+        believed = size + len(plant.mismatch_scale)
+        surprise = program.variable("surprise", believed)
+        first = program.parameter("prior", believed)
+        first += program.parameter("spread", believed, believed) @ surprise
         points = program.variable("points", size, count * per_stage)
         kicks = program.variable("kicks", size, count)
         ends = points[:, per_stage - 1 :: per_stage] + ca.diag(self._noise.process) @ kicks
-        mismatch = ca.repmat(first[size:] * plant.state_scale / plant.period, 1, count)
+        mismatch = ca.repmat(first[size:] * plant.mismatch_scale, 1, count)
         stage = self._scheme.stage_function(plant)
         defects, _ = stage.map(count)(
             ca.horzcat(first[:size], ends[:, : count - 1]),

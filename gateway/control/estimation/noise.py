@@ -13,6 +13,13 @@ _MISMATCH_DRIFT = 1e-4
 _OWN_BLAME = 3.0
 _INITIAL_STATE = 0.05
 _INITIAL_MISMATCH = 2e-3
+_LEAST_DRIFT = 5e-4
+_MOST_DRIFT = 0.3
+"""Both are shares of the sensor's noise."""
+_INITIAL_DEVIATION = 0.6
+"""That of a value which may be anywhere in its range."""
+_UNEXPLAINED = 0.1
+"""Where parameters are said to be uncertain, offsets get this share of their usual blame."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +30,12 @@ class Noise:
     process: Array
     """Added to each state in one period."""
     drift: Array
-    """Added to each mismatch in one period. Only a measured state has a mismatch."""
+    """Added to each state's mismatch in one period, at first. Only a measured state has one."""
     initial: Array
     """Of the states, and then of the mismatches."""
+    least_drift: Array | float = 0.0
+    most_drift: Array | float = np.inf
+    """What the innovations may make of the drift. That of a clean sensor is fixed."""
 
     @classmethod
     def of(cls, plant: Plant) -> "Noise":
@@ -33,16 +43,23 @@ class Noise:
         given = plant.noise / plant.state_scale
         learnt = vector([spec.measured and plant.file.estimation.mismatch for spec in specs])
         learnt = learnt * _own_blame(plant)
+        offsets = np.minimum(_INITIAL_MISMATCH * learnt, _INITIAL_STATE)
+        offsets *= _UNEXPLAINED if plant.uncertainty else 1.0
+        deviations = _INITIAL_DEVIATION * plant.file.estimation.mismatch
+        drift, adapts = _MISMATCH_DRIFT * learnt, (given > 0) & (learnt > 0)
         return cls(
             measurement=np.where(given > 0, given, _CLEAN_SENSOR),
             process=np.full(size, _PROCESS),
-            drift=_MISMATCH_DRIFT * learnt,
+            drift=drift,
             initial=np.concatenate(
                 [
                     np.full(size, _INITIAL_STATE),
-                    np.minimum(_INITIAL_MISMATCH * learnt, _INITIAL_STATE),
+                    offsets,
+                    np.full(len(plant.uncertainty), deviations),
                 ]
             ),
+            least_drift=np.where(adapts, np.minimum(_LEAST_DRIFT * given * learnt, drift), drift),
+            most_drift=np.where(adapts, np.maximum(_MOST_DRIFT * given, drift), drift),
         )
 
 

@@ -134,4 +134,4 @@ class Screen:
         share = (value - state[index]) / self._plant.state_scale[index]
         covariance[index, index] += min(share**2, _MOST_ADDED_VARIANCE)
         state[index] = value
-        return Belief(state, belief.mismatch, covariance)
+        return replace(belief, state=state, covariance=covariance)

@@ -41,7 +41,8 @@ class Tendencies:
         self._plant = plant
         x, u, d = plant.rates.sx_in()
         point = ca.vertcat(x, u, *ca.vertsplit(d)[: plant.mismatch_from])
-        rates = ca.substitute(plant.rates(x, u, d), d[-x.numel() :], ca.SX.zeros(x.numel()))
+        mismatch = d[plant.mismatch_from :]
+        rates = ca.substitute(plant.rates(x, u, d), mismatch, ca.SX.zeros(mismatch.numel()))
         self._rates = ca.Function(
             "tendency", [point], [ca.horzcat(rates, ca.jacobian(rates, point))]
         )

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gateway.control.design.design import Regime
-from gateway.control.design.region import INNER_FILL
 from gateway.control.design.upper_plan import UpperPlan
 from gateway.control.mpc.task import Task
 from gateway.model import Array, Situation, middles
@@ -36,9 +35,10 @@ def next_leg(upper_plan: UpperPlan, situation: Situation, durations: Array) -> L
     states = upper_plan.reference.states_at(situation.time + durations.cumsum())
     inputs = upper_plan.reference.inputs_at(situation.time + middles(durations))
     hops, onward = upper_plan.hops_to(int(upper_plan.fills(states[0]).argmin()))
-    here = int(np.lexsort((fills, hops, fills > INNER_FILL, fills > 1))[0])
+    inner_fills = [regime.region.inner_fill for regime in upper_plan.stable_set]
+    here = int(np.lexsort((fills, hops, fills > inner_fills, fills > 1))[0])
     regime = upper_plan.stable_set[here]
-    if onward[here] == here or regime.region.fill(states[0]) <= INNER_FILL:
+    if onward[here] == here or regime.region.fill(states[0]) <= inner_fills[here]:
         return Leg(regime, states, inputs)
     ahead = upper_plan.stable_set[onward[here]].region
     return Leg(regime, ahead.center, ahead.inputs)

@@ -10,6 +10,7 @@ from gateway.control.design.transition import STAGE_COUNT, TransitionPlanner
 from gateway.control.methods.lower_layer import next_leg
 from gateway.control.methods.sensitivity import SensitivityControl
 from gateway.control.methods.sequential import Agents, Sequence
+from gateway.control.mpc.caution import Expectation, at_landing, backed_off, surprise_of
 from gateway.control.mpc.decision import Decision, Memory, Mode, Source
 from gateway.control.mpc.explain import explain
 from gateway.control.mpc.goal import Goal
@@ -44,12 +45,17 @@ class Controller:
 
     def step(self, situation: Situation, goal: Goal, memory: Memory) -> Decision:
         memory = replace(memory, ledger=memory.ledger.updated(self._plant, situation))
+        situation = at_landing(self._integrator, situation)
         leg = goal.upper_plan and next_leg(goal.upper_plan, situation, self._tasks.durations)
         regime = leg.regime if leg else self._choose_regime(situation, goal, memory)
         holding = self._holding(situation, goal, regime, memory)
         task, plan = self._task(situation, goal, regime, memory, holding)
         if leg and task.mode is Mode.TRACKING and task.region is regime.region:
             task = leg.aimed(task)
+        age = situation.time - memory.planned_at
+        surprise = surprise_of(self._plant, situation, memory.expectation, age)
+        if task.mode is not Mode.HOLDING:
+            task = replace(task, problem=backed_off(self._plant, task.problem, surprise))
 
         attempt = self._optimize(situation, task, plan, memory.turn)
         hold_time = holding.hold_time if holding else None
@@ -61,8 +67,11 @@ class Controller:
         if attempt.plan is None or attempt.trial is None:
             decision = self._fall_back(situation, goal, regime, task, memory, attempt.trouble)
         else:
-            memory = replace(memory, plan=attempt.plan, planned_at=situation.time)
-            inputs = attempt.trial.inputs
+            inputs, end = attempt.trial.inputs, attempt.trial.end
+            expectation = None if end is None else Expectation(inputs, end, surprise)
+            memory = replace(
+                memory, plan=attempt.plan, planned_at=situation.time, expectation=expectation
+            )
             decision = self._decide(situation, goal, regime, task, memory, inputs, Source.OPTIMIZER)
         if hold_time and hold_time.name and situation.out:
             reason = f"{decision.reason} At this rate {hold_time.forecast(self._plant)}."

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from gateway.control.design.design import Regime
+from gateway.control.design.prices import LimitPrice
 from gateway.control.mpc.budget import Ledger
+from gateway.control.mpc.caution import Expectation
 from gateway.control.solver.problem import Trajectory
 from gateway.control.windows.hold import HoldTime
 from gateway.model import Array
@@ -56,6 +58,8 @@ class Memory:
     out: frozenset[str] = frozenset()
     hold_time: float | None = None
     """The last that was found, from which the search for the next one starts."""
+    expectation: Expectation | None = None
+    """Of the move that was planned at `planned_at`."""
 
     def shifted(self, seconds: float) -> "Memory":
         """The same memory on a clock that has been stepped."""
@@ -86,6 +90,11 @@ class Decision:
     """The actuators whose windows the plan that is being followed gets the plant through."""
     hold_time: HoldTime | None = None
     """From the present state, if no actuator comes back. None where a region makes it needless."""
+
+    @property
+    def prices(self) -> tuple[LimitPrice, ...]:
+        """Those of a steady state mean nothing while the plant lives on its stock."""
+        return () if self.mode in (Mode.WINDOW_PLAN, Mode.HOLDING) else self.regime.prices
 
     def shelters(self, actuators: Collection[str]) -> bool:
         """Whether the plant is in a region, or on a plan, that does without these actuators."""

@@ -1,6 +1,7 @@
 """The problems that are solved inside a region: Lao's Modes 1 and 2, and the tracking LMPC."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from gateway.model import LIMIT_TOLERANCE, Array, Plant, vector
 _EXTRA_STAGES = 5
 _SMOOTHING = 1e-4
 """A trace of move penalty, which keeps inputs that the profit does not care about still."""
+_CALM = 1.0
+"""A move across the whole range costs as much as a period of the profit's whole scale."""
+_CALM_IN_TRACKING = 0.03
 _DEFAULT_INPUT_WEIGHT = 0.01
 _NOISE_MARGIN = 2.0
 _MOST_MARGIN = 0.05
@@ -83,6 +87,13 @@ def following_objective(plant: Plant, states: Array, inputs: Array) -> Objective
         costate=np.zeros(len(plant.states)),
         state_target=states,
     )
+
+
+def calmed(plant: Plant, objective: Objective) -> Objective:
+    """Lao's Remark 11: a penalty on the square of each move."""
+    weight = _CALM * objective.profit * plant.profit_scale or _CALM_IN_TRACKING
+    calm = plant.calm * weight / plant.input_scale**2
+    return replace(objective, move_weights=objective.move_weights + calm)
 
 
 def working_limits(plant: Plant) -> tuple[Array, Array]:

@@ -60,13 +60,13 @@ class TaskSetter:
         if goal.window_plan:
             return self._following(situation, goal.window_plan, region, stages)
         fill = region.fill(situation.state)
-        arriving = memory.mode is Mode.TRANSITION and fill > INNER_FILL
+        arriving = memory.mode is Mode.TRANSITION and fill > region.inner_fill
         if fill <= 1 and not arriving:
             switch, since = plant.file.control.mode_2_after, memory.ledger.origin or 0.0
             mode_2 = switch is not None and situation.time - since >= switch - 1e-3 * plant.period
             own_target = plant.file.control.method in _OWN_TARGET
             drawing_in = mode_2 or (plant.file.tracking and not own_target)
-            floor = _TRACKING_CORE if drawing_in else INNER_FILL
+            floor = _TRACKING_CORE if drawing_in else region.inner_fill
             stages = only_towards_rest(plant, stages, regime.configuration)
             task = self._inside(situation, regime, memory, stages, floor)
             return (
@@ -114,12 +114,14 @@ class TaskSetter:
         """
         plant, region = self._plant, regime.region
         bound, mode, max_fill = floor, Mode.ECONOMIC, 1.0
-        if region.fill(situation.state) > floor + FILL_TOLERANCE:
+        if (fill := region.fill(situation.state)) > floor + FILL_TOLERANCE:
             reached = self._advance(
                 situation, situation.state, stages.admit(region.feedback(situation.state))
             )
             bound = max(floor, min(region.fill(reached), 1.0)) if reached is not None else 1.0
-            mode, max_fill = Mode.CONTRACTING, min(bound + (1 - INNER_FILL) / 3, 1.0)
+            max_fill = min(bound + (1 - INNER_FILL) / 3, 1.0)
+            # Noise takes the estimate back and forth over the inner level.
+            mode = Mode.CONTRACTING if fill > floor + (INNER_FILL - region.inner_fill) / 2 else mode
         if plant.file.control.method in _OWN_TARGET:
             objective = lempc.tracking_objective(plant, regime)
             mode, objective = (
@@ -136,7 +138,7 @@ class TaskSetter:
             situation.state,
             situation.disturbances,
             stages,
-            objective,
+            lempc.calmed(plant, objective),
             region,
             np.full(len(stages), bound),
             *lempc.working_limits(plant),
@@ -155,7 +157,9 @@ class TaskSetter:
         plant, region = self._plant, origin.region
         usable = situation.out <= set(origin.configuration.offline)
         if not (
-            usable and region.contains(situation.state) and target.fill(region.center) < INNER_FILL
+            usable
+            and region.contains(situation.state)
+            and target.fill(region.center) < target.inner_fill
         ):
             return False
         deadline = min((outage.start for outage in goal.preparing), default=np.inf)
@@ -166,7 +170,7 @@ class TaskSetter:
             reached = self._advance(situation, state, inputs)
             if reached is None or plant.limit_excess(reached).max() > LIMIT_TOLERANCE:
                 return False
-            if target.fill(reached) <= INNER_FILL:
+            if target.fill(reached) <= target.inner_fill:
                 return True
             state = reached
         return False

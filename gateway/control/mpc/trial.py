@@ -22,6 +22,7 @@ class Trial:
     """V/level at the end of the period."""
     overflow: float = np.inf
     """How far V/level ended above what the task allows, or zero."""
+    end: Array | None = None
 
     @property
     def clean(self) -> bool:
@@ -55,4 +56,5 @@ def try_move(plant: Plant, integrator: Integrator, task: Task, inputs: Array) ->
         excess=excess if excess > LIMIT_TOLERANCE / 2 else 0.0,
         fill=fill,
         overflow=max(fill - task.max_fill, 0.0),
+        end=motion.end,
     )

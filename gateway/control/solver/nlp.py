@@ -93,7 +93,8 @@ class Program:
             status=stats["return_status"],
             cost=float(result["f"]),
             values=_unpack(self._variables, solution),
-            multipliers=_unpack(self._constraints, vector(result["lam_g"])),
+            multipliers=_unpack(self._constraints, vector(result["lam_g"]))
+            | _unpack(self._variables, vector(result["lam_x"])),
         )
 
 

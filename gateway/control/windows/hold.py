@@ -1,18 +1,19 @@
 """The hold time: the longest for which the limits can be kept with the actuators that are left."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gateway.base.instants import format_duration
+from gateway.control.design.cases import Case, pushes_at
 from gateway.control.design.design import Regime
 from gateway.control.design.transition import MAX_SPAN, STAGE_COUNT
 from gateway.control.mpc import lempc
 from gateway.control.solver.problem import Problem, Trajectory
 from gateway.control.solver.solvers import Solvers
 from gateway.control.solver.stages import lay_out, stretched
-from gateway.model import LIMIT_TOLERANCE, Array, Plant, Situation
+from gateway.model import LIMIT_TOLERANCE, Array, Named, Plant, Situation
 
 _BEYOND = 1.1
 """A span this much longer than the hold time makes the solver spend everything on it."""
@@ -27,6 +28,8 @@ class HoldTime:
     """From now, until the first limit breaks."""
     name: str = ""
     limit: float = math.nan
+    case: Named = ()
+    """The values of the uncertain parameters that make it shortest, the weightiest first."""
 
     def describe(self, plant: Plant) -> str:
         unit = f" {plant.file.states[self.name].unit}".rstrip()
@@ -54,7 +57,28 @@ class HoldPlanner:
     ) -> Holding | None:
         """None if the solver gives up. What the limits leave free earns as in `regime`.
 
-        The penalty on a broken limit is least if it breaks as late as can be, provided that the
+        The hold time is that of the case which pushes the failing state hardest at its limit.
+        """
+        plant, holding = self._plant, self._as_modelled(situation, regime, expected)
+        if not (plant.uncertainty and holding and holding.hold_time.name):
+            return holding
+        hold_time, known = holding.hold_time, situation.disturbances
+        index = plant.states.names.index(hold_time.name)
+        outward = 1 if hold_time.limit >= plant.states.upper[index] else -1
+        seconds = max(hold_time.seconds, plant.period)
+        pushes = pushes_at(plant, situation.state, holding.plan.inputs[0], known, seconds)
+        case = Case.towards(plant, outward * pushes[index], known)
+        worse = replace(situation, disturbances=plant.uncertainty.assuming(known, case.deviations))
+        worst = self._as_modelled(worse, regime, seconds) if case.culprits else None
+        if worst is None or worst.hold_time.seconds > 1.01 * hold_time.seconds:
+            return holding
+        named = tuple(case.named(plant).items())
+        return replace(holding, hold_time=replace(worst.hold_time, case=named))
+
+    def _as_modelled(
+        self, situation: Situation, regime: Regime, expected: float | None
+    ) -> Holding | None:
+        """The penalty on a broken limit is least if it breaks as late as can be, provided that the
         span ends soon after. So the span is searched for, from the hold time that is `expected`.
         """
         plant = self._plant

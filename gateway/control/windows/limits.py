@@ -22,7 +22,8 @@ def with_crossable_limits(plant: Plant, disturbances: Array) -> Plant:
     high = np.minimum(states.upper, states.initial + 2 * plant.state_scale)
     points = low + (high - low) * random.choice([0.0, 0.5, 1.0], (_PROBES, len(states)))
     moves = inputs.lower + plant.input_scale * random.integers(2, size=(_PROBES, len(inputs)))
-    modelled = np.append(disturbances[: -len(states)], np.zeros(len(states)))
+    modelled = disturbances.copy()
+    modelled[plant.mismatch_from :][: len(states)] = 0.0
     limits = np.array([states.lower, states.upper])
     for side, index in np.argwhere(np.isfinite(limits)):
         on_limit, outward = points.copy(), 2 * side - 1

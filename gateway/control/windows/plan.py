@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gateway.control.solver.problem import Trajectory
-from gateway.model import Array, Outage, Plant, Situation
+from gateway.model import Array, Named, Outage, Plant, Situation
 
 GRACE_PERIODS = 2
 """A plan is followed for this long after a window's end, while the actuator is handed back."""
@@ -29,6 +29,8 @@ class WindowPlan:
     """Profit times seconds, up to the end of each stage."""
     kept_until: float = math.inf
     """If the limits cannot be kept through every window, for how long they can."""
+    case: Named = ()
+    """The values of the uncertain parameters that it stocks up for."""
 
     @property
     def start(self) -> float:

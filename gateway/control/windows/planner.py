@@ -1,7 +1,7 @@
 """One economic optimal control problem from now, through the windows, to the recovery."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +11,11 @@ from gateway.control.mpc import lempc
 from gateway.control.solver.problem import Problem, Trajectory
 from gateway.control.solver.solvers import Solvers
 from gateway.control.windows.grid import STAGE_COUNT, plan_stages
-from gateway.control.windows.hold import first_break
+from gateway.control.windows.hold import HoldPlanner, first_break
 from gateway.control.windows.instability import steadying_inputs
 from gateway.control.windows.limits import with_crossable_limits
 from gateway.control.windows.plan import WindowPlan
-from gateway.model import Limit, Outage, Plant, Situation
+from gateway.model import Limit, Named, Outage, Plant, Situation, middles
 
 _MOST_WINDOWS = 3
 """Later ones are left to a later plan."""
@@ -66,7 +66,8 @@ class WindowPlanner:
         it can. It never breaks one early to be better off later.
         """
         outages = planned_among(situation.outages, until)
-        plan = self._within_limits(situation, outages, until)
+        cases = {each.booking: self._worst_case(situation, outages, each) for each in outages}
+        plan = self._within_limits(situation, outages, until, cases)
         if plan or not (outages and best_effort):
             return plan
         origin = max(outages[0].start, situation.time)
@@ -80,18 +81,39 @@ class WindowPlanner:
                 for each in outages
                 if each.start <= cut
             ]
-            if found := self._within_limits(situation, shortened, until):
+            if found := self._within_limits(situation, shortened, until, cases):
                 plan, kept = replace(found, outages=outages, kept_until=cut), cut
             else:
                 lost = cut
         return plan
 
+    def _worst_case(self, situation: Situation, outages: Sequence[Outage], own: Outage) -> Named:
+        """The one in which the stock would run out soonest. It may not show until then."""
+        plant, region = self._plant, self._normal.region
+        if not plant.uncertainty:
+            return ()
+        rests = {o.actuator: o.rest for o in outages if o.start <= own.start < o.back}
+        positions = region.inputs.copy()
+        for index, rest in plant.by_input(
+            (n, r) for n, r in rests.items() if r is not None
+        ).items():
+            positions[index] = rest
+        known = plant.equipment.switched(situation.disturbances, rests)
+        then = Situation(own.start, region.center, known, positions, frozenset(rests))
+        holding = HoldPlanner(plant, self._solvers).longest(then, self._normal)
+        return holding.hold_time.case if holding else ()
+
     def _within_limits(
-        self, situation: Situation, outages: Sequence[Outage], until: float
+        self,
+        situation: Situation,
+        outages: Sequence[Outage],
+        until: float,
+        cases: Mapping[Outage, Named],
     ) -> WindowPlan | None:
         plant, now, situation = self._plant, situation.time, replace(situation, outages=(*outages,))
         bounded = with_crossable_limits(plant, situation.disturbances)
         problem = self._problem(bounded, situation, until - now)
+        problem = _in_cases(plant, problem, situation, cases)
         solver = self._solvers.thorough(plant, STAGE_COUNT)
         end, best = problem.stages.ends[-1:], self._normal.best
         guesses = (situation.positions, situation.state), (best.inputs, best.states)
@@ -110,12 +132,13 @@ class WindowPlanner:
             found, times=np.append(0.0, found.times), path=np.vstack([situation.state, found.path])
         )
         earned = np.cumsum(profits * stages.durations)
-        return WindowPlan(whole.after(-now), tuple(outages), situation.failed, expected, earned)
+        plan = WindowPlan(whole.after(-now), tuple(outages), situation.failed, expected, earned)
+        return replace(plan, case=next(filter(None, cases.values()), ()))
 
     def _problem(self, plant: Plant, situation: Situation, span: float) -> Problem:
         normal = self._normal
         stages = plan_stages(self._with_authority(situation), situation, situation.outages, span)
-        last_fill = math.inf if situation.failed else _FINAL_FILL
+        last_fill = math.inf if situation.failed else normal.region.drawn_in(_FINAL_FILL)
         return Problem(
             situation.state,
             situation.disturbances,
@@ -135,3 +158,20 @@ class WindowPlanner:
         lower = np.minimum(inputs.lower + margin, center).tolist()
         upper = np.maximum(inputs.upper - margin, center).tolist()
         return plant.narrowed(tuple(map(Limit, inputs.names, lower, upper)))
+
+
+def _in_cases(
+    plant: Plant, problem: Problem, situation: Situation, cases: Mapping[Outage, Named]
+) -> Problem:
+    """With each window's case in force for as long as the plan does without its actuator."""
+    if not any(cases.values()):
+        return problem
+    uncertainty, times = plant.uncertainty, situation.time + middles(problem.stages.durations)
+    known = situation.disturbances if problem.outlook is None else problem.outlook
+    outlook = np.broadcast_to(known, (len(times), len(situation.disturbances))).copy()
+    present = uncertainty.named(uncertainty.of(situation.disturbances))
+    for outage in situation.outages:
+        during = (outage.start < times) & (times < outage.back)
+        deviations = uncertainty.deviations(present | dict(cases[outage.booking]))
+        outlook[during] = uncertainty.assuming(outlook[during], deviations)
+    return replace(problem, outlook=outlook)

@@ -57,7 +57,7 @@ class BackgroundDesigns:
         self._edition.orders[ALL_IN_SERVICE].set_result(first)
         self._draft: _Edition | None = None
         self._tried, self._tried_at = self._edition.conditions, -np.inf
-        self._mismatch: Array = np.zeros(len(plant.states))
+        self._mismatch: Array = np.zeros(len(plant.mismatch_scale))
         self._in_use: set[Configuration] = set()
         self.trouble = ""
         """Why the design is not the one that the present conditions need."""

@@ -1,5 +1,7 @@
 """From a reading and the calendar to the situation that the controller is given."""
 
+import statistics
+from collections import deque
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
@@ -18,6 +20,11 @@ from gateway.cycle.ports import Store
 from gateway.cycle.record import checkpoint
 from gateway.cycle.record.journal import Journal
 from gateway.model import Array, Limits, Outage, Plant, Reading, Situation
+
+_LAGS = 5
+_SHORTEST_LAG = 0.01
+_LONGEST_LAG = 2.0
+"""The lag is the median of the last few, and is made up for between these shares of a period."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +61,7 @@ class Estimator:
         self._observer = Observer(plant, policy.bridge_cycles, dispensable)
         self._before_write: list[tuple[float, Array]] = []
         self._after_write: Array | None = None
+        self._lags: deque[float] = deque([0.0], maxlen=_LAGS)
         self._was_isolated: frozenset[str] = frozenset()
         self._bumpless = bumpless
         self._under_way: list[Outage] = []
@@ -104,6 +112,7 @@ class Estimator:
             outages=self._outages(reading.time),
             limits=(*operator_limits, *self.actuators.clamps),
             strengths=tuple(diagnosis.weakened.items()) if diagnosis else (),
+            lag=self._expected_lag(),
         )
         self._under_way = situation.under_way
         self._raise_alarms(situation, estimate, serviced | returning)
@@ -139,6 +148,11 @@ class Estimator:
     def note_applied(self, observation: Observation, inputs: Array, written_at: float) -> None:
         """The old inputs acted until the write, which at a short period is no small part of it."""
         self._before_write, self._after_write = [(written_at, observation.actual)], inputs
+        self._lags.append(written_at - observation.reading.standing.steady)
+
+    def _expected_lag(self) -> float:
+        lag, period = statistics.median_high(self._lags), self._plant.period
+        return min(lag, _LONGEST_LAG * period) if lag > _SHORTEST_LAG * period else 0.0
 
     def _outages(self, now: float) -> tuple[Outage, ...]:
         return tuple(

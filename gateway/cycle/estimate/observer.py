@@ -16,6 +16,8 @@ from gateway.model import Array, IntegrationError, Mask, Plant, Reading, vector
 _HELD_SAMPLES = 2
 """A jump is believed after this many, if the model may bridge them."""
 _REMEMBERED = 100
+_SIGNIFICANT = 3.0
+"""Standard deviations of an estimated mismatch."""
 _LONGEST_GAP = 20
 """After this many periods without a reading, the filter starts again."""
 
@@ -35,10 +37,15 @@ class Estimate:
     """The measured disturbances, less any step that has been seen only once."""
     frozen: dict[str, float] = field(default_factory=dict)
     """By sensor, the value at which it is frozen."""
+    established: Array | None = None
+    """Under noise: the mismatch as it was when it last changed by more than noise explains."""
 
     @property
     def for_design(self) -> Array:
-        return np.concatenate([self.settled, self.disturbances[len(self.settled) :]])
+        values = np.concatenate([self.settled, self.disturbances[len(self.settled) :]])
+        if self.established is not None:
+            values[-len(self.established) :] = self.established
+        return values
 
 
 class Observer:
@@ -49,6 +56,7 @@ class Observer:
         self._belief = self._filter.start(plant.states.initial)
         self._screen = Screen(plant, min(max(bridge_cycles, 1), _HELD_SAMPLES))
         self._disturbances = Disturbances(plant)
+        self._established = self._belief.mismatch
         self._switches = np.zeros(len(plant.equipment.switches))
         self._last_time: float | None = None
         self._last_good: dict[str, float] = {}
@@ -109,7 +117,23 @@ class Observer:
             self._blindness(now, bad, serviced, point),
             self._disturbances.settled,
             self._screen.frozen,
+            self._establish() if plant.noise.any() else None,
         )
+
+    def _establish(self) -> Array:
+        """It is judged by its effect on the rates, since an offset and a parameter can trade
+        places without anything having changed."""
+        plant, belief = self._plant, self._belief
+        size, scale = len(belief.state), plant.mismatch_scale
+        point = self._screen.tendency.point
+        state, inputs, known = np.split(point, [size, size + len(plant.inputs)])
+        effects = plant.sensitivity(state, inputs, np.append(known, belief.mismatch))
+        effects = np.hstack([np.eye(size), effects / scale[:size, None]])
+        change = effects @ ((belief.mismatch - self._established) / scale)
+        variances = np.einsum("ij,jk,ik->i", effects, belief.covariance[size:, size:], effects)
+        if (change**2 > _SIGNIFICANT**2 * variances).any():
+            self._established = belief.mismatch
+        return self._established
 
     def _screened(
         self, reading: Reading, measured: Array, holds: list[Hold], inputs: Array

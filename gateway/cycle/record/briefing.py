@@ -77,6 +77,7 @@ class Given:
     """False if the solver was late or lost."""
     absent: tuple[str, ...] = ()
     window_plan: PlanMark | None = None
+    lag: float = 0.0
 
 
 @with_config(ConfigDict(ser_json_inf_nan="strings"))

@@ -12,13 +12,17 @@ _ESTIMATE_PERIODS = 100
 
 def save(plant: Plant, ledger: Ledger, estimate: Estimate) -> dict[str, Any]:
     mismatch = estimate.disturbances[plant.mismatch_from :]
+    rarer = {
+        "frozen": estimate.frozen,
+        "parameters": plant.uncertainty.named(plant.uncertainty.of(mismatch)),
+    }
     return {
         "time": ledger.time,
         "averaging_origin": ledger.origin,
         "surplus": ledger.surplus,
         "state": plant.states.named(estimate.state),
-        "mismatch": plant.states.named(mismatch),
-    } | ({"frozen": estimate.frozen} if estimate.frozen else {})
+        "mismatch": plant.states.named(mismatch[: len(plant.states)]),
+    } | {key: value for key, value in rarer.items() if value}
 
 
 def ledger_from(checkpoint: dict[str, Any]) -> Ledger:
@@ -35,6 +39,4 @@ def estimate_from(
         or not 0 <= now - checkpoint["time"] <= _ESTIMATE_PERIODS * plant.period
     ):
         return None
-    return vector([checkpoint["state"][n] for n in names]), vector(
-        [checkpoint["mismatch"][n] for n in names]
-    )
+    return vector([checkpoint["state"][name] for name in names]), plant.mismatch_of(checkpoint)

@@ -16,6 +16,7 @@ from gateway.cycle.record.briefing import Briefing, Given, Seen, plant_mark
 from gateway.cycle.record.journal import Journal
 from gateway.cycle.write.output import Applied
 from gateway.model import Array, Plant
+from gateway.model.wear import Wear
 
 _LARGEST = 1e300
 
@@ -24,7 +25,7 @@ class Recorder:
     def __init__(self, plant: Plant, store: Store, journal: Journal) -> None:
         self._plant, self._store, self._journal = plant, store, journal
         self._run = ""
-        self.results = Counter[Source]()
+        self.results, self.wear = Counter[Source](), Wear(plant)
 
     def begin_run(self) -> Memory:
         """In the first cycle in charge, the budgets carry on from whichever gateway was last."""
@@ -54,6 +55,7 @@ class Recorder:
         briefing = Briefing(self._run, seen, as_given(plant, observation, target, memory, decision))
         record = cycle_record(plant, observation, decision, inputs, authority, solve_ms, briefing)
         self._store.record(record)
+        self.wear.note(inputs)
         return record
 
 
@@ -138,6 +140,7 @@ def as_given(
         solved=decision.memory.turn > memory.turn,
         absent=decision.absent,
         window_plan=target.window_plan,
+        lag=situation.lag,
     )
 
 

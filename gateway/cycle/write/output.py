@@ -63,8 +63,8 @@ class Output:
         except LinkError as error:
             self.lose_link(error)
             return Applied(applied)
-        self._estimator.note_applied(observation, applied, passage.standing.steady)
-        return Applied(applied, passage.standing.steady)
+        self._estimator.note_applied(observation, applied, passage.standing.landing)
+        return Applied(applied, passage.standing.landing)
 
     def lose_link(self, error: LinkError) -> None:
         self._journal.watch("link", str(error))

@@ -70,7 +70,7 @@ class Bookings:
         measured |= {
             n: v for n, v in self._cycle.measurements.items() if n in measured and v is not None
         }
-        mismatch = [self._cycle.checkpoint["mismatch"][name] for name in plant.states.names]
+        mismatch = plant.mismatch_of(self._cycle.checkpoint).tolist()
         switches = [0.0] * len(plant.equipment.switches)
         present = replace(nominal, disturbances=(*measured.values(), *switches, *mismatch))
         return (

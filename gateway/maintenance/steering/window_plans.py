@@ -8,7 +8,6 @@ import numpy as np
 
 from gateway.control.design.conditions import Conditions
 from gateway.control.design.design import Regime
-from gateway.control.design.region import INNER_FILL
 from gateway.control.mpc.goal import Goal
 from gateway.control.windows.plan import WindowPlan
 from gateway.control.windows.planner import outlook_end, planned_among
@@ -47,7 +46,9 @@ class WindowPlans(Renewal[WindowPlan]):
         self, situation: Situation, goal: Goal, conditions: Conditions, normal: Regime
     ) -> Goal:
         has_begun = any(o.reserve is not None for o in (*goal.preparing, *situation.under_way))
-        is_back = situation.failed or normal.region.fill(situation.state) <= INNER_FILL
+        is_back = (
+            situation.failed or normal.region.fill(situation.state) <= normal.region.inner_fill
+        )
         self.is_awaited = False
         self._is_following &= has_begun or not is_back
         if (until := self.looks_until(situation)) is None:

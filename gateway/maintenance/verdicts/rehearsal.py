@@ -9,7 +9,6 @@ import numpy as np
 
 from gateway.base.instants import format_duration
 from gateway.control.cache.library import Library
-from gateway.control.design.region import INNER_FILL
 from gateway.control.methods.upper_layer import UpperLayer
 from gateway.control.mpc.controller import Controller
 from gateway.control.mpc.decision import Decision, Memory, Mode, Source
@@ -44,6 +43,8 @@ class Rehearsal:
     hold_times: dict[Outage, float] = field(default_factory=dict)
     """For an outage that a plan rides out: from its start until a limit would break if its
     actuator never came back."""
+    opening: Situation | None = None
+    """As the first actuator went out."""
 
 
 @dataclass(eq=False)
@@ -91,6 +92,8 @@ class Rehearser:
             if not (overdue or result.trouble):
                 result = self._note_late_repairs(result, run, outages)
             situation = run.situation = as_booked(plant, run.situation, outages, overdue)
+            if situation.out and not result.opening:
+                result = replace(result, opening=situation)
             goal = self._goal(run)
             decision = self._controller.step(situation, goal, run.memory)
             result = self._note_unprepared(result, situation, decision)
@@ -165,7 +168,7 @@ class Rehearser:
                 events.append(max(outage.start - hand_over, time))
         if (plan := goal.window_plan) and not run.situation.outages:
             ends, region = plan.reference.ends, self._library.normal.region
-            away = region.fills(plan.reference.states_at(ends)) > INNER_FILL
+            away = region.fills(plan.reference.states_at(ends)) > region.inner_fill
             events.append(float(ends[away].max(initial=time)))
         soonest = min((event for event in events if event > before), default=time)
         periods = math.floor((soonest - time) / plant.period)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from gateway.control.windows.plan import WindowPlan, reserve_for
 from gateway.control.windows.planner import outlook_end, outlook_span, planned_among
 from gateway.maintenance.verdicts.what_if import as_booked, settled_at, shifted, together
 from gateway.model import Array, Forecast, Outage, Situation
+from gateway.model.uncertainty import describe_case
 
 _WORTHWHILE = 0.95
 """Where there is a region, a plan is used only if it costs less than this share of going there."""
@@ -42,6 +43,7 @@ class Ride:
     kept_for: float = math.inf
     """From the first start until a limit breaks, if one has to."""
     trouble: str = ""
+    case: dict[str, float] = field(default_factory=dict)
 
 
 class RideFinder:
@@ -172,7 +174,8 @@ class RideFinder:
         free = planner.plan(as_booked(plant, start, ()), until)
         away = self._departures(plan, free) if free else np.array([plan.start, plan.end])
         lead = first.start - float(away.min(initial=first.start))
-        ride = Ride(lead, float(away.max(initial=first.start)) - outages[-1].end)
+        recovery = float(away.max(initial=first.start)) - outages[-1].end
+        ride = Ride(lead, recovery, case=dict(plan.case))
         if math.isinf(plan.kept_until):
             return replace(ride, cost=self._value(free or plan) - self._value(plan))
         return self._cut_short(ride, plan, start)
@@ -188,8 +191,9 @@ class RideFinder:
         kept_for -= first.start
         needed = max((each.back for each in due), default=first.end) - first.start
         what = hold.describe(self._plant) if hold.name else "a limit would break"
+        case = f"With {describe_case(ride.case)}, at" if ride.case else "At"
         trouble = (
-            f"At best {what} after {format_duration(kept_for)}, "
+            f"{case} best {what} after {format_duration(kept_for)}, "
             f"and with its overrun and margin the work needs {format_duration(needed)}."
         )
         return replace(ride, kept_for=kept_for, trouble=trouble)

@@ -1,6 +1,6 @@
 """Whether a window is safe, what it takes, what it costs, and why."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gateway.model import Array, Outage
 
@@ -25,6 +25,8 @@ class Verdict:
     """For an unsafe window: the longest from the same start that was found safe."""
     parts: tuple[Outage, ...] = ()
     """For equipment: the outage of each input and switch, with its own rest."""
+    binding_case: dict[str, float] = field(default_factory=dict)
+    """The values of the uncertain parameters under which it fails, or comes nearest to that."""
 
     def refusal(self, safe_start: str) -> str:
         """The message for an unsafe window, given its `safe_start` as the user would type it."""
@@ -43,4 +45,5 @@ class Verdict:
             "expected_cost": self.cost,
             "remedy": self.remedy or None,
             "hold_time": self.hold_time,
+            "binding_case": self.binding_case or None,
         } | ({} if self.safe else {"longest_safe": self.longest_safe})

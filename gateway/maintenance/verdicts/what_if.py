@@ -1,6 +1,6 @@
 """The situations that a what-if run goes through."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -67,3 +67,10 @@ def acting_parts(plant: Plant, outage: Outage) -> list[Outage]:
     return [
         Outage(name, outage.start, outage.end) for name in plant.equipment.acting(outage.actuator)
     ]
+
+
+def configurations_of(outages: Sequence[Outage]) -> Iterator[Configuration]:
+    """Every set of actuators that is out at once, or would be if a repair ran a moment late."""
+    for outage in outages:
+        yield together([each for each in outages if each.start <= outage.start <= each.end])
+        yield together([each for each in outages if each.start <= outage.end < each.end])

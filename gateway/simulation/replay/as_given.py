@@ -78,6 +78,7 @@ class AsGiven:
             forecast=seen.forecast(plant),
             strengths=given.strengths,
             setpoints=given.setpoints,
+            lag=given.lag,
         )
 
     def _goal(self, situation: Situation, given: Given) -> Goal:

@@ -1,0 +1,37 @@
+"""How much the actuators have been worked."""
+
+import numpy as np
+
+from gateway.model.arrays import Array
+from gateway.model.plant import Plant
+
+_BACKLASH = 0.005
+"""An actuator has reversed once it has come back by this share of its range."""
+
+
+class Wear:
+    def __init__(self, plant: Plant) -> None:
+        self._plant, count = plant, len(plant.inputs)
+        self._travel, self._reversals = np.zeros(count), np.zeros(count, dtype=int)
+        self._last = np.full(count, np.nan)
+        self._furthest, self._direction = np.full(count, np.nan), np.zeros(count)
+
+    def note(self, positions: Array) -> None:
+        """A position that is NaN is passed over."""
+        places = positions / self._plant.input_scale
+        self._travel += np.nan_to_num(np.abs(places - self._last))
+        self._last = np.where(np.isnan(places), self._last, places)
+        way = np.nan_to_num(places - self._furthest)
+        has_turned = (np.abs(way) > _BACKLASH) & (np.sign(way) != self._direction)
+        self._reversals += has_turned & (self._direction != 0)
+        self._direction = np.where(has_turned, np.sign(way), self._direction)
+        has_gone_on = (way * self._direction > 0) | np.isnan(self._furthest)
+        self._furthest = np.where(has_gone_on, places, self._furthest)
+
+    def summary(self) -> dict[str, dict[str, float]]:
+        """By actuator: its `travel`, in whole ranges, and its `reversals`."""
+        rows = zip(self._travel.tolist(), self._reversals.tolist(), strict=True)
+        return {
+            name: {"travel": travel, "reversals": reversals}
+            for name, (travel, reversals) in zip(self._plant.inputs.names, rows, strict=True)
+        }
