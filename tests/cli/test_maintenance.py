@@ -31,7 +31,7 @@ def test_a_window_from_booking_to_done(lempc, database_url):
         NOTE,
     ).out
     assert re.search(
-        r"Booked window 1.*\nSafe\..*starts \d+ s ahead.*Expected cost: 2\.\d+e\+04", told
+        r"Booked window 1.*\nSafe\..*starts [\d.]+ s ahead.*Expected cost: 2\.\d+e\+04", told
     )
     assert rows(lempc) == [
         {

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gateway.model import plant_from
+from gateway.model import Outage, plant_from
+from gateway.simulation.simulate import Scenario
 
 
 def random_plant(seed, *, feasible):
@@ -74,3 +75,35 @@ def inventory_plant(seed):
         "control": {"period": period, "horizon": int(random.integers(6, 14)), "overrun": 0},
     }
     return plant_from(data), lasts
+
+
+def doubtful_window(seed):
+    """A plant of either kind with noisy sensors and uncertain parameters, and a run through one
+    window in which those lie anywhere in their ranges, a third of the time at a corner."""
+    random = np.random.default_rng([seed, 1])
+    if seed % 5:
+        plant, start, length = (
+            random_plant(seed, feasible=seed % 3 > 0),
+            40,
+            random.integers(10, 40),
+        )
+        name, after = "spare", 15
+    else:
+        plant, lasts = inventory_plant(seed)
+        start, length = (plant.period * round(n * lasts / plant.period) for n in (1.2, 0.5))
+        name, after = "pump", 5 * plant.period
+    data, true = plant.file.model_dump(exclude_defaults=True), {}
+    data["parameters"], data["uncertainty"] = {}, {}
+    for (state, spec), scale in zip(data["states"].items(), plant.state_scale, strict=True):
+        spec["noise"] = scale * random.uniform(0.001, 0.01)
+        first, rest = spec["rate"].split(" + " if name == "spare" else " - ", 1)
+        own = f"k_{state}"
+        spec["rate"] = (
+            f"{own} * {first} + {rest}" if name == "spare" else f"{first} - {own} * {rest}"
+        )
+        share = random.uniform(0.02, 0.25 if name == "spare" else 0.1)
+        data["parameters"][own], data["uncertainty"][own] = 1, [1 - share, 1 + share]
+        true[own] = 1 + share * np.clip(random.uniform(-1.5, 1.5), -1, 1)
+    outage = Outage(name, float(start), float(start + length))
+    scenario = Scenario(outage.end + after, [outage], true_parameters=true, noise_seed=seed)
+    return plant_from(data), scenario

@@ -37,3 +37,9 @@ def statuses(run):
 
 def earned(run):
     return run.mean_profit * run.scenario.duration / run.plant.time_unit
+
+
+def excess_in_sigmas(run):
+    """The furthest that a state went beyond a limit, in standard deviations of its sensor."""
+    plant, paths = run.plant, np.vstack([period.motion.path for period in run.periods])
+    return float((plant.limit_excess(paths) * plant.state_scale / plant.noise).max())

@@ -26,6 +26,14 @@ def check(
             metavar="FILE", help="A plant, site or scenario, or a bundled plant's name."
         ),
     ],
+    listen: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            min=0,
+            help="How long to measure the sensors' noise. By default, up to 30 s while they change.",
+        ),
+    ] = None,
 ) -> None:
     """Validate a file. For a site, also check every tag on its server, writing nothing."""
     from gateway.base.tomlfile import read_toml
@@ -45,7 +53,7 @@ def check(
             log.warning("%s", warning)
         for destination in destinations(site):
             print(f"Notices go to {destination.name}.")
-        asyncio.run(_check_tags(site))
+        asyncio.run(_check_tags(site, listen))
     else:
         _describe(load_plant(file))
 
@@ -61,13 +69,18 @@ def _describe(plant: Plant) -> None:
             print(f"Note: {name} starts outside its limits.")
 
 
-async def _check_tags(site: Site) -> None:
+async def _check_tags(site: Site, listen: float | None) -> None:
     from gateway.connections.opcua.inspection import inspect_tags
-    from gateway.connections.opcua.points import refuse_unfit
+    from gateway.connections.opcua.listening import sensor_noise
+    from gateway.connections.opcua.points import Role, refuse_unfit
     from gateway.connections.opcua.session import Session
 
     async with Session(site) as session:
         reports = await inspect_tags(session, site)
+        measurements = (r.point for r in reports if r.point.role is Role.MEASUREMENT)
+        sensors = [point for point in measurements if point.name in site.plant.file.states]
+        is_sound = all(report.quality == "Good" for report in reports)
+        noise = await sensor_noise(session, site, sensors, listen) if is_sound else {}
     print_table(
         ("key", "node", "type", "access", "quality", "value", "in the model"),
         (
@@ -81,3 +94,22 @@ async def _check_tags(site: Site) -> None:
     ]:
         raise GatewayError(f"The tags exist, but these have no good value now: {', '.join(bad)}.")
     print(f"All {len(reports)} tags on {site.file.opcua.endpoint} are good.")
+    print_noise(site.plant, noise)
+    if listen != 0 and (still := [name for name, found in noise.items() if found is None]):
+        print(f"Too few changes to tell the noise of {', '.join(still)}. Try --listen 120.")
+
+
+def print_noise(plant: Plant, noise: dict[str, float | None]) -> None:
+    from gateway.control.estimation.noise import suggested_noise
+
+    rows = [
+        (name, f"{found:.2g}", plant.file.states[name].noise, suggested_noise(plant, name, found))
+        for name, found in noise.items()
+        if found is not None
+    ]
+    if rows:
+        print()
+        print_table(("sensor", "noise", "in the file"), (row[:3] for row in rows))
+    for name, *_, suggested in rows:
+        if suggested:
+            print(f"Under [states.{name}], set noise = {suggested:g}")

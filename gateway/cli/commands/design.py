@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,6 +15,7 @@ from gateway.cli.options import JsonOption, PlantArgument, picture
 from gateway.views.terminal import print_json, print_table, progress
 
 if TYPE_CHECKING:
+    from gateway.control.cache.library import Library
     from gateway.control.design.design import Design
     from gateway.control.design.steady import SteadyState
     from gateway.model import Plant
@@ -55,6 +57,8 @@ def design(
         for done, names in enumerate(wanted):
             show(done, f"Designing for {', '.join(names) or 'nothing'} out")
             designs.append(library.design(library.configuration(names)))
+    with progress(1, "Designing for the hardest cases") if model.uncertainty else nullcontext():
+        cases = [_cases(library, design) for design in designs]
     if plot or out:
         _draw(
             model,
@@ -63,9 +67,26 @@ def design(
             out,
         )
     if as_json:
-        print_json({"configurations": [_document(model, each) for each in designs]})
+        pairs = zip(designs, cases, strict=True)
+        print_json({"configurations": [_document(model, d) | {"cases": c} for d, c in pairs]})
     else:
         _print_designs(model, designs)
+        _print_prices(model, designs)
+        _print_cases(designs, cases)
+
+
+def _cases(library: Library, design: Design) -> list[dict[str, Any]]:
+    from gateway.model import ALL_IN_SERVICE
+
+    if not (library.plant.uncertainty and design.regime and library.design(ALL_IN_SERVICE).regime):
+        return []
+    found = []
+    for case in library.cases([design.configuration]):
+        own = library.in_case(case).design(design.configuration)
+        profit = own.regime.best.profit if own.regime else None
+        parameters = case.named(library.plant)
+        found.append({"parameters": parameters, "profit": profit, "trouble": own.trouble or None})
+    return found
 
 
 def _acting(plant: Plant, name: str) -> str:
@@ -124,7 +145,9 @@ def _document(plant: Plant, design: Design) -> dict[str, Any]:
             "check": asdict(region.check),
             "inputs": plant.inputs.named(region.inputs),
             "gain": region.gain.tolist(),
+            "inner_fill": region.inner_fill,
         },
+        "binding_limits": [asdict(price) for price in regime.prices],
         "best_inside": _steady(plant, regime.best),
         "way_in": regime.way_in and regime.way_in.seconds,
         "way_back": regime.way_back and regime.way_back.seconds,
@@ -140,7 +163,7 @@ def _steady(plant: Plant, steady: SteadyState) -> dict[str, Any]:
 
 
 def _print_designs(plant: Plant, designs: list[Design]) -> None:
-    names = ["+".join(design.configuration.offline) or "none" for design in designs]
+    names = list(map(_title, designs))
     rows: list[list[object]] = []
     for name, design in zip(names, designs, strict=True):
         rows.append([name, design.optimum and design.optimum.profit])
@@ -173,3 +196,31 @@ def _print_designs(plant: Plant, designs: list[Design]) -> None:
     for design in designs:
         if design.trouble:
             print(f"\n{design.trouble}")
+
+
+def _print_prices(plant: Plant, designs: list[Design]) -> None:
+    rows = [
+        (_title(design), f"{p.name} {p.side} {p.limit:g}", p.price, p.margin, p.cost)
+        for design in designs
+        for p in (design.regime.prices if design.regime else ())
+    ]
+    if rows:
+        print(f"\nThe limits that bind, in {plant.file.economics.unit or 'profit'} an hour:")
+        print_table(("out", "limit", "a unit of room earns", "kept off by", "which costs"), rows)
+
+
+def _print_cases(designs: list[Design], cases: list[list[dict[str, Any]]]) -> None:
+    from gateway.model.uncertainty import describe_case
+
+    rows = [
+        (_title(design), describe_case(case["parameters"]), case["trouble"] or case["profit"])
+        for design, own in zip(designs, cases, strict=True)
+        for case in own
+    ]
+    if rows:
+        print("\nThe hardest cases that [uncertainty] allows:")
+        print_table(("out", "case", "best profit in its region"), rows)
+
+
+def _title(design: Design) -> str:
+    return "+".join(design.configuration.offline) or "none"

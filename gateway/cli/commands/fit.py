@@ -11,6 +11,7 @@ import typer
 
 from gateway.base.errors import BadInputError
 from gateway.base.outfile import replacing
+from gateway.cli.commands.check import print_noise
 from gateway.cli.commands.history import EndOption, StartOption, instants, open_history
 from gateway.cli.options import JsonOption, PlotOption
 from gateway.views.terminal import print_json, print_table, progress
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
     from gateway.model import Plant
 
 _ALIKE = 0.95
+_WIDENING = 2.0
+"""Of the 95% interval, since a range is taken to hold always."""
+_LEAST_SHARE = 1e-3
 
 
 def fit(
@@ -41,7 +45,13 @@ def fit(
     plant, record = _from_table(file, csv) if csv else _from_history(file, start, end)
     with progress(1, f"Fitting to {len(record.times)} rows"):
         result = fitting.fit(plant, record, parameters)
-    (print_json if as_json else _print_summary)(_summary(plant, record, result))
+    summary = _summary(plant, record, result)
+    if as_json:
+        print_json(summary)
+    else:
+        _print_summary(summary)
+        print_noise(plant, summary["noise"])
+        print(f"\nTo paste into the plant file:\n\n{summary['toml']}")
     if plot:
         from gateway.views.plots.fit import fit_figure
 
@@ -71,6 +81,8 @@ def _from_history(file: str, start: str | None, end: str | None) -> tuple[Plant,
 def _summary(plant: Plant, record: Record, result: Fit) -> dict[str, Any]:
     import numpy as np
 
+    from gateway.control.estimation.noise import measured_noise
+
     def rms(column: Any) -> float | None:
         known = column[np.isfinite(column)]
         return float(np.sqrt(np.mean(known**2))) if len(known) else None
@@ -89,7 +101,23 @@ def _summary(plant: Plant, record: Record, result: Fit) -> dict[str, Any]:
             for name, before, after in misses
             if rms(after) is not None
         },
+        "noise": {
+            name: measured_noise(column)
+            for name, column in zip(plant.states.names, result.misses.T, strict=True)
+            if plant.file.states[name].measured
+        },
+        "toml": _as_tables(result),
     }
+
+
+def _as_tables(result: Fit) -> str:
+    values, ranges = [], []
+    for name, value, margin in zip(result.names, result.values, result.margins, strict=True):
+        half = max(_WIDENING * margin, _LEAST_SHARE * abs(value))
+        values.append(f"{name} = {value:.6g}")
+        ranges.append(f"{name} = [{value - half:.6g}, {value + half:.6g}]")
+    note = "# The error of the fit alone. Widen it for what fouls, wears or varies."
+    return "\n".join(["[parameters]", *values, "", "[uncertainty]", note, *ranges])
 
 
 def _print_summary(summary: dict[str, Any]) -> None:

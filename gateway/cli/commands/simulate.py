@@ -121,6 +121,10 @@ def _print_summary(summary: dict[str, Any]) -> None:
         )
     )
     rows += [
+        (f"wear of {name}", "{travel:.1f} ranges of travel, {reversals} reversals".format(**wear))
+        for name, wear in summary["wear"].items()
+    ]
+    rows += [
         ("{actuator} {start:g} to {end:g} s".format(**each), describe_verdict(each))
         for each in summary["windows"]
     ]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import sqlalchemy as sa
 
 from gateway.connections.store.database import Database
-from gateway.connections.store.records import Authority, Change, Cycle, Event
+from gateway.connections.store.records import Authority, Change, Cycle, Event, Numbers
 from gateway.connections.store.schema import audit, cycles, events
 from gateway.connections.store.spelling import spelled_as
 
@@ -32,6 +32,7 @@ class Outline(NamedTuple):
     mode: str
     result: str
     configuration: list[str]
+    inputs: Numbers | None = None
 
 
 class History:
@@ -76,7 +77,7 @@ class History:
             return [Cycle(*row) for row in connection.execute(query.limit(count))][::-1]
 
     def outline(self, start: datetime, end: datetime) -> Generator[Outline]:
-        """As `read` for cycles, without their variables, and so several times as fast."""
+        """As `read` for cycles, with only the inputs of their variables, and so several times as fast."""
         columns = (cycles.c[name] for name in Outline._fields)
         query = sa.select(*columns).where(
             cycles.c.plant == self._plant, cycles.c.time >= start, cycles.c.time < end

@@ -77,8 +77,11 @@ class Library:
         return binding_cases(plant, points)
 
     def in_case(self, case: Case) -> "Library":
+        """The case takes the place of all the mismatch, so its designs outlast a change in that."""
         if (key := case.deviations.tobytes()) not in self._in_case:
-            known = self.plant.uncertainty.assuming(self.conditions.vector, case.deviations)
+            known = self.conditions.vector
+            known[self.plant.mismatch_from :] = 0.0
+            known = self.plant.uncertainty.assuming(known, case.deviations)
             conditions = replace(self.conditions, disturbances=tuple(known.tolist()))
             self._in_case[key] = Library(self.plant, conditions, self.solvers)
         return self._in_case[key]

@@ -70,7 +70,7 @@ class Designer:
         """Where to leave actuators that hold their position.
 
         That is where they stand in `usual` operation, if the rest then keep as much in hand as
-        they can anywhere. Otherwise it is at the best centre for the rest.
+        they can anywhere. Otherwise, or for an average, it is at the best centre for the rest.
         """
         inputs, optimum = self._plant.inputs, self._steady.best(fixed)
         margin = self._margins(optimum)[0] if optimum else 0.0
@@ -79,7 +79,7 @@ class Designer:
         def rests_at(values: Array) -> dict[str, float]:
             return {name: inputs.named(values)[name] for name in holding}
 
-        if center and usual:
+        if center and usual and not any(self._plant.file.inputs[name].average for name in holding):
             left = fixed.adding(rests_at(usual.inputs))
             if (other := self._steady.best(left, margin)) and np.all(
                 self._room(other, left) >= np.minimum(self._room(center, left), margin) - _SAME_ROOM

@@ -11,6 +11,9 @@ _CLEAN_SENSOR = 1e-4
 _PROCESS = 1e-4
 _MISMATCH_DRIFT = 1e-4
 _OWN_BLAME = 3.0
+_LEAST_SAMPLES = 12
+_OUTLYING = 5.0
+"""Times the median size: 3.4 standard deviations."""
 _INITIAL_STATE = 0.05
 _INITIAL_MISMATCH = 2e-3
 _LEAST_DRIFT = 5e-4
@@ -63,6 +66,17 @@ class Noise:
         )
 
 
+def measured_noise(samples: Array) -> float | None:
+    """The standard deviation of a series' white part. None if it is too short to tell.
+
+    Second differences take out a trend, and the largest are left out, so a step does not count.
+    """
+    bends = np.diff(samples, 2)
+    if len(bends := np.abs(bends[np.isfinite(bends)])) < _LEAST_SAMPLES:
+        return None
+    return float(np.sqrt(np.mean(bends[bends <= _OUTLYING * np.median(bends)] ** 2) / 6))
+
+
 def _own_blame(plant: Plant) -> Array:
     """A factor on each state's mismatch, above one where other states move it by many scales.
 
@@ -73,3 +87,12 @@ def _own_blame(plant: Plant) -> Array:
     coupling = np.nan_to_num(a * plant.state_scale / plant.state_scale[:, None], posinf=0, neginf=0)
     np.fill_diagonal(coupling, 0)
     return np.maximum(_OWN_BLAME * (np.linalg.norm(coupling, axis=1) - 1), 1)
+
+
+def suggested_noise(plant: Plant, name: str, found: float | None) -> float | None:
+    """The value for the plant file, if the one that it has is well off."""
+    index = plant.states.names.index(name)
+    stated = plant.noise[index] or _CLEAN_SENSOR * plant.state_scale[index]
+    if not found or (found < 1.5 * stated and (1.5 * found > stated or not plant.noise[index])):
+        return None
+    return float(f"{found:.2g}")

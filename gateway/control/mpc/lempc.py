@@ -13,8 +13,8 @@ from gateway.model import LIMIT_TOLERANCE, Array, Plant, vector
 _EXTRA_STAGES = 5
 _SMOOTHING = 1e-4
 """A trace of move penalty, which keeps inputs that the profit does not care about still."""
-_CALM = 1.0
-"""A move across the whole range costs as much as a period of the profit's whole scale."""
+_CALM = 2.0
+"""A move across the whole range costs this many periods of the profit's whole scale."""
 _CALM_IN_TRACKING = 0.03
 _DEFAULT_INPUT_WEIGHT = 0.01
 _NOISE_MARGIN = 2.0

@@ -66,6 +66,9 @@ class Optimizer:
                 yield attempt
                 if self._foresees_its_flaw(task, attempt):
                     return
+            if last_plan and attempt.plan is None and not moving:
+                # The tail of a long plan can wander off to where no step leads back from.
+                yield self._attempt(task, problem, quick.solve, standing_still)
         thorough = self._solvers.thorough(self._plant, count)
         for guess in filter(None, (last_plan, standing_still, straight_to(problem, task.region))):
             solved = False

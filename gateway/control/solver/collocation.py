@@ -33,6 +33,11 @@ class Collocation:
         points = vector(ca.collocation_points(self.degree, "radau"))
         return np.add.outer(np.arange(self.elements), points).ravel() / self.elements
 
+    @cached_property
+    def weights(self) -> Array:
+        """Of each point in a mean over the stage."""
+        return np.tile(self.coefficients[1], self.elements) / self.elements
+
     def stage_function(self, plant: Plant) -> ca.Function:
         """(start, points, inputs, disturbances, duration) → (defects, mean profit).
 

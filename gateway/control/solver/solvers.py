@@ -32,7 +32,7 @@ class Solvers:
 
     def quick(self, stage_count: int) -> SqpSolver:
         if stage_count not in self._quick:
-            solver = SqpSolver(self._plant, stage_count, self._collocation, self._functions)
+            solver = SqpSolver(self._plant, stage_count, self.collocation, self._functions)
             self._quick[stage_count] = solver
         return self._quick[stage_count]
 
@@ -40,11 +40,11 @@ class Solvers:
         """`plant` may be narrowed. Only a limit on a side that had none needs a new solver."""
         key = stage_count, np.isfinite([plant.states.lower, plant.states.upper]).tobytes()
         if key not in self._thorough:
-            self._thorough[key] = IpoptSolver(plant, stage_count, self._collocation)
+            self._thorough[key] = IpoptSolver(plant, stage_count, self.collocation)
         return self._thorough[key]
 
     @cached_property
-    def _collocation(self) -> Collocation:
+    def collocation(self) -> Collocation:
         return choose_collocation(self._plant)
 
     @cached_property

@@ -64,11 +64,16 @@ def lay_out(plant: Plant, situation: Situation, durations: Array, early: float =
 
 
 def only_towards_rest(plant: Plant, stages: Stages, configuration: Configuration) -> Stages:
-    """Once the plant can do without an actuator, that one is not used for a last burst."""
+    """Once the plant can do without an actuator, that one is not used for a last burst.
+
+    One that has an average to meet may need it.
+    """
     if not configuration.rests:
         return stages
     lower, upper = stages.lower.copy(), stages.upper.copy()
-    for index, rest in plant.by_input(configuration.rests).items():
+    averaged = {name for name, spec in plant.file.inputs.items() if spec.average}
+    rests = (each for each in configuration.rests if each[0] not in averaged)
+    for index, rest in plant.by_input(rests).items():
         sliver = _SLIVER * plant.input_scale[index]
         between = np.sort([stages.previous[index], rest])[:, None] + np.array([[-sliver], [sliver]])
         lower[:, index], upper[:, index] = np.clip(between, lower[:, index], upper[:, index])

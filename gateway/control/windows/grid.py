@@ -64,6 +64,8 @@ def graded_edges(switches: Sequence[int], end: int, breaks: Array) -> Array:
     is split at one of the `breaks` if it has any, so that a price changes where a stage does.
     """
     edges, near = np.array([*switches, end], dtype=float), np.array(switches)
+    if len(edges) + len(breaks) <= STAGE_COUNT // 2:
+        edges = np.union1d(edges, breaks)
     while len(edges) <= STAGE_COUNT:
         lengths = np.diff(edges)
         middles = edges[:-1] + lengths / 2

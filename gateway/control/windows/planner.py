@@ -68,7 +68,8 @@ class WindowPlanner:
         outages = planned_among(situation.outages, until)
         cases = {each.booking: self._worst_case(situation, outages, each) for each in outages}
         plan = self._within_limits(situation, outages, until, cases)
-        if plan or not (outages and best_effort):
+        is_lost = self._plant.limit_excess(situation.state).max() > _PRECISION
+        if plan or is_lost or not (outages and best_effort):
             return plan
         origin = max(outages[0].start, situation.time)
         kept, lost = situation.time, max(each.back for each in outages)
@@ -126,8 +127,9 @@ class WindowPlanner:
         stages = problem.stages
         expected = situation.disturbances if problem.outlook is None else problem.outlook
         expected = np.broadcast_to(expected, (STAGE_COUNT, len(situation.disturbances)))
-        means = np.vstack([situation.state, found.states[:-1]]) / 2 + found.states / 2
-        profits = plant.profit(means.T, found.inputs.T, expected.T).full().ravel()
+        weights = self._solvers.collocation.weights
+        held = (np.repeat(rows, len(weights), axis=0).T for rows in (found.inputs, expected))
+        profits = plant.profit(found.path.T, *held).full().reshape(STAGE_COUNT, -1) @ weights
         whole = replace(
             found, times=np.append(0.0, found.times), path=np.vstack([situation.state, found.path])
         )

@@ -88,7 +88,8 @@ class Rehearser:
         """With some `overdue`, until it is known how long the plant can do without them."""
         plant, normal = self._plant, self._library.normal
         result, progress, first = Rehearsal(), _Progress(), run.situation.state
-        while progress.since_broken < _STEPS_TO_SEE_THE_PEAK:
+        is_ridden = any(each.reserve is not None for each in outages)
+        while progress.since_broken < (1 if is_ridden else _STEPS_TO_SEE_THE_PEAK):
             if not (overdue or result.trouble):
                 result = self._note_late_repairs(result, run, outages)
             situation = run.situation = as_booked(plant, run.situation, outages, overdue)
@@ -120,7 +121,7 @@ class Rehearser:
             if progress.calm >= self._calm_steps and (skip := self._skippable(run, goal)):
                 loss = self._skip(run, goal, decision, skip)
                 result, progress = replace(result, cost=result.cost + loss), _Progress()
-        if any(each.reserve is not None for each in outages):
+        if is_ridden:
             spent = normal.best.costate @ (first - run.situation.state)
             result = replace(result, cost=result.cost + float(spent))
         return result

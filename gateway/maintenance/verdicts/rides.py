@@ -25,7 +25,9 @@ _LATE_SHARE = 0.25
 _FURTHER = 25
 """If the usual time is too short to stock up in, it looks this many times as far back."""
 _MOST_GROWTH = 1.0
-"""A mode that nothing can steady may grow by a factor of e, and no more."""
+"""A mode that nothing can steady may grow by a factor of e in a window, or in two horizons."""
+_LONGEST = 30.0
+"""Times the plant's memory. In a longer window, what a plan could gain is lost in the rest."""
 _STATE_DEPARTURE = 0.005
 _INPUT_DEPARTURE = 0.01
 _LENGTH_STEP = 1.5
@@ -60,7 +62,8 @@ class RideFinder:
         The others have no reserve for an overrun unless they need one to get to their region.
         """
         plant, overrun = self._plant, self._plant.file.control.overrun
-        if not (exposed or self._can_gain):
+        shortest = min(each.end - each.start for each in outages)
+        if not (exposed or shortest < _LONGEST * self._useful_memory):
             return
         for share in (overrun,) if exposed else (0.0, max(overrun, _LATE_SHARE)):
             reserved = [replace(o, reserve=reserve_for(plant, o, share)) for o in outages]
@@ -100,16 +103,18 @@ class RideFinder:
         return ride or Ride()
 
     @cached_property
-    def _can_gain(self) -> bool:
-        """Whether the plant is stable, has no rule that a plan would set aside, and remembers
-        for longer than the controller looks ahead."""
+    def _useful_memory(self) -> float:
+        """The slowest time constant. It is zero if the controller looks further ahead than that,
+        or if the plant is unstable or has a rule that a plan would set aside."""
         plant, file, library = self._plant, self._plant.file, self._library
         is_plain = file.control.method == "central" and file.control.mode_2_after is None
         has_rules = file.tracking or file.region or any(s.average for s in file.inputs.values())
         if has_rules or not is_plain or library.solvers.spare_ipopt:
-            return False
+            return 0.0
         rate = slowest_rate(plant, library.normal.best, library.conditions.vector)
-        return bool(-1 < rate * stage_durations(plant).sum() <= 0)
+        if not -1 < rate * stage_durations(plant).sum() <= 0:
+            return 0.0
+        return -1 / rate if rate else math.inf
 
     def _worthwhile_cost(self, outages: Sequence[Outage]) -> float:
         """What going to each one's region and back would cost, less what makes a plan pay."""
@@ -131,7 +136,8 @@ class RideFinder:
             names = sorted({each.actuator for each in during})
             disturbances = self._plant.equipment.switched(present.disturbances, names)
             rate = runaway_rate(self._plant, best, disturbances, names)
-            if rate * (min(each.back for each in during) - outage.start) > _MOST_GROWTH:
+            seconds = min(each.back for each in during) - outage.start
+            if rate * max(seconds, 2 * stage_durations(self._plant).sum()) > _MOST_GROWTH:
                 hold = self._hold(settled_at(self._library, None, outage.start), during)
                 return Ride(
                     kept_for=outage.start - outages[0].start + hold.seconds,

@@ -34,6 +34,11 @@ class _Collector:
             counter = CounterMetricFamily(f"lempc_{name}", meaning, labels=["plant"])
             counter.add_metric([self.plant.name], count)
             yield counter
+        for name, meaning in (("travel", "In whole ranges."), ("reversals", "Of direction.")):
+            counter = CounterMetricFamily(f"lempc_{name}", meaning, labels=["plant", "actuator"])
+            for actuator, wear in self.snapshot.wear.items():
+                counter.add_metric([self.plant.name, actuator], wear[name])
+            yield counter
         yield self._gauge("reading_age_seconds", "Since the plant was last read.", seen.age)
         holders = {each.value: each is seen.authority for each in Authority}
         yield self._gauges("authority", "Who has the plant.", "authority", holders)
@@ -46,6 +51,9 @@ class _Collector:
         yield self._gauge(
             "solve_seconds", "Of the last cycle.", seen.solve_ms and seen.solve_ms / 1000
         )
+        yield self._gauge("lag_seconds", "From a reading to its write.", self.snapshot.lag)
+        prices = {each.name: each.price for each in seen.binding_limits}
+        yield self._gauges("limit_price", "What a unit of room earns an hour.", "variable", prices)
         left = seen.time_left.seconds if seen.time_left else None
         yield self._gauge("time_left_seconds", "Until a limit breaks, if nothing comes back.", left)
         yield self._gauges("value", "In the plant file's unit.", "variable", seen.values)

@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 
 from gateway.base.instants import from_seconds
 from gateway.connections.store.records import Authority, Numbers, Severity, Status, Window
+from gateway.control.design.prices import LimitPrice
 from gateway.cycle.snapshot import Snapshot, shelf_life
 from gateway.maintenance.verdicts.verdict import Verdict
 from gateway.model import Plant
@@ -100,6 +101,11 @@ class Overview(BaseModel):
         default=None, description="While the plant cannot stay for ever with what is out."
     )
 
+    binding_limits: list[LimitPrice] = Field(
+        default=[],
+        description="What holds the profit down, the dearest first. Money is by the hour.",
+    )
+
     def maintenance(self, name: str) -> NearWindow | None:
         """Of several that hold it, one that objects speaks for all."""
         own = (window for window in self.windows if name in (window.actuator, *window.takes))
@@ -145,6 +151,7 @@ def overview(plant: Plant, snapshot: Snapshot | None) -> Overview:
             seconds=hold.seconds, ends_at=ends_at, state=hold.name, limit=hold.limit
         )
     if cycle := snapshot.cycle:
+        result.binding_limits = list(snapshot.prices)
         measured = {name: value for name, value in cycle.measurements.items() if value is not None}
         result.values, result.out_of_service = (
             cycle.estimates | measured | cycle.inputs,

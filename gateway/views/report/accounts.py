@@ -13,7 +13,8 @@ from gateway.connections.store.entry import Entry
 from gateway.connections.store.history import History, Outline
 from gateway.connections.store.records import Authority, Event, Status
 from gateway.control.mpc.decision import Mode, Source
-from gateway.model import Outage, Plant
+from gateway.model import Outage, Plant, vector
+from gateway.model.wear import Wear
 
 _GAP_PERIODS = 2.5
 """A cycle stands for the time until the next, unless that is longer than this."""
@@ -29,6 +30,14 @@ class Totals:
     """Profit times the plant file's time unit."""
     cycles: int = 0
     fallbacks: int = 0
+    earned_under: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    seconds_under: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    """Both by authority, and only with every actuator in service, so that they compare."""
+    wear: dict[str, dict[str, float]] = field(default_factory=dict)
+
+    def mean_under(self, authority: str) -> float | None:
+        seconds = self.seconds_under[authority]
+        return self.earned_under[authority] / seconds if seconds else None
 
 
 @dataclass(frozen=True)
@@ -45,12 +54,19 @@ class WindowAccount:
 
 
 def totals(plant: Plant, history: History, start: float, end: float) -> Totals:
-    result = Totals()
+    result, wear, last = Totals(), Wear(plant), None
     for cycle, seconds in _held(plant, history, start, end):
         result.seconds[cycle.authority] += seconds
         result.earned += (cycle.profit or 0.0) * seconds / plant.time_unit
         result.cycles += 1
         result.fallbacks += cycle.result != Source.OPTIMIZER
+        if cycle.profit is not None and not cycle.configuration:
+            result.earned_under[cycle.authority] += cycle.profit * seconds
+            result.seconds_under[cycle.authority] += seconds
+        if cycle.inputs and cycle.inputs != last:
+            wear.note(vector([cycle.inputs.get(name) for name in plant.inputs.names]))
+            last = cycle.inputs
+    result.wear = wear.summary()
     return result
 
 

@@ -13,9 +13,10 @@ from gateway.connections.site.site import Site
 from gateway.connections.store.calendar import Calendar
 from gateway.connections.store.database import Database
 from gateway.connections.store.history import History
-from gateway.connections.store.records import Event
+from gateway.connections.store.records import Cycle, Event
 from gateway.connections.store.summaries import Summaries, Trend
 from gateway.model import LIMIT_TOLERANCE, Plant
+from gateway.views.report import model_check
 from gateway.views.report.accounts import totals, window_accounts
 from gateway.views.report.plots import trend_pictures
 
@@ -88,12 +89,17 @@ def _page(site: Site, database: Database, title: str, start: float, end: float) 
         money=plant.file.economics.unit,
         broken=_broken_limits(plant, trend),
         windows=windows,
+        accuracies=model_check.accuracies(plant, _last_cycles(history, start, end)),
         pictures=trend_pictures(
             plant, trend, [each.outage for each in windows], (start, end), zone
         ),
         events=listed,
         more_events=sum(1 for _ in events),
     )
+
+
+def _last_cycles(history: History, start: float, end: float) -> list[Cycle]:
+    return history.last_cycles(model_check.CYCLES, from_seconds(start), from_seconds(end))
 
 
 def _broken_limits(plant: Plant, trend: Trend) -> list[str]:

@@ -148,7 +148,7 @@ def test_an_actuator_that_holds_is_left_where_it_earns_most():
     run = run_of(make("tank", {"inputs.valve.initial": 0}), 40, ("valve", 20, 35))
     assert_clean(run)
     [rest] = set(true_values(run, "valve", 19.75, 35))
-    assert rest == pytest.approx(3.8, abs=0.1)
+    assert rest == pytest.approx(10 - 6, abs=0.1)
     assert true_values(run, "profit", 30, 35).min() > 0.97 * 6.6
 
 
@@ -177,6 +177,7 @@ def test_a_plant_far_slower_than_its_horizon_gets_a_lead_time_to_match():
         "states.level.rate": "(pump + valve - level) / 100",
         "states.outlet.rate": "(level - outlet) / 20",
         "control.period": 1,
+        "control.mode_2_after": 1e6,  # which rules a window's plan out
         "states.level.min": 3,
     }
     run = run_of(

@@ -5,11 +5,22 @@ import { ask, field } from "./dialog.js";
 import { action, byId, cell, element, fill } from "./dom.js";
 import { number, quantity } from "./format.js";
 
+const MOST_PRICES = 5;
+
 export function showLimits(plant, status) {
   const body = byId("limits").tBodies[0];
   const limited = plant.variables.filter((each) => each.kind !== "disturbance");
   fill(body, status.limits, () => limited.map((each) => row(each, status.limits[each.name] ?? [each.min, each.max])));
   limited.forEach((each, index) => (body.rows[index].cells[2].textContent = number(status.values[each.name])));
+  fill(byId("binding"), status.binding_limits, () => status.binding_limits.slice(0, MOST_PRICES).map((each) => price(plant, each)));
+}
+
+function price(plant, { name, side, limit, margin, cost, relaxation, gain }) {
+  const { unit } = plant.variables.find((each) => each.name === name);
+  const [amount, hourly] = [(value) => `${number(value, 2)} ${unit}`.trim(), (money) => `${number(money, 3)} ${plant.cost_unit} an hour`];
+  const kept = margin > relaxation / 100 ? ` Keeping ${amount(margin)} from it costs ${hourly(cost)}.` : "";
+  return element("p", {}, element("b", {}, `${name} is held by its ${side === "max" ? "high" : "low"} limit, ${quantity(limit, unit)}.`),
+    `${kept} With ${amount(relaxation)} more room, it would earn ${hourly(gain)} more.`);
 }
 
 function row(variable, [low, high]) {

@@ -1,0 +1,99 @@
+"""Whether the model, as it is written, still predicts each measurement."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from gateway.connections.store.records import Cycle, Numbers
+from gateway.control.estimation.tendency import Tendencies
+from gateway.model import Array, IntegrationError, Integrator, Plant, Variables, vector
+
+CYCLES = 2000
+"""The last that are looked at."""
+_LEAST_SAMPLES = 20
+_GAP_PERIODS = 1.5
+_NOISE_ALLOWANCE = 1.25
+"""A prediction starts from an estimate, which has some noise of its own."""
+_LEAST_YARDSTICK = 1e-3
+_GOOD, _FAIR = 0.02, 0.1
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Of predictions one period ahead."""
+
+    name: str
+    unit: str
+    bias: float
+    """The mean of the measurement less the prediction."""
+    rms: float
+    noise: float
+    share: float
+    """What noise does not explain, against what an actuator or the plant does in a period."""
+
+    @property
+    def grade(self) -> Literal["good", "fair", "poor"]:
+        return "good" if self.share < _GOOD else "fair" if self.share < _FAIR else "poor"
+
+
+def accuracies(plant: Plant, cycles: Sequence[Cycle]) -> list[Accuracy]:
+    integrator, rows = Integrator(plant, tolerance=1e-7, profit=False), []
+    for earlier, cycle, following in zip(cycles, cycles[1:], cycles[2:], strict=False):
+        if (end := _predicted(plant, integrator, earlier, cycle, following)) is not None:
+            start = _in_order(plant.states, cycle.estimates)
+            rows.append([_in_order(plant.states, following.measurements) - end, end - start])
+            point = start, _in_order(plant.inputs, cycle.inputs), _known(plant, cycle)
+    if not rows:
+        return []
+    errors, moves = np.swapaxes(rows, 0, 1)
+    reach = Tendencies(plant).at(*point[:2], point[2][: plant.mismatch_from]).reach
+    yardsticks = np.max([reach, moves.std(axis=0), _LEAST_YARDSTICK * plant.state_scale], axis=0)
+    found = []
+    for name, unit, column, noise, yardstick in zip(
+        plant.states.names, plant.states.units, errors.T, plant.noise, yardsticks, strict=True
+    ):
+        if len(known := column[np.isfinite(column)]) >= _LEAST_SAMPLES:
+            bias, rms = float(known.mean()), float(np.sqrt(np.mean(known**2)))
+            steady = abs(bias) - 2 * noise / np.sqrt(len(known))
+            error = max(steady, np.sqrt(max(rms**2 - (_NOISE_ALLOWANCE * noise) ** 2, 0.0)))
+            found.append(Accuracy(name, unit, bias, rms, float(noise), float(error / yardstick)))
+    return found
+
+
+def _predicted(
+    plant: Plant, integrator: Integrator, earlier: Cycle, cycle: Cycle, following: Cycle
+) -> Array | None:
+    """The `earlier` inputs act until the write lands."""
+    seconds, seen = (
+        (following.time - cycle.time).total_seconds(),
+        (cycle.briefing or {}).get("seen"),
+    )
+    if not 0 < seconds < _GAP_PERIODS * plant.period:
+        return None
+    lag = seen.get("written_at", seen["steady"]) - seen["steady"] if seen else 0.0
+    state, known = _in_order(plant.states, cycle.estimates), _known(plant, cycle)
+    edges = 0.0, min(max(lag, 0.0), seconds), seconds
+    for source, (start, end) in zip((earlier, cycle), itertools.pairwise(edges), strict=True):
+        inputs = _in_order(plant.inputs, source.inputs)
+        if not np.isfinite([*state, *inputs, *known]).all():
+            return None
+        try:
+            state = (
+                integrator.advance(state, inputs, known, end - start).end if end > start else state
+            )
+        except IntegrationError:
+            return None
+    return state
+
+
+def _known(plant: Plant, cycle: Cycle) -> Array:
+    known = plant.nominal.copy()
+    known[: len(plant.disturbances)] = _in_order(plant.disturbances, cycle.measurements)
+    return plant.equipment.switched(known, cycle.configuration)
+
+
+def _in_order(variables: Variables, values: Numbers) -> Array:
+    return vector([values.get(name) for name in variables.names])
