@@ -16,6 +16,7 @@ from gateway.control.methods.upper_layer import UpperLayer
 from gateway.control.solver.solvers import Solvers
 from gateway.control.windows.plan import WindowPlan
 from gateway.maintenance.verdicts.assessor import Assessor
+from gateway.maintenance.verdicts.findings import Examiner
 from gateway.maintenance.verdicts.verdict import Verdict
 from gateway.maintenance.verdicts.what_if import settled_at
 from gateway.model import ALL_IN_SERVICE, Array, Configuration, Outage, Plant, PlantFile, Situation
@@ -28,6 +29,7 @@ class Planner:
         self.plant = Plant(file)
         self.solvers = solvers or Solvers(self.plant, compiled)
         self._kept: dict[Conditions, tuple[Library, Assessor]] = {}
+        self._of_cases: dict[Conditions, Examiner] = {}
 
     def __reduce__(self) -> tuple[type["Planner"], tuple[PlantFile]]:
         """Another process builds its own from the file, since solvers cannot be pickled."""
@@ -140,5 +142,5 @@ class Planner:
             if len(self._kept) >= _KEPT_CONDITIONS:
                 del self._kept[next(iter(self._kept))]
             library = Library(self.plant, conditions, self.solvers)
-            self._kept[conditions] = library, Assessor(library)
+            self._kept[conditions] = library, Assessor(library, self._of_cases)
         return self._kept[conditions]

@@ -31,7 +31,7 @@ def check(
         typer.Option(
             metavar="SECONDS",
             min=0,
-            help="How long to measure the sensors' noise. By default, up to 30 s while they change.",
+            help="How long to measure noise. By default, up to 30 s while the sensors change.",
         ),
     ] = None,
 ) -> None:

@@ -77,7 +77,7 @@ class History:
             return [Cycle(*row) for row in connection.execute(query.limit(count))][::-1]
 
     def outline(self, start: datetime, end: datetime) -> Generator[Outline]:
-        """As `read` for cycles, with only the inputs of their variables, and so several times as fast."""
+        """As `read` for cycles, with no variables but the inputs, and so several times as fast."""
         columns = (cycles.c[name] for name in Outline._fields)
         query = sa.select(*columns).where(
             cycles.c.plant == self._plant, cycles.c.time >= start, cycles.c.time < end

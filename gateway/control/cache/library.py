@@ -25,7 +25,6 @@ class Library:
         self.solvers = solvers or Solvers(plant, compiled)
         self._designs: dict[Configuration, Design] = {}
         self._designers: dict[bytes, Designer] = {}
-        self._in_case: dict[bytes, Library] = {}
         self._rests: dict[tuple[Configuration, tuple[str, ...]], dict[str, float]] = {}
 
     def design(self, configuration: Configuration) -> Design:
@@ -78,13 +77,12 @@ class Library:
 
     def in_case(self, case: Case) -> "Library":
         """The case takes the place of all the mismatch, so its designs outlast a change in that."""
-        if (key := case.deviations.tobytes()) not in self._in_case:
-            known = self.conditions.vector
-            known[self.plant.mismatch_from :] = 0.0
-            known = self.plant.uncertainty.assuming(known, case.deviations)
-            conditions = replace(self.conditions, disturbances=tuple(known.tolist()))
-            self._in_case[key] = Library(self.plant, conditions, self.solvers)
-        return self._in_case[key]
+        plant, known = self.plant, self.conditions.vector
+        known[plant.mismatch_from :] = 0.0
+        known = plant.uncertainty.assuming(known, case.deviations)
+        return Library(
+            plant, replace(self.conditions, disturbances=tuple(known.tolist())), self.solvers
+        )
 
     @cached_property
     def window_planner(self) -> WindowPlanner:

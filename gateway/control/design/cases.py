@@ -27,9 +27,9 @@ class Case:
         order = np.argsort(-np.abs(directions))
         return cls(corner, tuple(int(index) for index in order if directions[index]))
 
-    def alone(self, present: Array) -> "Case":
+    def alone(self) -> "Case":
         """With only the first of those."""
-        deviations, first = present.copy(), self.culprits[0]
+        deviations, first = np.zeros_like(self.deviations), self.culprits[0]
         deviations[first] = self.deviations[first]
         return replace(self, deviations=deviations, culprits=(first,))
 
@@ -67,6 +67,6 @@ def binding_cases(plant: Plant, points: Sequence[tuple[SteadyState, Array]]) -> 
             found.append((urgency, outward * np.where(own, own, together[index])))
     cases: dict[bytes, Case] = {}
     for _, directions in sorted(found, key=lambda each: -each[0]):
-        case = Case.towards(plant, directions, points[0][1])
+        case = Case.towards(plant, directions, plant.nominal)
         cases.setdefault(case.deviations.tobytes(), case)
     return list(cases.values())[:MOST_CASES]

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from gateway.base.instants import format_duration
 from gateway.control.cache.library import Library
+from gateway.control.design.conditions import Conditions
 from gateway.control.windows.plan import length_within
 from gateway.maintenance.verdicts.findings import Examiner, Finding
 from gateway.maintenance.verdicts.preparation import Preparer
@@ -21,11 +22,13 @@ _PRECISION = 0.02
 
 
 class Assessor:
-    def __init__(self, library: Library) -> None:
+    def __init__(
+        self, library: Library, of_cases: dict[Conditions, Examiner] | None = None
+    ) -> None:
         self._library, self._plant = library, library.plant
         self._preparer = Preparer(library)
         self._examiner = Examiner(library, self._preparer)
-        self._cases = CaseExaminer(library, lambda each: Examiner(each, self._preparer))
+        self._cases = CaseExaminer(library, {} if of_cases is None else of_cases)
 
     def assess(self, outage: Outage, booked: Sequence[Outage], present: Situation) -> list[Verdict]:
         """The verdicts on an outage and on those that have to be judged with it.

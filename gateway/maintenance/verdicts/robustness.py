@@ -1,16 +1,21 @@
 """Whether windows that are safe on the model are safe across the stated ranges too."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
+
+import numpy as np
 
 from gateway.control.cache.library import Library
 from gateway.control.design.cases import Case, pushes_at
+from gateway.control.design.conditions import Conditions
 from gateway.maintenance.verdicts.findings import Examiner, Finding
+from gateway.maintenance.verdicts.preparation import Preparer
 from gateway.maintenance.verdicts.rehearsal import Rehearsal
 from gateway.maintenance.verdicts.what_if import configurations_of
 from gateway.model import ALL_IN_SERVICE, Outage, Situation
 from gateway.model.uncertainty import describe_case
+
+_MOST_KEPT = 16
 
 
 class CaseExaminer:
@@ -19,9 +24,9 @@ class CaseExaminer:
     One that does not show in normal operation is also sprung on the plant as the window opens.
     """
 
-    def __init__(self, library: Library, examiner_of: Callable[[Library], Examiner]) -> None:
-        self._library, self._plant, self._examiner_of = library, library.plant, examiner_of
-        self._examiners: dict[bytes, Examiner] = {}
+    def __init__(self, library: Library, examiners: dict[Conditions, Examiner]) -> None:
+        """The `examiners` of the cases are kept for whoever comes after a redesign."""
+        self._library, self._plant, self._examiners = library, library.plant, examiners
 
     def across_ranges(self, finding: Finding, present: Situation) -> Finding:
         """With the longest lead and the shortest hold time that any case needs or has."""
@@ -33,10 +38,10 @@ class CaseExaminer:
                 return self._blamed(case, found, finding, present)
             known, theirs = finding.rehearsal.hold_times, found.rehearsal.hold_times
             shorter = {o: s for o, s in theirs.items() if s < 0.999 * known.get(o, math.inf)}
-            leads = (max(a.lead or 0.0, b.lead or 0.0) for a, b in _paired(finding, found))
+            pairs = zip(finding.outages, found.outages, strict=True)
             finding = replace(
                 finding,
-                outages=[replace(o, lead=n) for o, n in zip(finding.outages, leads, strict=True)],
+                outages=[replace(a, lead=max(a.lead or 0.0, b.lead or 0.0)) for a, b in pairs],
                 rehearsal=replace(finding.rehearsal, hold_times=known | shorter),
                 case=case.named(self._plant) if shorter or not finding.case else finding.case,
             )
@@ -45,7 +50,7 @@ class CaseExaminer:
     def _blamed(self, case: Case, found: Finding, finding: Finding, present: Situation) -> Finding:
         """On the parameter that counts most, if that is enough by itself."""
         if len(case.culprits) > 1:
-            alone = case.alone(self._plant.uncertainty.of(self._library.conditions.vector))
+            alone = case.alone()
             if (simpler := self._in_case(alone, finding, present)).trouble:
                 case, found = alone, replace(found, trouble=simpler.trouble)
         values = case.named(self._plant)
@@ -55,21 +60,42 @@ class CaseExaminer:
         )
 
     def _in_case(self, case: Case, finding: Finding, present: Situation) -> Finding:
-        library, outages = self._library.in_case(case), finding.outages
+        examiner, outages = self._examiner(case), finding.outages
+        library = examiner.library
         if lack := library.design(ALL_IN_SERVICE).trouble:
             return Finding(outages, present, Rehearsal(), lack)
         designs = map(library.design, configurations_of(outages))
         if lack := next((design.trouble for design in designs if design.trouble), ""):
             outages = list(map(self._running_late, outages))
-        examiner = self._examiners.get(key := case.deviations.tobytes())
-        examiner = self._examiners[key] = examiner or self._examiner_of(library)
-        present = replace(present, disturbances=library.conditions.vector)
-        found = examiner.with_enough_lead(outages, present)
+        found = examiner.with_enough_lead(outages, self._moved(present, finding, library))
         if not found.trouble and self._is_hidden(case) and (opening := finding.rehearsal.opening):
             known = self._plant.uncertainty.assuming(opening.disturbances, case.deviations)
             sprung = examiner.starting_from(replace(opening, disturbances=known), found.outages)
             found = sprung if sprung.trouble else found
         return replace(found, trouble=found.trouble and f"{lack} {found.trouble}".strip())
+
+    def _examiner(self, case: Case) -> Examiner:
+        library = self._library.in_case(case)
+        if library.conditions not in self._examiners:
+            if len(self._examiners) >= _MOST_KEPT:
+                del self._examiners[next(iter(self._examiners))]
+            self._examiners[library.conditions] = Examiner(library, Preparer(library))
+        return self._examiners[library.conditions]
+
+    def _moved(self, present: Situation, finding: Finding, library: Library) -> Situation:
+        """In that case, the plant would have been kept that much elsewhere."""
+        plant, ours, theirs, start = (
+            self._plant,
+            self._library.normal,
+            library.normal,
+            finding.start,
+        )
+        state = start.state + theirs.best.states - ours.best.states
+        return replace(
+            present,
+            state=np.where(plant.limit_excess(state) > 0, start.state, state),
+            disturbances=library.conditions.vector,
+        )
 
     def _running_late(self, outage: Outage) -> Outage:
         """With neither a region nor a plan, nothing else would look beyond its end."""
@@ -78,9 +104,5 @@ class CaseExaminer:
 
     def _is_hidden(self, case: Case) -> bool:
         best, known = self._library.normal.best, self._library.conditions.vector
-        shows = pushes_at(self._plant, best.states, best.inputs, known).any(axis=0)
-        return not shows[list(case.culprits)].all()
-
-
-def _paired(first: Finding, second: Finding) -> "zip[tuple[Outage, Outage]]":
-    return zip(first.outages, second.outages, strict=True)
+        pushes = pushes_at(self._plant, best.states, best.inputs, known)
+        return not all(pushes[:, index].any() for index in case.culprits)
