@@ -5,7 +5,7 @@ points a period. Each returns a function from (state, lower and upper input limi
 """
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import casadi as ca
 import numpy as np
@@ -16,9 +16,14 @@ from gateway.model import Array, Plant, vector
 Policy = Callable[[Array, Array, Array], Array]
 
 _QUIET = {"ipopt.print_level": 0, "ipopt.sb": "yes", "print_time": False}
+_LIMIT_PENALTY = 1e5
 
 
-def do_mpc_policy(plant: Plant) -> Policy:
+def do_mpc_policy(plant: Plant, cases: Sequence[Array] = (), move_weight: float = 0.0) -> Policy:
+    """With `cases` of the uncertain parameters it is multi-stage, and branches once.
+
+    Its limits are then soft, and backed off by two standard deviations of the noise.
+    """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         import do_mpc
@@ -27,18 +32,33 @@ def do_mpc_policy(plant: Plant) -> Policy:
     model = do_mpc.model.Model("continuous")
     x = model.set_variable("_x", "x", (len(plant.states), 1))
     u = model.set_variable("_u", "u", (len(plant.inputs), 1))
-    model.set_rhs("x", plant.rates(x, u, plant.nominal))
+    known = plant.nominal
+    if cases:
+        deviations = model.set_variable("_p", "deviations", (len(plant.uncertainty), 1))
+        known = ca.vertcat(known[: -len(plant.uncertainty)], deviations)
+    model.set_rhs("x", plant.rates(x, u, known))
     model.setup()
     x, u, horizon = model.x["x"], model.u["u"], plant.file.control.horizon
     mpc = do_mpc.controller.MPC(model)
     mpc.set_param(n_horizon=horizon, t_step=plant.period, collocation_deg=2, nlpsol_opts=_QUIET)
-    mpc.set_objective(lterm=-plant.profit(x, u, plant.nominal), mterm=ca.DM(0))
-    mpc.set_rterm(u=np.zeros(len(plant.inputs)))
+    mpc.set_objective(lterm=-plant.profit(x, u, known), mterm=ca.DM(0))
+    mpc.set_rterm(u=np.full(len(plant.inputs), move_weight))
     mpc.scaling["_x", "x"], mpc.scaling["_u", "u"] = plant.state_scale, plant.input_scale
     for kind, name, variables in (("_x", "x", plant.states), ("_u", "u", plant.inputs)):
         mpc.bounds["lower", kind, name] = variables.lower
         mpc.bounds["upper", kind, name] = variables.upper
     mpc.settings.use_terminal_bounds = True
+    if cases:
+        mpc.settings.n_robust, mpc.settings.nl_cons_check_colloc_points = 1, True
+        mpc.bounds["lower", "_x", "x"], mpc.bounds["upper", "_x", "x"] = -np.inf, np.inf
+        beyond = ca.vertcat(plant.states.lower - x, x - plant.states.upper)
+        beyond = (beyond + np.tile(2 * plant.noise, 2)) / np.tile(plant.state_scale, 2)
+        limited = np.flatnonzero(np.isfinite([plant.states.lower, plant.states.upper]))
+        mpc.set_nl_cons("limits", beyond[limited], 0, True, penalty_term_cons=_LIMIT_PENALTY)
+        scenarios = mpc.get_p_template(len(cases))
+        for index, case in enumerate(cases):
+            scenarios["_p", index, "deviations"] = case
+        mpc.set_p_fun(lambda _: scenarios)
     if plant.file.region:
         mpc.set_nl_cons("region", _fill(plant, x), ub=1)
     mpc.setup()
@@ -51,7 +71,9 @@ def do_mpc_policy(plant: Plant) -> Policy:
             (mpc.lb_opt_x, mpc.ub_opt_x), (lower, upper), in_force, strict=True
         ):
             for stage in np.flatnonzero((wanted != present).any(axis=1)):
-                bounds["_u", int(stage), 0, "u"] = present[stage] = wanted[stage]
+                present[stage] = wanted[stage]
+                for branch in range(len(cases) or 1):
+                    bounds["_u", int(stage), branch, "u"] = wanted[stage]
         return vector(mpc.make_step(state))
 
     return move

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import psutil
 
-from gateway.control.solver.stages import lay_out
-from gateway.model import Integrator, Motion, Outage, Plant, Situation, plant_from
+from gateway.control.solver.stages import Stages, lay_out
+from gateway.model import Array, Integrator, Motion, Outage, Plant, Situation, plant_from
 
 OURS, OURS_INTERPRETED, DO_MPC, CASADI = "lempc", "lempc, no compiler", "do-mpc", "CasADi, Ipopt"
 
@@ -93,19 +93,23 @@ def _run_rival(
     policy = (do_mpc_policy if contender == DO_MPC else casadi_policy)(plant)
     set_up, integrator = time.perf_counter() - began, Integrator(plant)
     state, inputs, step_ms, motions = plant.states.initial, plant.inputs.initial, [], []
-    durations = np.full(plant.file.control.horizon, plant.period)
     for now in np.arange(steps) * plant.period:
-        unfinished = tuple(outage for outage in outages if now < outage.end)
-        out = frozenset(outage.actuator for outage in unfinished if outage.start <= now)
-        stages = lay_out(
-            plant, Situation(now, state, plant.nominal, inputs, out, unfinished), durations
-        )
+        stages = stages_at(plant, now, state, inputs, outages)
         began = time.perf_counter()
         inputs = stages.admit(policy(state, stages.lower, stages.upper))
         step_ms.append(1000 * (time.perf_counter() - began))
         motions.append(integrator.advance(state, inputs, plant.nominal, plant.period))
         state = motions[-1].end
     return step_ms, motions, 0, set_up
+
+
+def stages_at(
+    plant: Plant, now: float, state: Array, inputs: Array, outages: Sequence[Outage]
+) -> Stages:
+    unfinished = tuple(outage for outage in outages if now < outage.end)
+    out = frozenset(outage.actuator for outage in unfinished if outage.start <= now)
+    durations = np.full(plant.file.control.horizon, plant.period)
+    return lay_out(plant, Situation(now, state, plant.nominal, inputs, out, unfinished), durations)
 
 
 def _peak_bytes() -> int:

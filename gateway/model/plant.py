@@ -125,10 +125,17 @@ class Plant:
 
     def response(self, state: Array, inputs: Array, disturbances: Array, seconds: float) -> Array:
         """As `sensitivity`, but of the states after that long with the inputs held."""
+        pushes = self.sensitivity(state, inputs, disturbances)
+        return self.response_to(pushes, state, inputs, disturbances, seconds)
+
+    def response_to(
+        self, pushes: Array, state: Array, inputs: Array, disturbances: Array, seconds: float
+    ) -> Array:
+        """How far each column of `pushes` on the rates moves the states in that time."""
         size = len(state)
-        block = np.zeros((size + len(self.uncertainty),) * 2)
+        block = np.zeros((size + pushes.shape[1],) * 2)
         block[:size, :size] = self.jacobian(state, inputs, disturbances)[:, :size]
-        block[:size, size:] = self.sensitivity(state, inputs, disturbances)
+        block[:size, size:] = pushes
         with np.errstate(all="ignore"):
             return np.nan_to_num(expm(block * seconds)[:size, size:])
 

@@ -77,9 +77,9 @@ def inventory_plant(seed):
     return plant_from(data), lasts
 
 
-def doubtful_window(seed):
-    """A plant of either kind with noisy sensors and uncertain parameters, and a run through one
-    window in which those lie anywhere in their ranges, a third of the time at a corner."""
+def doubtful_window(seed, count=1):
+    """A plant of either kind with noisy sensors and uncertain parameters, and a run through like
+    windows in which those lie anywhere in their ranges, a third of the time at a corner."""
     random = np.random.default_rng([seed, 1])
     if seed % 5:
         plant, start, length = (
@@ -104,6 +104,7 @@ def doubtful_window(seed):
         share = random.uniform(0.02, 0.25 if name == "spare" else 0.1)
         data["parameters"][own], data["uncertainty"][own] = 1, [1 - share, 1 + share]
         true[own] = 1 + share * np.clip(random.uniform(-1.5, 1.5), -1, 1)
-    outage = Outage(name, float(start), float(start + length))
-    scenario = Scenario(outage.end + after, [outage], true_parameters=true, noise_seed=seed)
+    starts = start + (2 * start + length) * np.arange(count)
+    outages = [Outage(name, float(each), float(each + length)) for each in starts]
+    scenario = Scenario(outages[-1].end + after, outages, true_parameters=true, noise_seed=seed)
     return plant_from(data), scenario

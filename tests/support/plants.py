@@ -83,6 +83,8 @@ max = 335
 steam = { min = 0, max = 1, initial = 0.5, offline = 0 }
 electric = { min = 0, max = 1, initial = 0.5, offline = 0 }
 """
+NOISY_REACTOR = {"states.T.noise": 0.2, "states.CA.noise": 0.005}
+UNCERTAIN_REACTOR = NOISY_REACTOR | {"uncertainty.k0": "5%", "uncertainty.heat_rise": "3%"}
 OWN = {"tank": TANK, "rooms": ROOMS, "heaters": HEATERS}
 
 

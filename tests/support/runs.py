@@ -39,7 +39,13 @@ def earned(run):
     return run.mean_profit * run.scenario.duration / run.plant.time_unit
 
 
+def travels(run):
+    """Of each input, in whole ranges."""
+    moves = np.abs(np.diff([period.inputs for period in run.periods], axis=0))
+    return moves.sum(axis=0) / run.plant.input_scale
+
+
 def excess_in_sigmas(run):
-    """The furthest that a state went beyond a limit, in standard deviations of its sensor."""
-    plant, paths = run.plant, np.vstack([period.motion.path for period in run.periods])
-    return float((plant.limit_excess(paths) * plant.state_scale / plant.noise).max())
+    """For each period, how far a state went beyond a limit in standard deviations of its sensor."""
+    plant, paths = run.plant, np.array([period.motion.path for period in run.periods])
+    return (plant.limit_excess(paths) * plant.state_scale / plant.noise).max(axis=(1, 2))

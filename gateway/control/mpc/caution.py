@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gateway.control.design.design import Regime
 from gateway.control.mpc import lempc
 from gateway.control.solver.problem import Problem
 from gateway.model import LIMIT_TOLERANCE, Array, IntegrationError, Integrator, Plant, Situation
@@ -58,22 +59,34 @@ def backed_off(plant: Plant, problem: Problem, surprise: Array) -> Problem:
 
     A plant that is nearer than that is drawn back by one such error a period, and not in a jolt.
     """
-    error = surprise
-    if plant.uncertainty:
-        point = problem.state, problem.stages.previous, problem.disturbances
-        error = np.maximum(error, np.abs(plant.response(*point, plant.period)).sum(axis=1))
-    if not error.any():
+    point = problem.state, problem.stages.previous, problem.disturbances
+    if not (error := _next_error(plant, point, surprise)).any():
         return problem
-    error = np.minimum(error, _MOST_BACK_OFF / _SURPRISES * plant.state_scale)
-    (lower, upper), state, center = (
-        lempc.working_limits(plant),
-        problem.state,
-        problem.region.center,
-    )
-    lower = np.minimum.reduce([lower + _SURPRISES * error, state + error, center])
-    upper = np.maximum.reduce([upper - _SURPRISES * error, state - error, center])
+    lower, upper = _limits_with_room(plant, error, problem.region.center)
+    lower, upper = np.minimum(lower, point[0] + error), np.maximum(upper, point[0] - error)
     return replace(
         problem,
         state_lower=np.maximum(problem.state_lower, np.where(error > 0, lower, -np.inf)),
         state_upper=np.minimum(problem.state_upper, np.where(error > 0, upper, np.inf)),
+    )
+
+
+def planning_limits(plant: Plant, regime: Regime, disturbances: Array) -> tuple[Array, Array]:
+    """Those to which steps will keep. A long plan that went further could not be followed."""
+    if not plant.uncertainty:
+        return lempc.working_limits(plant)
+    error = _next_error(plant, (regime.best.states, regime.best.inputs, disturbances), 0.0)
+    return _limits_with_room(plant, error, regime.region.center)
+
+
+def _next_error(plant: Plant, point: tuple[Array, Array, Array], surprise: Array | float) -> Array:
+    slips = np.abs(plant.response(*point, plant.period)).sum(axis=1) if plant.uncertainty else 0.0
+    return np.minimum(np.maximum(surprise, slips), _MOST_BACK_OFF / _SURPRISES * plant.state_scale)
+
+
+def _limits_with_room(plant: Plant, error: Array, center: Array) -> tuple[Array, Array]:
+    lower, upper = lempc.working_limits(plant)
+    return (
+        np.clip(center, lower, lower + _SURPRISES * error),
+        np.clip(center, upper - _SURPRISES * error, upper),
     )

@@ -51,9 +51,9 @@ class WindowPlan:
         return float(np.interp(time, [self.start, *self.reference.ends], [0.0, *self.earned]))
 
     def deviation(self, plant: Plant, situation: Situation) -> float:
-        """How far the plant is from it, as a share of a state's scale."""
-        errors = (situation.state - self.state_at(situation.time)) / plant.state_scale
-        return float(np.abs(errors).max())
+        """How far the plant is from it beyond the noise, as a share of a state's scale."""
+        errors = np.abs(situation.state - self.state_at(situation.time)) - plant.noise
+        return max(float((errors / plant.state_scale).max()), 0.0)
 
     def covers(self, plant: Plant, situation: Situation) -> frozenset[str]:
         """The actuators that it gets the plant through without, as long as the plant is on it."""

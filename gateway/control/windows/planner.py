@@ -8,6 +8,7 @@ import numpy as np
 
 from gateway.control.design.design import Regime
 from gateway.control.mpc import lempc
+from gateway.control.mpc.caution import planning_limits
 from gateway.control.solver.problem import Problem, Trajectory
 from gateway.control.solver.solvers import Solvers
 from gateway.control.windows.grid import STAGE_COUNT, plan_stages
@@ -148,7 +149,7 @@ class WindowPlanner:
             replace(lempc.own_objective(plant, normal, stages.ends[-1]), firmness=_FIRMNESS),
             normal.region,
             np.append(np.full(STAGE_COUNT - 1, np.inf), last_fill),
-            *lempc.working_limits(plant),
+            *planning_limits(plant, normal, situation.disturbances),
             outlook=plant.equipment.outlook(situation, stages.durations, returning=True),
         )
 

@@ -86,4 +86,5 @@ class WindowPlans(Renewal[WindowPlan]):
         expected = plan.disturbances_at(now)
         push = vector(plant.rates(*point, situation.disturbances) - plant.rates(*point, expected))
         seconds = max((each.end - now for each in plan.outages), default=0.0)
-        return float(np.abs(push / plant.state_scale).max() * seconds)
+        drift = plant.response_to(push[:, None], *point, expected, seconds)[:, 0]
+        return float(((np.abs(drift) - plant.noise) / plant.state_scale).max())

@@ -10,10 +10,9 @@ from gateway.control.design.conditions import Conditions
 from gateway.control.windows.plan import length_within
 from gateway.maintenance.verdicts.findings import Examiner, Finding
 from gateway.maintenance.verdicts.preparation import Preparer
-from gateway.maintenance.verdicts.rehearsal import Rehearsal
 from gateway.maintenance.verdicts.robustness import CaseExaminer
 from gateway.maintenance.verdicts.verdict import Verdict
-from gateway.maintenance.verdicts.what_if import acting_parts, configurations_of
+from gateway.maintenance.verdicts.what_if import acting_parts
 from gateway.model import Outage, Situation
 from gateway.model.uncertainty import describe_case
 
@@ -54,34 +53,15 @@ class Assessor:
         return approvals + refusals
 
     def is_safe(self, outages: Sequence[Outage], present: Situation) -> bool:
-        return not self._examine(outages, present).trouble
+        return not self._examine(outages, present, blame=False).trouble
 
-    def _examine(self, outages: Sequence[Outage], present: Situation) -> Finding:
-        finding = self._on_the_model(outages, present)
+    def _examine(
+        self, outages: Sequence[Outage], present: Situation, *, blame: bool = True
+    ) -> Finding:
+        finding = self._examiner.examine(self._preparer.prepare(outages, present), present)
         if self._plant.uncertainty and not finding.trouble:
-            return self._cases.across_ranges(finding, present)
+            return self._cases.across_ranges(finding, present, blame=blame)
         return finding
-
-    def _on_the_model(self, outages: Sequence[Outage], present: Situation) -> Finding:
-        """By a plan where that is the only way or clearly the cheaper one, and else by regions."""
-        prepared, finding = self._preparer.prepare(outages, present), None
-        designs = map(self._library.design, configurations_of(prepared))
-        lack = next((design.trouble for design in designs if design.trouble), "")
-        for ridden, ride in self._preparer.rides.options(prepared, present, exposed=bool(lack)):
-            if ride.trouble:
-                broken = Rehearsal(broken_at=ridden[0].start + ride.kept_for)
-                return Finding(ridden, present, broken, f"{lack} {ride.trouble}", ride.case)
-            finding = replace(self._examiner.with_enough_lead(ridden, present), case=ride.case)
-            if present.forecast:
-                finding = finding.costing(ride.cost)
-            if not finding.trouble:
-                return finding
-        if lack and finding:
-            return finding
-        plain = self._examiner.with_enough_lead(prepared, replace(present, forecast=None))
-        if present.forecast and self._examiner.run_up and not plain.trouble:
-            return self._examiner.with_enough_lead(prepared, present).costing(plain.rehearsal.cost)
-        return plain
 
     def _approvals(self, bookings: Sequence[Outage], finding: Finding) -> list[Verdict]:
         total, verdicts = sum(each.end - each.start for each in bookings), []

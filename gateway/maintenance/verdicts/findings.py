@@ -7,7 +7,7 @@ from gateway.control.cache.library import Library
 from gateway.control.methods.upper_layer import upper_durations
 from gateway.maintenance.verdicts.preparation import Preparer
 from gateway.maintenance.verdicts.rehearsal import Rehearsal, Rehearser
-from gateway.maintenance.verdicts.what_if import settled_at, shifted
+from gateway.maintenance.verdicts.what_if import configurations_of, settled_at, shifted
 from gateway.model import Outage, Situation
 
 _LEAD_FACTORS = (1, 3)
@@ -40,8 +40,32 @@ class Examiner:
         self._rehearser = Rehearser(library)
         self._rehearsed: dict[tuple[Outage, ...], Rehearsal] = {}
         has_upper_layer = self._plant.file.control.method == "two_layer"
-        self.run_up = float(upper_durations(self._plant).sum()) if has_upper_layer else 0.0
+        self._run_up = float(upper_durations(self._plant).sum()) if has_upper_layer else 0.0
         """The time in which an upper layer takes the plant to where it would really be."""
+
+    def lack(self, outages: list[Outage]) -> str:
+        """Why there is no region for what is out at some time; empty if there always is one."""
+        designs = map(self.library.design, configurations_of(outages))
+        return next((design.trouble for design in designs if design.trouble), "")
+
+    def examine(self, prepared: list[Outage], present: Situation) -> Finding:
+        """By a plan where that is the only way or clearly the cheaper one, and else by regions."""
+        lack, finding = self.lack(prepared), None
+        for ridden, ride in self._preparer.rides.options(prepared, present, exposed=bool(lack)):
+            if ride.trouble:
+                broken = Rehearsal(broken_at=ridden[0].start + ride.kept_for)
+                return Finding(ridden, present, broken, f"{lack} {ride.trouble}", ride.case)
+            finding = replace(self.with_enough_lead(ridden, present), case=ride.case)
+            if present.forecast:
+                finding = finding.costing(ride.cost)
+            if not finding.trouble:
+                return finding
+        if lack and finding:
+            return finding
+        plain = self.with_enough_lead(prepared, replace(present, forecast=None))
+        if present.forecast and self._run_up and not plain.trouble:
+            return self.with_enough_lead(prepared, present).costing(plain.rehearsal.cost)
+        return plain
 
     def starting_from(self, start: Situation, outages: list[Outage]) -> Finding:
         rehearsal = self._rehearser.rehearse(start, outages)
@@ -62,7 +86,7 @@ class Examiner:
             min(outages, key=lambda each: each.start - (each.lead or 0.0)),
             self._plant.period,
         )
-        begin = first.start - period * math.ceil(((first.lead or 0.0) + self.run_up) / period)
+        begin = first.start - period * math.ceil(((first.lead or 0.0) + self._run_up) / period)
         if begin <= present.time or self._preparer.is_near(first, present):
             return present, self._rehearser.rehearse(present, outages)
         if present.forecast:

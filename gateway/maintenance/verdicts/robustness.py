@@ -28,20 +28,20 @@ class CaseExaminer:
         """The `examiners` of the cases are kept for whoever comes after a redesign."""
         self._library, self._plant, self._examiners = library, library.plant, examiners
 
-    def across_ranges(self, finding: Finding, present: Situation) -> Finding:
+    def across_ranges(self, finding: Finding, present: Situation, *, blame: bool = True) -> Finding:
         """With the longest lead and the shortest hold time that any case needs or has."""
         library = self._library
         cases = library.cases(list(configurations_of(finding.outages)))
-        for case in cases:
+        for case in sorted(cases, key=lambda each: not self._examiner(each).lack(finding.outages)):
             found = self._in_case(case, finding, present)
             if found.trouble:
-                return self._blamed(case, found, finding, present)
+                return self._blamed(case, found, finding, present) if blame else found
             known, theirs = finding.rehearsal.hold_times, found.rehearsal.hold_times
             shorter = {o: s for o, s in theirs.items() if s < 0.999 * known.get(o, math.inf)}
             pairs = zip(finding.outages, found.outages, strict=True)
             finding = replace(
                 finding,
-                outages=[replace(a, lead=max(a.lead or 0.0, b.lead or 0.0)) for a, b in pairs],
+                outages=[_more_careful(*pair) for pair in pairs],
                 rehearsal=replace(finding.rehearsal, hold_times=known | shorter),
                 case=case.named(self._plant) if shorter or not finding.case else finding.case,
             )
@@ -64,15 +64,14 @@ class CaseExaminer:
         library = examiner.library
         if lack := library.design(ALL_IN_SERVICE).trouble:
             return Finding(outages, present, Rehearsal(), lack)
-        designs = map(library.design, configurations_of(outages))
-        if lack := next((design.trouble for design in designs if design.trouble), ""):
-            outages = list(map(self._running_late, outages))
-        found = examiner.with_enough_lead(outages, self._moved(present, finding, library))
+        start = self._moved(present, finding, library)
+        judge = examiner.examine if examiner.lack(outages) else examiner.with_enough_lead
+        found = judge(outages, start)
         if not found.trouble and self._is_hidden(case) and (opening := finding.rehearsal.opening):
             known = self._plant.uncertainty.assuming(opening.disturbances, case.deviations)
             sprung = examiner.starting_from(replace(opening, disturbances=known), found.outages)
             found = sprung if sprung.trouble else found
-        return replace(found, trouble=found.trouble and f"{lack} {found.trouble}".strip())
+        return found
 
     def _examiner(self, case: Case) -> Examiner:
         library = self._library.in_case(case)
@@ -84,25 +83,20 @@ class CaseExaminer:
 
     def _moved(self, present: Situation, finding: Finding, library: Library) -> Situation:
         """In that case, the plant would have been kept that much elsewhere."""
-        plant, ours, theirs, start = (
-            self._plant,
-            self._library.normal,
-            library.normal,
-            finding.start,
-        )
-        state = start.state + theirs.best.states - ours.best.states
+        plant, start = self._plant, finding.start
+        state = start.state + library.normal.best.states - self._library.normal.best.states
         return replace(
             present,
             state=np.where(plant.limit_excess(state) > 0, start.state, state),
             disturbances=library.conditions.vector,
         )
 
-    def _running_late(self, outage: Outage) -> Outage:
-        """With neither a region nor a plan, nothing else would look beyond its end."""
-        late = self._plant.file.control.overrun * (outage.end - outage.start)
-        return outage if outage.reserve is not None else replace(outage, end=outage.end + late)
-
     def _is_hidden(self, case: Case) -> bool:
         best, known = self._library.normal.best, self._library.conditions.vector
         pushes = pushes_at(self._plant, best.states, best.inputs, known)
         return not all(pushes[:, index].any() for index in case.culprits)
+
+
+def _more_careful(first: Outage, second: Outage) -> Outage:
+    longer = second if (second.reserve or 0.0) > (first.reserve or 0.0) else first
+    return replace(longer, lead=max(first.lead or 0.0, second.lead or 0.0))

@@ -27,7 +27,7 @@ def test_a_design_is_made_once_for_each_content(monkeypatch):
 
 def test_the_method_and_the_sensors_have_no_bearing_on_a_design(monkeypatch):
     tuned = {"control.method": "two_layer", "control.terminal_cost": False, "two_layer.horizon": 9}
-    tuned |= {"estimation.method": "mhe", "states.CA.measured": False, "states.T.noise": 0.1}
+    tuned |= {"estimation.method": "mhe", "states.CA.measured": False, "control.calm": 3}
     for folder, changes in {"plain": {}, "tuned": tuned}.items():
         monkeypatch.setenv("LEMPC_CACHE_DIR", folder)
         library = Library(make("reactor", changes))

@@ -1,3 +1,4 @@
+import re
 from datetime import UTC
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from scipy.integrate import solve_ivp
 from gateway.base.errors import BadInputError, GatewayError
 from gateway.connections.store.database import Database
 from gateway.control.estimation.fitting import Record, fit
-from gateway.model import plant_from
+from gateway.model import load_plant, plant_from
 from gateway.simulation.fit_data import from_table
 from gateway.simulation.simulate import Scenario, simulate
 from gateway.simulation.studies.findings import bundled
@@ -108,3 +109,17 @@ def test_the_reactors_k0_is_recovered_from_noisy_history_and_from_its_export(lem
     exported = lempc("fit", "plant.toml", "k0", "--csv", "cycles.csv")
     assert f"{found['parameters']['k0']['value']:.6g}" in exported.out
     assert "not used" not in exported.err
+
+
+def test_the_table_that_fit_prints_can_be_pasted_and_holds_the_truth(lempc):
+    site = write_site("heaters")
+    noisy = make("heaters", {"states.T.noise": 0.2})
+    with Database(site) as database:
+        scenario = Scenario(6000, true_parameters={"gain": 1.1}, noise_seed=2)
+        record(database, simulate(noisy, scenario).cycles)
+    told = lempc("fit", site.path, "gain").out
+    noise = re.search(r"Under \[states.T\], set noise = (\S+)", told)[1]
+    assert float(noise) == pytest.approx(0.2, rel=0.25)
+    Path("fitted.toml").write_text('extends = "plant.toml"\n' + told[told.index("[parameters]") :])
+    low, high = load_plant("fitted.toml").file.uncertainty["gain"]
+    assert 1.05 < low < 1.1 < high < 1.15

@@ -7,7 +7,8 @@ from gateway.connections.store.database import Database
 from gateway.connections.store.records import Event, Status
 from gateway.model import Outage
 from tests.support.history import ORIGIN, cycle, record
-from tests.support.plants import write_site
+from tests.support.plants import make, write_site
+from tests.support.runs import run_of, travels
 
 
 def quarters(start, end, **facts):
@@ -44,3 +45,27 @@ def test_the_sums_of_a_known_history(lempc):
     assert "level rose to 10.5 m" in text
     assert page.count("<img") == 7
     assert not re.search(r'(src|href)="(?!data:)', page)
+
+
+def text_of_report(lempc, site, cycles):
+    with Database(site) as database:
+        record(database, cycles)
+    lempc("report", site.path)
+    return " ".join(re.sub(r"<[^>]*>", " ", Path("report.html").read_text("utf-8")).split())
+
+
+def test_what_was_gained_over_shadow_leaves_out_the_windows(lempc):
+    cycles = [
+        *quarters(0, 20, profit=4, authority="shadow"),
+        *quarters(20, 50, profit=6),
+        *quarters(50, 60, profit=1, out=["pump"]),
+    ]
+    assert "Gained over shadow 60 6 against 4" in text_of_report(lempc, write_site(), cycles)
+
+
+def test_a_wrong_equation_is_shown_in_its_own_measurement_and_wear_in_its_actuator(lempc):
+    true = make("tank", {"states.outlet.rate": "0.8 * level - outlet"})
+    run = run_of(true, 20)
+    text = text_of_report(lempc, write_site(), run.cycles)
+    assert re.search(r"level good .* outlet poor", text)
+    assert f"pump {travels(run)[0]:.1f} " in text

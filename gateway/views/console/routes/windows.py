@@ -50,6 +50,9 @@ class Verdict(BaseModel):
         default=None, description="From the start until a limit breaks, if it never comes back."
     )
     longest_safe: float | None = Field(default=None, description="From the same start.")
+    binding_case: dict[str, float] | None = Field(
+        default=None, description="The uncertain parameters under which it is hardest."
+    )
 
 
 class Booked(Row):
@@ -194,7 +197,11 @@ def _closed(backend: Backend, bookings: Bookings, before: dict[str, Any], status
 def _vouched(backend: Backend, fields: dict[str, Any]) -> dict[str, Any]:
     if not (fields.get("safe_to_isolate") and _is_disowned(backend, fields["id"])):
         return fields
-    status = Status.AT_RISK if fields["status"] == Status.READY else fields["status"]
+    status = fields["status"]
+    if status == Status.READY:
+        # The database may also know first that a window is ready, which is no cause for alarm.
+        told = {each.status for each in backend.overview().windows if each.id == fields["id"]}
+        status = Status.PREPARING if told & {Status.PLANNED, Status.PREPARING} else Status.AT_RISK
     return fields | {"safe_to_isolate": False, "status": status}
 
 

@@ -1,0 +1,31 @@
+"""a thousand accepted windows on generated plants with noise and uncertain parameters"""
+
+import itertools
+
+import numpy as np
+
+from gateway.base.errors import UnsafeError
+from gateway.simulation.simulate import simulate
+from tests.support.generated import doubtful_window
+from tests.support.runs import excess_in_sigmas
+
+_WINDOWS = 1000
+_ON_A_PLANT = 20
+
+
+def main() -> None:
+    """A window answers for the time until the next one's share begins."""
+    excesses: list[float] = []
+    for seed in itertools.count():
+        if len(excesses) >= _WINDOWS:
+            break
+        try:
+            run = simulate(*doubtful_window(seed, _ON_A_PLANT))
+        except UnsafeError:
+            print(f"plant {seed}: refused", flush=True)
+            continue
+        own = [part.max() for part in np.array_split(excess_in_sigmas(run), _ON_A_PLANT)]
+        print(f"plant {seed}: at most {max(own):.2f} sigma beyond a limit", flush=True)
+        excesses += own
+    beyond = [np.count_nonzero(np.array(excesses) > sigmas) for sigmas in (0, 1)]
+    print(f"Of {len(excesses)} windows, {beyond[0]} passed a limit, {beyond[1]} by over a sigma.")

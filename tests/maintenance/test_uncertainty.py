@@ -1,0 +1,112 @@
+"""Parameters that are known only to lie in a range."""
+
+import itertools
+
+import pytest
+
+from gateway.base.errors import BadInputError, UnsafeError
+from gateway.control.cache.library import Library
+from gateway.model import ALL_IN_SERVICE
+from gateway.simulation.simulate import simulate
+from tests.support.generated import doubtful_window
+from tests.support.plants import UNCERTAIN_REACTOR, data_of, make
+from tests.support.runs import assert_clean, excess_in_sigmas, run_of, true_values
+
+HOUR = 3600
+
+
+def heaters(gain, **changes):
+    """With the steam out, the electric heater alone holds 290 + 20 gain."""
+    return make("heaters", {"states.T.min": 305, "uncertainty.gain": gain} | changes)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("k0", "heat_rise"), list(itertools.product([0.95, 1.05], [0.97, 1.03])))
+def test_the_noisy_reactor_keeps_its_limits_at_each_corner(k0, heat_rise):
+    true = {"k0": k0 * 72e9, "heat_rise": heat_rise * 200}
+    plant = make("reactor", UNCERTAIN_REACTOR)
+    run = run_of(plant, 900, ("cooler", 300, 600), true_parameters=true, noise_seed=1)
+    assert_clean(run)
+    assert set(run.verdicts[0].binding_case) <= set(true)
+
+
+@pytest.mark.parametrize("method", ["ekf", "mhe"])
+@pytest.mark.long(only="mhe")
+def test_a_range_that_can_be_survived_is_accepted_and_its_parameter_is_learnt(method):
+    plant = heaters("15%", **{"states.T.noise": 0.1, "estimation.method": method})
+    window = "steam", 2 * HOUR, 4 * HOUR
+    run = run_of(plant, 4 * HOUR, window, true_parameters={"gain": 0.85}, noise_seed=0)
+    assert_clean(run)
+    assert true_values(run, "T", 3.5 * HOUR).max() == pytest.approx(307, abs=0.6)
+    assert run.cycles[-1].checkpoint["parameters"]["gain"] == pytest.approx(0.85, abs=0.02)
+
+
+def test_a_range_that_cannot_is_refused_by_the_name_of_the_parameter_that_counts():
+    plant = heaters("30%", **{"uncertainty.lag": "10%", "uncertainty.ambient": [289.9, 290.1]})
+    with pytest.raises(UnsafeError, match=r"gain at 0\.7\b.*narrow the range of gain") as refusal:
+        run_of(plant, 60, ("steam", 2 * HOUR, 4 * HOUR))
+    assert refusal.value.details["binding_case"] == {"gain": pytest.approx(0.7)}
+
+
+@pytest.mark.long
+def test_the_reactor_is_refused_with_a_range_too_wide():
+    plant = make("reactor", UNCERTAIN_REACTOR | {"uncertainty.heat_rise": "60%"})
+    with pytest.raises(UnsafeError, match="narrow the range of heat_rise"):
+        run_of(plant, 1, ("cooler", 300, 600))
+
+
+@pytest.mark.long
+def test_a_hold_time_is_that_of_the_hardest_case():
+    """A demand that is a tenth higher empties the reservoir in 1/1.1 of the time."""
+
+    def hold_time(changes):
+        data = data_of("reservoir", {"parameters.draw": 1} | changes)
+        level = data["states"]["level"]
+        level["rate"] = level["rate"].replace("demand", "draw * demand")
+        [verdict] = run_of(make(data), 1, ("pump", 12 * HOUR, 15 * HOUR)).verdicts
+        return verdict.hold_time, verdict.binding_case
+
+    (sure, _), (unsure, case) = hold_time({}), hold_time({"uncertainty.draw": "10%"})
+    assert unsure == pytest.approx(sure / 1.1, rel=0.03)
+    assert case == {"draw": pytest.approx(1.1)}
+
+
+def test_twelve_parameters_make_no_more_cases_than_one():
+    names = [f"leak{n}" for n in range(12)]
+    data = data_of("heaters", {f"parameters.{name}": 0 for name in names} | {"states.T.min": 305})
+    data["states"]["T"]["rate"] += "".join(f" {'+-'[n % 2]} {name}" for n, name in enumerate(names))
+    plant = make(data, {f"uncertainty.{name}": [-1e-4, 1e-4] for name in names})
+    cases = [case.named(plant) for case in Library(plant).cases([ALL_IN_SERVICE])]
+    hottest = {name: pytest.approx(1e-4 * (-1) ** n) for n, name in enumerate(names)}
+    assert len(cases) == 2
+    assert hottest in cases
+
+
+@pytest.mark.parametrize("seed", [1, 2, 4, 5, 10, 11, 13, 14])
+@pytest.mark.long(but=["1", "4"])
+def test_an_accepted_window_on_a_generated_plant_keeps_within_its_sensors_noise(seed):
+    run = simulate(*doubtful_window(seed))
+    assert run.verdicts[0].safe
+    assert excess_in_sigmas(run).max() <= 1
+
+
+@pytest.mark.parametrize("text", ["5%", " 5 % ", "±5%", "+/-5.0%", "5,0%", [0.95, 1.05]])
+def test_a_range_may_be_spelt_as_people_do(text):
+    uncertainty = heaters(text).uncertainty
+    assert uncertainty.named(uncertainty.upper) == {"gain": pytest.approx(1.05)}
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"uncertainty.gian": "5%"}, r"uncertainty.gian: is not in \[parameters\].*gain"),
+        ({"uncertainty.gain": 0.05}, 'uncertainty.gain.*such as "5%"'),
+        ({"uncertainty.gain": "0%"}, "above zero"),
+        ({"uncertainty.gain": [2, 1]}, "2 must be below 1"),
+        ({"uncertainty.gain": [2, 3]}, "leaves out the value"),
+        ({"parameters.ambient": 0, "uncertainty.ambient": "5%"}, "a share of zero"),
+    ],
+)
+def test_a_range_that_makes_no_sense_is_refused(changes, message):
+    with pytest.raises(BadInputError, match=message):
+        make("heaters", changes)
