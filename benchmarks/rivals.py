@@ -39,6 +39,8 @@ def do_mpc_policy(plant: Plant, cases: Sequence[Array] = (), move_weight: float 
     model.set_rhs("x", plant.rates(x, u, known))
     model.setup()
     x, u, horizon = model.x["x"], model.u["u"], plant.file.control.horizon
+    if cases:
+        known = ca.vertcat(plant.nominal[: -len(plant.uncertainty)], model.p["deviations"])
     mpc = do_mpc.controller.MPC(model)
     mpc.set_param(n_horizon=horizon, t_step=plant.period, collocation_deg=2, nlpsol_opts=_QUIET)
     mpc.set_objective(lterm=-plant.profit(x, u, known), mterm=ca.DM(0))
