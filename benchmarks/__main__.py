@@ -11,10 +11,10 @@ NAMES = (
     "windows",
     "rides",
     "lag",
-    "uncertain",
     "prognosis",
     "history",
     "soak",
+    "uncertain",
     "inside",
     "generated",
 )
@@ -23,9 +23,9 @@ if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument(
-        "names", nargs="*", help=f"of {', '.join(NAMES)}; by default all but the last four"
+        "names", nargs="*", help=f"of {', '.join(NAMES)}; by default all but the last five"
     )
-    names = parser.parse_args().names or NAMES[:-4]
+    names = parser.parse_args().names or NAMES[:-5]
     if unknown := set(names) - set(NAMES):
         parser.error(f"no such benchmark: {', '.join(unknown)}")
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")

@@ -6,6 +6,7 @@ points a period. Each returns a function from (state, lower and upper input limi
 
 import warnings
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -51,16 +52,7 @@ def do_mpc_policy(plant: Plant, cases: Sequence[Array] = (), move_weight: float 
         mpc.bounds["upper", kind, name] = variables.upper
     mpc.settings.use_terminal_bounds = True
     if cases:
-        mpc.settings.n_robust, mpc.settings.nl_cons_check_colloc_points = 1, True
-        mpc.bounds["lower", "_x", "x"], mpc.bounds["upper", "_x", "x"] = -np.inf, np.inf
-        beyond = ca.vertcat(plant.states.lower - x, x - plant.states.upper)
-        beyond = (beyond + np.tile(2 * plant.noise, 2)) / np.tile(plant.state_scale, 2)
-        limited = np.flatnonzero(np.isfinite([plant.states.lower, plant.states.upper]))
-        mpc.set_nl_cons("limits", beyond[limited], 0, True, penalty_term_cons=_LIMIT_PENALTY)
-        scenarios = mpc.get_p_template(len(cases))
-        for index, case in enumerate(cases):
-            scenarios["_p", index, "deviations"] = case
-        mpc.set_p_fun(lambda _: scenarios)
+        _branch(plant, mpc, x, cases)
     if plant.file.region:
         mpc.set_nl_cons("region", _fill(plant, x), ub=1)
     mpc.setup()
@@ -79,6 +71,19 @@ def do_mpc_policy(plant: Plant, cases: Sequence[Array] = (), move_weight: float 
         return vector(mpc.make_step(state))
 
     return move
+
+
+def _branch(plant: Plant, mpc: Any, x: ca.SX, cases: Sequence[Array]) -> None:
+    mpc.settings.n_robust, mpc.settings.nl_cons_check_colloc_points = 1, True
+    mpc.bounds["lower", "_x", "x"], mpc.bounds["upper", "_x", "x"] = -np.inf, np.inf
+    beyond = ca.vertcat(plant.states.lower - x, x - plant.states.upper)
+    beyond = (beyond + np.tile(2 * plant.noise, 2)) / np.tile(plant.state_scale, 2)
+    limited = np.flatnonzero(np.isfinite([plant.states.lower, plant.states.upper]))
+    mpc.set_nl_cons("limits", beyond[limited], 0, True, penalty_term_cons=_LIMIT_PENALTY)
+    scenarios = mpc.get_p_template(len(cases))
+    for index, case in enumerate(cases):
+        scenarios["_p", index, "deviations"] = case
+    mpc.set_p_fun(lambda _: scenarios)
 
 
 def casadi_policy(plant: Plant) -> Policy:

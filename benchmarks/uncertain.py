@@ -18,8 +18,9 @@ from tests.support.plants import UNCERTAIN_REACTOR, make
 
 CORNERS = [np.array(each) for each in itertools.product([-1.0, 1.0], repeat=2)]
 _DURATION = 900
-_RIVALS = ((10, 100.0), (40, 100.0))
-"""Each horizon, with the weight on a move across a whole range."""
+_HORIZON = 40
+"""With the reactor's own 10 and no terminal cost, do-mpc lets the reaction die."""
+_MOVE_WEIGHT = 1000.0
 
 
 class Record(NamedTuple):
@@ -32,11 +33,10 @@ def main() -> None:
     print("| Controller | Runs that break a limit | Highest T | Profit | Most travel | Step, ms |")
     print("| --- | --- | --- | --- | --- | --- |")
     plant = make("reactor", UNCERTAIN_REACTOR)
-    print_row("lempc", plant, [ours(plant, case, seed) for seed, case in enumerate(CORNERS)])
-    for horizon, weight in _RIVALS:
-        plant = make("reactor", UNCERTAIN_REACTOR | {"control.horizon": horizon})
-        records = [_rival(plant, case, seed, weight) for seed, case in enumerate(CORNERS)]
-        print_row(f"do-mpc, horizon {horizon}", plant, records)
+    cases = list(enumerate([CORNERS[0], CORNERS[-1]]))
+    print_row("lempc", plant, [ours(plant, case, seed) for seed, case in cases])
+    plant = make("reactor", UNCERTAIN_REACTOR | {"control.horizon": _HORIZON})
+    print_row("do-mpc", plant, [_rival(plant, case, seed) for seed, case in cases])
 
 
 def print_row(name: str, plant: Plant, records: Sequence[Record]) -> None:
@@ -59,9 +59,12 @@ def ours(plant: Plant, case: Array, seed: int) -> Record:
     return Record(inputs, motions, [cycle.solve_ms for cycle in run.cycles])
 
 
-def _rival(plant: Plant, case: Array, seed: int, weight: float) -> Record:
+def _rival(plant: Plant, case: Array, seed: int) -> Record:
     """It gets our filter's estimate of the state, and the calendar as limits by stage."""
-    policy, kalman = do_mpc_policy(plant, [np.zeros(2), *CORNERS], weight), KalmanFilter(plant)
+    policy, kalman = (
+        do_mpc_policy(plant, [np.zeros(2), *CORNERS], _MOVE_WEIGHT),
+        KalmanFilter(plant),
+    )
     process = Process(plant.with_parameters(plant.uncertainty.named(case)), seed)
     belief, record = kalman.start(plant.states.initial), Record([], [], [])
     for now in np.arange(_DURATION) * plant.period:

@@ -32,6 +32,7 @@ def test_its_inputs_rest_its_sensor_is_out_and_its_parameters_are_foreseen():
     assert max(abs(cycle.checkpoint["mismatch"]["T"]) for cycle in run.cycles) < 1e-3
 
 
+@pytest.mark.long
 def test_a_window_that_only_its_parameters_make_unsafe_is_refused():
     with pytest.raises(UnsafeError, match="T reaches its limit of 30"):
         run_of(exchangers({"equipment.first.parameters.duty": 5}), 1, ("first", 40, 70))

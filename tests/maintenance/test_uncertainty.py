@@ -41,6 +41,7 @@ def test_a_range_that_can_be_survived_is_accepted_and_its_parameter_is_learnt(me
     assert run.cycles[-1].checkpoint["parameters"]["gain"] == pytest.approx(0.85, abs=0.02)
 
 
+@pytest.mark.long
 def test_a_range_that_cannot_is_refused_by_the_name_of_the_parameter_that_counts():
     plant = heaters("30%", **{"uncertainty.lag": "10%", "uncertainty.ambient": [289.9, 290.1]})
     with pytest.raises(UnsafeError, match=r"gain at 0\.7\b.*narrow the range of gain") as refusal:
@@ -83,7 +84,7 @@ def test_twelve_parameters_make_no_more_cases_than_one():
 
 
 @pytest.mark.parametrize("seed", [1, 2, 4, 5, 10, 11, 13, 14])
-@pytest.mark.long(but=["1", "4"])
+@pytest.mark.long(but=["2", "4"])
 def test_an_accepted_window_on_a_generated_plant_keeps_within_its_sensors_noise(seed):
     run = simulate(*doubtful_window(seed))
     assert run.verdicts[0].safe

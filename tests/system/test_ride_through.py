@@ -59,6 +59,7 @@ def test_the_time_left_counts_down_everywhere_and_outlasts_a_restart(start, page
     opens = bench.time + 3 * HOUR
     book(bench.site, "pump", opens, opens + 3 * HOUR)
     eventually(lambda: statuses(bench.site) == ["active"], timeout=200)
+    bench.write("pump.Permit", False)
     gateway.process.kill()
 
     gateway = start(*run)

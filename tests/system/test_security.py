@@ -71,7 +71,7 @@ def test_the_reactor_on_node_opcua_is_taken_through_a_window(
         refusal = lempc("check", site.path, status=1).err
     assert "refused the login" in refusal
     assert "wrong-password" not in refusal
-    report = lempc("check", site.path).out
+    report = lempc("check", site.path, "--listen", 0).out
     assert re.search(r"tags\.T +\S+TI101\.PV +Float +read +Good +119\.85 +393 K", report)
 
     lempc("db", "upgrade", site.path)
@@ -127,7 +127,7 @@ def test_the_simulator_checks_the_password_and_admits_no_one_without_security(st
     )
     assert "refused the login" in lempc("check", site.path, status=1).err
     Path("secret").write_text(f"{PASSWORD}\r\n", encoding="utf-8-sig")
-    assert "are good" in lempc("check", site.path).out
+    assert "are good" in lempc("check", site.path, "--listen", 0).out
 
     site.path.write_text(site.path.read_text() + 'security = "none"')
     assert 'does not accept security = "none"' in lempc("check", site.path, status=1).err
@@ -140,7 +140,7 @@ def test_the_simulator_admits_only_the_user_certificate_that_it_was_given(start,
     site = secured_simulator(start, lempc, login, "--user-certificate", known.certificate)
     assert "refused the login" in lempc("check", site.path, status=1).err
     site.path.write_text(site.path.read_text().replace("stranger", "known"))
-    assert "are good" in lempc("check", site.path).out
+    assert "are good" in lempc("check", site.path, "--listen", 0).out
 
 
 def test_the_default_is_never_to_fall_back_to_an_open_session(dcs, lempc):

@@ -39,6 +39,8 @@ class Estimate:
     """By sensor, the value at which it is frozen."""
     established: Array | None = None
     """Under noise: the mismatch as it was when it last changed by more than noise explains."""
+    is_failing: bool = False
+    """Whether it will be too poor in the next cycle, unless a measurement comes back."""
 
     @property
     def for_design(self) -> Array:
@@ -118,6 +120,7 @@ class Observer:
             self._disturbances.settled,
             self._screen.frozen,
             self._establish() if plant.noise.any() else None,
+            bool(bad and self._blindness(now, bad, serviced, point, ahead=1)),
         )
 
     def _establish(self) -> Array:
@@ -181,6 +184,7 @@ class Observer:
         bad: dict[str, str],
         serviced: Collection[str],
         point: tuple[Array, Array, Array],
+        ahead: int = 0,
     ) -> str:
         plant = self._plant
         self._last_good |= {
@@ -188,7 +192,7 @@ class Observer:
             for name in (*plant.states.names, *plant.disturbances.names)
             if name not in bad
         }
-        bridge = (self._bridge + 0.5) * plant.period
+        bridge = (self._bridge + 0.5 - ahead) * plant.period
         lost = [name for name in bad if now - self._last_good.get(name, -np.inf) > bridge]
         if critical := [name for name in lost if name not in self._dispensable]:
             return ", ".join(f"{name} is bad ({bad[name]})" for name in critical)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from gateway.base.errors import LinkError
 from gateway.connections.store.records import Authority
 from gateway.control.mpc.decision import Decision, Source
+from gateway.control.mpc.hand_over import HandOver
 from gateway.control.solver.stages import lay_out
 from gateway.cycle.estimate.estimator import Estimator, Observation
 from gateway.cycle.parts import Parts
@@ -47,6 +48,10 @@ class Output:
         if starting:
             # The first write is where the actuators are, so that the DCS sees no bump.
             inputs = lay_out(plant, situation, vector([plant.period])).admit(situation.positions)
+        elif observation.estimate.is_failing and not observation.hindrance:
+            # This may be the last move, and it would then stand until the DCS takes over.
+            hand_over = HandOver(self._plant, situation)
+            inputs = inputs if hand_over.can_stand(inputs) else hand_over.holding_move(inputs)
         self._estimator.actuators.forget_writes()
         if handshake.authority is not Authority.CONTROL:
             return Applied(observation.actual)

@@ -129,7 +129,7 @@ def test_a_window_that_is_feasible_by_construction_is_accepted_and_safe(seed):
 
 
 @pytest.mark.parametrize("seed", range(100, 116))
-@pytest.mark.long(but=["100", "101", "102", "104"])
+@pytest.mark.long(but=["100", "101", "104"])
 def test_any_window_is_refused_with_a_reason_or_safe(seed):
     start = (3, 20, 80)[seed % 3]
     try:
