@@ -33,7 +33,7 @@ class AddressSpace(Nodes):
         states, inputs, disturbances = [
             await self.folder(root, name) for name in ("States", "Inputs", "Disturbances")
         ]
-        for name in plant.states.names:
+        for name in plant.visible.names:
             await self._analog(states, plant.states, name, "PV")
         for folder, variables in ((inputs, plant.inputs), (disturbances, plant.disturbances)):
             for name in variables.names:

@@ -82,7 +82,7 @@ class FmuProcess(Process):
         self._fmu, self._parameters = fmu, parameters
         plant.check_variables(aliases)
         theirs = {name: aliases.get(name, name) for name in plant.variable_names}
-        measured = (name for name, spec in plant.file.states.items() if spec.measured)
+        measured = (name for name, spec in plant.specs.items() if spec.measured)
         needed = (theirs[name] for name in (*measured, *plant.inputs.names, *aliases))
         for name in (*needed, *parameters):
             if name not in fmu.variables:

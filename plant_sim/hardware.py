@@ -76,7 +76,7 @@ class Hardware:
     async def _send(self) -> str:
         """An actuator is sent its command, and a sensor with a read-back the true value."""
         plant, process, writes = self._plant, self._process, {}
-        values = plant.states.named(process.state) | plant.inputs.named(process.commands)
+        values = plant.shown(process.state) | plant.inputs.named(process.commands)
         values |= process.named_disturbances
         for point in self._connection.points:
             tag, spec = self._tags[point.name], plant.file.inputs.get(point.name)

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 
 from gateway.model import Array, Integrator, Motion, Plant, vector
+from plant_sim.analysers import Analysers
 from plant_sim.faults import ActuatorFault
 
 
@@ -17,7 +18,7 @@ class Process:
         self.imposed = np.full(len(plant.inputs), np.nan)
         """The position of each actuator that is a real or a slow one; NaN for the others."""
         self._offline = vector([spec.offline for spec in plant.file.inputs.values()])
-        self._unmeasured = [not spec.measured for spec in plant.file.states.values()]
+        self._unmeasured = [not spec.measured for spec in plant.specs.values()]
         self.reset()
 
     def reset(self) -> None:
@@ -31,6 +32,8 @@ class Process:
         """Where each actuator is told to go, after its permit and its faults."""
         self.positions = plant.inputs.initial.copy()
         self.permits = np.ones(len(plant.inputs), dtype=bool)
+        self.past = plant.steady_past(self.positions, self.disturbances)
+        self._analysers = Analysers(plant)
         self._random = None if seed is None else np.random.default_rng(seed)
         self._faults: dict[ActuatorFault, tuple[float, float]] = {}
         """Each with the position and the setpoint at its start."""
@@ -49,7 +52,7 @@ class Process:
     def named(self, states: Array) -> dict[str, float]:
         """Those states, with the read-backs and the disturbances."""
         readbacks = self.plant.inputs.named(self.readbacks)
-        return self.plant.states.named(states) | readbacks | self.named_disturbances
+        return self.plant.shown(states) | readbacks | self.named_disturbances
 
     def bypass(self, out: Collection[str]) -> None:
         """Put in force the parameters of the equipment among these, and of no other."""
@@ -76,7 +79,7 @@ class Process:
         """
         inputs, wanted = self.plant.inputs, self.setpoints if commands is None else commands
         followed = np.where(
-            self.permits, np.clip(wanted, inputs.lower, inputs.upper), self._offline
+            self.permits, inputs.snapped(np.clip(wanted, inputs.lower, inputs.upper)), self._offline
         )
         for fault, (position, setpoint) in self._faults.items():
             if self.permits[index := self.plant.actuator_index(fault.name)]:
@@ -86,11 +89,19 @@ class Process:
         self.positions = np.where(np.isnan(self.imposed), self.commands, self.imposed)
 
     def advance(self, seconds: float) -> Motion:
-        motion = self._integrator.advance(self.state, self.positions, self.disturbances, seconds)
-        self.state = motion.end
+        motion = self._integrator.advance(
+            self.state, self.positions, self.disturbances, seconds, self.past
+        )
+        self.state, self.past = motion.end, motion.past
+        self._analysers.note(motion.path, seconds)
         return motion
 
     def measure(self) -> Array:
         """What the sensors say; NaN for a state that has none."""
-        errors = self._random.normal(0.0, self.plant.noise) if self._random else 0.0
-        return np.where(self._unmeasured, np.nan, self.state + errors)
+        plant, point = self.plant, (self.positions, self.disturbances)
+        if plant.equations.prompt:
+            self.state = plant.with_prompt_outputs(
+                self.state, *point, plant.taps_now(*point, self.past)
+            )
+        errors = self._random.normal(0.0, plant.noise) if self._random else 0 * plant.noise
+        return self._analysers.show(np.where(self._unmeasured, np.nan, self.state + errors), errors)

@@ -19,7 +19,7 @@ class Regulator:
         self._region: Region | None = None
 
     def commands(self) -> Array:
-        """Where no such feedback exists, the actuators just stay where they are."""
+        """Where no such feedback exists, as with dead time, the actuators just stay where they are."""
         process = self._process
         if (
             settings := (process.permits.tobytes(), process.disturbances.tobytes())
@@ -29,6 +29,8 @@ class Regulator:
 
     def _tune(self) -> Region | None:
         process, plant = self._process, self._process.plant
+        if plant.is_scheduled:
+            return None
         positions = plant.inputs.named(process.positions)
         out = Configuration.of(
             {

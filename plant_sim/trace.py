@@ -30,7 +30,16 @@ class Trace:
         held.append(dcs.is_shed)
         times = dcs.injector.elapsed - seconds * np.arange(len(path))[::-1] / len(path)
         profits = vector(process.plant.profit(path.T, inputs, disturbances))
-        self._blocks.append(np.column_stack([times, path, np.tile(held, (len(path), 1)), profits]))
+        self._blocks.append(
+            np.column_stack(
+                [
+                    times,
+                    path[:, : len(process.plant.visible)],
+                    np.tile(held, (len(path), 1)),
+                    profits,
+                ]
+            )
+        )
 
     @property
     def times(self) -> Array:

@@ -133,7 +133,7 @@ def _report(site: Site) -> None:
     picture = site.path.with_name("demo.png")
     outages = [window.outage for window in windows]
     trend_figure(plant, {"gateway": cycles}, outages, f"{plant.name}, over OPC UA").savefig(picture)
-    states = (vector([cycle.estimates[name] for name in plant.states.names]) for cycle in cycles)
+    states = (vector([cycle.estimates[name] for name in plant.visible.names]) for cycle in cycles)
     rows: list[tuple[str, object]] = [("cycles", len(cycles))]
     for out in dict.fromkeys(" and ".join(cycle.configuration) for cycle in cycles):
         profits = [

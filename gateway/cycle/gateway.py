@@ -170,7 +170,8 @@ class Gateway:
 
     async def hand_over(self) -> None:
         """Before stopping: replace a move that could not stand until the DCS takes over."""
-        if self.handshake.authority is Authority.CONTROL and self._last_move:
+        has_h = self._last_move and self._last_move[1].regime.region.evidence != "none"
+        if self.handshake.authority is Authority.CONTROL and self._last_move and has_h:
             shed = OrderlyShed(self._plant, self._parts, self._output, self.journal, self._look)
             with contextlib.suppress(LinkError):
                 await shed.leave(*self._last_move)

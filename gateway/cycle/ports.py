@@ -7,6 +7,7 @@ from gateway.connections.store.alarm_list import AlarmList
 from gateway.connections.store.isolations.register import IsolationRegister
 from gateway.connections.store.records import Cycle, Event, Status, Window
 from gateway.model import Forecast, Limits, Reading, Standing, Variables
+from gateway.model.reading import LabResult
 
 
 class PlantLink(Protocol):
@@ -73,6 +74,14 @@ class LastingStore(Protocol):
     @property
     def switched_off_by(self) -> str:
         """Who switched to shadow, unless someone has switched back since."""
+
+
+@runtime_checkable
+class Laboratory(Protocol):
+    """What a store has if people can type results into it."""
+
+    lab_results: tuple[LabResult, ...]
+    """The latest few."""
 
 
 class ForecastSource(Protocol):

@@ -4,6 +4,7 @@ from gateway.model.arrays import Array, Indexes, Mask, middles, vector
 from gateway.model.ellipsoid import Ellipsoid
 from gateway.model.forecast import Forecast
 from gateway.model.integrator import IntegrationError, Integrator, Motion
+from gateway.model.past import Past
 from gateway.model.plant import LIMIT_TOLERANCE, Plant, load_plant, plant_from
 from gateway.model.plant_file import PlantFile
 from gateway.model.reading import Reading, Standing, Trouble
@@ -26,6 +27,7 @@ __all__ = [
     "Motion",
     "Named",
     "Outage",
+    "Past",
     "Plant",
     "PlantFile",
     "Reading",

@@ -1,143 +1,153 @@
-"""The formulas of a plant file, checked and put together as CasADi functions."""
+"""A plant file as CasADi functions of (state, inputs, disturbances).
 
-import graphlib
-import math
-from collections.abc import Mapping
+The state is the file's states, then its outputs, and then what realizes their responses. An output
+is a state that follows its value closely, so it is measured, limited and priced like any other.
+
+The disturbances are the file's, then the equipment's switches, and then the mismatch: one entry
+for each state, and the deviation of each uncertain parameter. An entry is what the real plant's
+rate has beyond the model's or, for an output, its bias divided by the period.
+"""
+
+from functools import cached_property
 
 import casadi as ca
 
-from gateway.base.errors import BadInputError, suggest
-from gateway.model.formula import Formula, FormulaError, parse
+from gateway.model.arrays import vector
+from gateway.model.formulas import PROFIT, Formulas, switched_parameters
+from gateway.model.past import Tap
 from gateway.model.plant_file import SECONDS_PER_TIME_UNIT, PlantFile
-from gateway.model.symbolic import EXACT, GUARDED, Operations, evaluate
+from gateway.model.responses import realize
 from gateway.model.uncertainty import Uncertainty
 
-_PROFIT = "economics.profit"
-_CSV_COLUMNS = ("time", "profit")
+_PROMPT_LAG = 0.005
+_BIAS_LAG = 0.25
+"""In periods. The second is for an output whose rate is known, so that only its bias lags."""
+
+
+class Equations:
+    """`rates` and `profit` leave dead time out. The others take the `taps` as a fourth argument."""
+
+    def __init__(self, file: PlantFile) -> None:
+        self._file, self._formulas = file, Formulas(file)
+        self._unit, self._sources = (
+            SECONDS_PER_TIME_UNIT[file.time_unit],
+            [*file.inputs, *file.disturbances],
+        )
+        self._taps: dict[Tap, ca.SX] = {}
+        u, d = ca.SX.sym("u", len(file.inputs)), ca.SX.sym("d", len(file.disturbances))
+        self._present = ca.vertcat(u, d)
+        shown = dict(
+            zip(file.process_variables, _symbols("x", len(file.process_variables)), strict=True)
+        )
+        biases = dict(zip(shown, _symbols("mismatch", len(shown)), strict=True))
+        switches = {name: ca.SX.sym(name) for name in file.switches}
+        deviations = ca.SX.sym("deviations", len(file.uncertainty))
+        known = self._parameters(switches, deviations)
+        known |= {name: self._source(name, 0.0) for name in file.disturbances}
+        values = shown | known | {name: self._source(name, 0.0) for name in file.inputs}
+        period = file.control.period
+        results = self._formulas.results(values, {n: biases[n] * period for n in file.outputs})
+        values |= {
+            n: results[key] for n in file.outputs if (key := f"outputs.{n}.value") in results
+        }
+
+        def departure(name: str, delay: float) -> ca.SX:
+            value = self._source(name, delay) if name in self._sources else values[name]
+            return value - self._formulas.initial[name]
+
+        realized = {
+            name: realize(file, name, known, departure)
+            for name, spec in file.outputs.items()
+            if spec.value is None
+        }
+        self.hidden = [each for part in realized.values() for each in part.hidden]
+        inner = ca.vertcat(ca.SX(0, 1), *(x for part in realized.values() for x in part.states))
+        inner_rates = ca.vertcat(
+            ca.SX(0, 1), *(f for part in realized.values() for f in part.rates)
+        )
+        inner_mismatch = ca.SX.sym("mismatch", inner.numel())
+        inner_rates = inner_rates / self._unit + inner_mismatch
+
+        own = ca.vertcat(ca.SX(0, 1), *(results[f"states.{name}.rate"] for name in file.states))
+        rates = [ca.cse(own / self._unit) + ca.vertcat(*(biases[name] for name in file.states))]
+        self.prompt: list[int] = []
+        """The outputs that step when what they depend on does."""
+        for index, name in enumerate(file.outputs, len(file.states)):
+            part, lag, known_rate = realized.get(name), _PROMPT_LAG, ca.SX(0)
+            if part:
+                values[name] = part.value + biases[name] * period
+                known_rate = (
+                    ca.jtimes(part.value, inner, inner_rates) if part.states else known_rate
+                )
+            if part and not part.is_prompt:
+                lag = _BIAS_LAG
+            else:
+                self.prompt.append(index)
+            rates.append(known_rate + (values[name] - shown[name]) / (lag * period))
+
+        x = ca.vertcat(*shown.values(), inner)
+        d = ca.vertcat(d, *switches.values(), *biases.values(), inner_mismatch, deviations)
+        self.taps = tuple(self._taps)
+        self._arguments = [x, u, d, ca.vertcat(ca.SX(0, 1), *self._taps.values())]
+        self._rates = ca.densify(ca.vertcat(*rates, inner_rates))
+        self._aligned = ca.densify(ca.vertcat(*(values[name] for name in shown), inner))
+        self.rates = ca.Function("rates", [x, u, d], [self._undelayed(self._rates)])
+        self.profit = ca.Function(
+            "profit", [x, u, d], [ca.densify(self._undelayed(results[PROFIT]))]
+        )
+        self.initial = vector([*map(self._formulas.initial.get, shown), *[0.0] * inner.numel()])
+
+    @cached_property
+    def delayed(self) -> ca.Function:
+        """The rates."""
+        return ca.Function("delayed", self._arguments, [self._rates])
+
+    @cached_property
+    def aligned(self) -> ca.Function:
+        """The state, with each output at its value."""
+        return ca.Function("aligned", self._arguments, [self._aligned])
+
+    @cached_property
+    def alignment(self) -> ca.Function:
+        """The slopes of that, in the state and then in the disturbances."""
+        x, _, d, _ = self._arguments
+        return ca.Function(
+            "alignment", self._arguments, [ca.jacobian(self._aligned, ca.vertcat(x, d))]
+        )
+
+    @cached_property
+    def slopes(self) -> ca.Function:
+        """Of the delayed rates, in all four arguments."""
+        slopes = ca.jacobian(self._rates, ca.vertcat(*self._arguments))
+        return ca.Function("slopes", self._arguments, [slopes])
+
+    def _parameters(self, switches: dict[str, ca.SX], deviations: ca.SX) -> dict[str, ca.SX]:
+        values = {name: ca.SX(value) for name, value in self._file.parameters.items()}
+        values |= switched_parameters(self._file, switches)
+        uncertainty = Uncertainty(self._file)
+        for index, name in enumerate(uncertainty.names):
+            values[name] = values[name] + deviations[index] * uncertainty.halves[index]
+        return values
+
+    def _source(self, name: str, delay: float) -> ca.SX:
+        """An input or a disturbance as it was that long ago, beyond its own dead time."""
+        spec, index = self._file.inputs.get(name), self._sources.index(name)
+        if not (delay := delay + (spec.delay if spec else 0.0)):
+            return self._present[index]
+        return self._taps.setdefault(Tap(index, delay), ca.SX.sym(f"{name}~{delay:g}"))
+
+    def _undelayed(self, expression: ca.SX) -> ca.SX:
+        if not self.taps:
+            return expression
+        sources = self._present[[tap.source for tap in self.taps]]
+        return ca.substitute(expression, self._arguments[-1], sources)
 
 
 def build_equations(file: PlantFile) -> tuple[ca.Function, ca.Function]:
-    """The rates, per second, and the profit, as functions of (state, inputs, disturbances).
-
-    The disturbances are the file's, then the equipment's switches, and then the mismatch. That is
-    what the real plant's rate of each state has beyond the model's, and the deviation of each
-    uncertain parameter.
-    """
-    known = _declared_names(file)
-    formulas = _parse_in_order(file, known)
-    _check_finite_at_start(file, formulas)
-
-    groups = list(file.states), list(file.inputs), list(file.disturbances)
-    arguments = [ca.SX.sym(symbol, len(group)) for symbol, group in zip("xud", groups, strict=True)]
-    symbols = {
-        name: vector[index]
-        for vector, group in zip(arguments, groups, strict=True)
-        for index, name in enumerate(group)
-    }
-    switches = {name: ca.SX.sym(name) for name in file.switches}
-    parameters, uncertainty = _switched(file, switches), Uncertainty(file)
-    deviations = ca.SX.sym("deviations", len(uncertainty))
-    for index, name in enumerate(uncertainty.names):
-        usual = parameters.get(name, file.parameters[name])
-        parameters[name] = usual + deviations[index] * uncertainty.halves[index]
-    results = _evaluate_all(file, formulas, symbols | parameters, GUARDED)
-    rates = ca.vertcat(*(results[f"states.{name}.rate"] for name in file.states))
-    mismatch = ca.SX.sym("mismatch", len(file.states))
-    arguments[-1] = ca.vertcat(arguments[-1], *switches.values(), mismatch, deviations)
-    per_second = ca.cse(rates / SECONDS_PER_TIME_UNIT[file.time_unit]) + mismatch
-    return (
-        ca.Function("rates", arguments, [per_second]),
-        ca.Function("profit", arguments, [ca.densify(results[_PROFIT])]),
-    )
+    """The rates, per second, and the profit."""
+    equations = Equations(file)
+    return equations.rates, equations.profit
 
 
-def _declared_names(file: PlantFile) -> dict[str, str]:
-    table_of: dict[str, str] = {}
-    for table in ("parameters", "expressions", "states", "inputs", "disturbances"):
-        for name in getattr(file, table):
-            if name in table_of:
-                raise BadInputError(
-                    f"{table}.{name}: the name is also in [{table_of[name]}]. Rename one of them."
-                )
-            if name in _CSV_COLUMNS and table not in ("parameters", "expressions"):
-                raise BadInputError(
-                    f"{table}.{name}: results have a column of this name. Rename it."
-                )
-            table_of[name] = table
-    return table_of
-
-
-def _parse_in_order(file: PlantFile, known: Mapping[str, str]) -> dict[str, Formula]:
-    """Every formula by its key, each after the expressions that it uses."""
-    expressions = {
-        name: _parse(f"expressions.{name}", text, known) for name, text in file.expressions.items()
-    }
-    uses = {
-        name: [used for used in formula.names if used in expressions]
-        for name, formula in expressions.items()
-    }
-    try:
-        order = list(graphlib.TopologicalSorter(uses).static_order())
-    except graphlib.CycleError as error:
-        cycle = " -> ".join(reversed(error.args[1]))
-        raise BadInputError(
-            f"expressions: these form a cycle: {cycle}. Write one of them without the next."
-        ) from None
-    texts = {f"states.{name}.rate": state.rate for name, state in file.states.items()}
-    texts[_PROFIT] = file.economics.profit
-    return {f"expressions.{name}": expressions[name] for name in order} | {
-        key: _parse(key, text, known) for key, text in texts.items()
-    }
-
-
-def _parse(key: str, text: str, known: Mapping[str, str]) -> Formula:
-    try:
-        formula = parse(text)
-    except FormulaError as error:
-        raise BadInputError(f"{key}: {error}") from None
-    for name in formula.names:
-        if name not in known:
-            raise BadInputError(f"{key}: unknown name '{name}'. {suggest(name, known)}")
-    return formula
-
-
-def _evaluate_all(
-    file: PlantFile,
-    formulas: Mapping[str, Formula],
-    variables: Mapping[str, ca.SX],
-    operations: Operations,
-) -> dict[str, ca.SX]:
-    values = {name: ca.SX(value) for name, value in file.parameters.items()} | dict(variables)
-    results = {}
-    for key, formula in formulas.items():
-        results[key] = evaluate(formula, values, operations)
-        if key.startswith("expressions."):
-            values[key.removeprefix("expressions.")] = results[key]
-    return results
-
-
-def _switched(file: PlantFile, switches: Mapping[str, ca.SX]) -> dict[str, ca.SX]:
-    """The parameters that equipment changes. The changes of several that are out add up."""
-    values: dict[str, ca.SX] = {}
-    for name, switch in switches.items():
-        for parameter, value in file.equipment[name].parameters.items():
-            usual = file.parameters[parameter]
-            values[parameter] = values.get(parameter, usual) + switch * (value - usual)
-    return values
-
-
-def _check_finite_at_start(file: PlantFile, formulas: Mapping[str, Formula]) -> None:
-    initial = {
-        name: ca.SX(variable.initial)
-        for group in (file.states, file.inputs, file.disturbances)
-        for name, variable in group.items()
-    }
-    for out in (None, *file.switches):
-        values = initial | _switched(file, {out: ca.SX(1)} if out else {})
-        for key, result in _evaluate_all(file, formulas, values, EXACT).items():
-            if not math.isfinite(float(result)):
-                where = f"the initial point with {out} out" if out else "the initial point"
-                raise BadInputError(
-                    f"{key}: is not finite at {where} (it gives {float(result)}). Look for a "
-                    "division by zero, an overflow, or a root or logarithm of a negative number."
-                )
+def _symbols(name: str, count: int) -> list[ca.SX]:
+    return ca.vertsplit(ca.SX.sym(name, count))

@@ -46,7 +46,7 @@ class EquipmentList:
         return [each for each in self.members(name) if each in self._file.inputs]
 
     def sensors_of(self, name: str) -> list[str]:
-        return [each for each in self.members(name) if each in self._file.states]
+        return [each for each in self.members(name) if each in self._file.process_variables]
 
     def acting(self, name: str) -> list[str]:
         """The members that act on the plant, which are those that the controller is told of."""

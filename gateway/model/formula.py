@@ -1,6 +1,7 @@
 """The formula language of plant files. Text is parsed into postfix steps and never executed."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, NoReturn
 
@@ -39,8 +40,9 @@ class Formula:
         return list(dict.fromkeys(step.text for step in self.steps if step.kind == "name"))
 
 
-def parse(text: str) -> Formula:
-    return _Parser(text).parse()
+def parse(text: str, curves: Collection[str] = ()) -> Formula:
+    """The `curves` are further functions of one argument."""
+    return _Parser(text, (*UNARY_FUNCTIONS, *curves)).parse()
 
 
 class _Token(NamedTuple):
@@ -52,7 +54,8 @@ class _Token(NamedTuple):
 class _Parser:
     """Recursive descent. Powers bind tightest and to the right, so -a^b^c is -(a^(b^c))."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, unary: tuple[str, ...]) -> None:
+        self._unary = unary
         matches = _TOKEN.finditer(text.translate(_TYPOGRAPHY))
         tokens = [_Token(str(match.lastgroup), match[0], match.start() + 1) for match in matches]
         self._pending = [_Token("end", "", len(text) + 1), *reversed(tokens)]
@@ -110,7 +113,7 @@ class _Parser:
             self._fail("a number, a name or '('")
 
     def _call(self, function: str) -> None:
-        known = UNARY_FUNCTIONS + FOLDING_FUNCTIONS
+        known = self._unary + FOLDING_FUNCTIONS
         if function not in known:
             hint = suggest("log" if function == "ln" else function, known)
             raise FormulaError(f"unknown function '{function}'. {hint}")
@@ -120,7 +123,7 @@ class _Parser:
             self._sum()
             arguments += 1
         self._close()
-        if function in UNARY_FUNCTIONS:
+        if function in self._unary:
             if arguments != 1:
                 raise FormulaError(f"{function} takes one argument, not {arguments}.")
             self._steps.append(Step("unary", function))

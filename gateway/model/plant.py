@@ -15,18 +15,21 @@ from scipy.linalg import expm
 from gateway.base.bundled import PLANT_SUFFIX, locate
 from gateway.base.errors import BadInputError, located, suggest
 from gateway.base.tomlfile import validate
-from gateway.model.arrays import Array, vector
-from gateway.model.equations import build_equations
+from gateway.model.arrays import Array, Indexes, vector
+from gateway.model.equations import Equations
 from gateway.model.equipment import EquipmentList
 from gateway.model.inheritance import read_plant_data
-from gateway.model.plant_checks import check_equipment, check_names
-from gateway.model.plant_file import SECONDS_PER_TIME_UNIT, PlantFile
+from gateway.model.linear import LinearMotion
+from gateway.model.past import DAY, Past
+from gateway.model.plant_checks import check_equipment, check_names, check_schedulable
+from gateway.model.plant_file import SECONDS_PER_TIME_UNIT, PlantFile, State
 from gateway.model.schedule import Outage
 from gateway.model.uncertainty import Uncertainty
 from gateway.model.variables import Limit, Limits, Variables
 
 LIMIT_TOLERANCE = 2e-4
 """A state breaks a limit when it is beyond it by more than this share of its scale."""
+_RANK_WEIGHT = 0.02
 
 
 class Plant:
@@ -39,8 +42,12 @@ class Plant:
         self.ready_margin = file.control.ready_margin or self.period
         check_equipment(file)
         self.equipment, self.uncertainty = EquipmentList(file), Uncertainty(file)
-        self.rates, self.profit = build_equations(file)
-        self.states = _variables(file.states)
+        self.equations = Equations(file)
+        self.rates, self.profit = self.equations.rates, self.equations.profit
+        unseen = State(rate="0", initial=0.0, measured=False)
+        self.specs = file.process_variables | {each.name: unseen for each in self.equations.hidden}
+        """Of each entry of the state."""
+        self.states = _variables(self.specs, self.equations.initial)
         self.inputs = _variables(file.inputs)
         self.disturbances = _variables(file.disturbances)
         self.mismatch_from = len(self.disturbances) + len(file.switches)
@@ -48,7 +55,7 @@ class Plant:
         self.nominal = np.zeros(self.mismatch_from + len(self.states) + len(self.uncertainty))
         self.nominal[: len(self.disturbances)] = self.disturbances.initial
         """The disturbance vector of the model as written: all in service, and no mismatch."""
-        self.noise = vector([spec.noise or 0.0 for spec in file.states.values()])
+        self.noise = vector([spec.noise or 0.0 for spec in self.specs.values()])
         """The standard deviation of each state's sensor, or zero if none is given."""
         self.calm = float(self.noise.any()) if file.control.calm is None else file.control.calm
         self.input_scale = self.inputs.upper - self.inputs.lower
@@ -57,7 +64,68 @@ class Plant:
         self._jacobian = _jacobian(self.rates)
         self.state_scale = self._state_scale()
         self.profit_scale = self._profit_scale()
+        self.priorities = np.array([spec.priority for spec in self.specs.values()])
+        self.limit_weights = _limit_weights(self.priorities, self.states)
+        self.is_scheduled = bool(self.equations.taps or self.equations.hidden or self.inputs.steps)
+        """Whether it has dead time, responses or switched inputs, which a schedule looks across."""
+        self.linear = LinearMotion.of(self.equations, self.period) if self.is_scheduled else None
         check_names(file)
+        if self.is_scheduled:
+            check_schedulable(file)
+
+    @property
+    def visible(self) -> Variables:
+        """The states and the outputs, without what realizes the responses."""
+        return self.states.first(len(self.states) - len(self.equations.hidden))
+
+    def shown(self, state: Array) -> dict[str, float]:
+        """The visible part of a state, by name."""
+        return dict(zip(self.visible.names, map(float, state), strict=False))
+
+    @cached_property
+    def memories(self) -> dict[int, float]:
+        """By source, for how many seconds its past matters."""
+        specs, memories = list(self.file.inputs.values()), {}
+        for index in self.inputs.steps:
+            spec = specs[index]
+            memories[index] = max(spec.min_on, spec.min_off, DAY if spec.max_starts else 0.0)
+        for source, delay in self.equations.taps:
+            memories[source] = max(memories.get(source, 0.0), delay)
+        return memories
+
+    def steady_past(self, inputs: Array, disturbances: Array) -> Past | None:
+        """None for a plant whose past does not matter."""
+        return (
+            Past.steady(self.memories, np.append(inputs, disturbances)) if self.memories else None
+        )
+
+    def taps_now(self, inputs: Array, disturbances: Array, past: Past | None) -> Array:
+        past = past or self.steady_past(inputs, disturbances)
+        sources = np.append(inputs, disturbances)
+        return past.tapped(self.equations.taps, sources, 0.0) if past else np.zeros(0)
+
+    def split_drives(self, drives: Array) -> list[Array]:
+        """Into the inputs, the disturbances and the taps."""
+        return np.split(drives, np.cumsum([len(self.inputs), len(self.nominal)]))
+
+    def with_prompt_outputs(
+        self, states: Array, inputs: Array, disturbances: Array, taps: Array
+    ) -> Array:
+        """A state, or each row of them, with those outputs exactly at their values."""
+        result, prompt = states.copy(), self.equations.prompt
+        if prompt:
+            tapped = taps.T if taps.size else np.zeros(0)
+            values = self.equations.aligned(states.T, inputs, disturbances, tapped).full().T
+            result[..., prompt] = values.reshape(states.shape)[..., prompt]
+        return result
+
+    def cost_of_starts(self, past: Past, inputs: Array) -> float:
+        specs = list(self.file.inputs.values())
+        return sum(
+            specs[index].start_cost
+            for index in self.inputs.steps
+            if past.series[index].values[-1] == specs[index].off != inputs[index]
+        )
 
     def parameter(self, name: str) -> float:
         if name not in self.file.parameters:
@@ -80,7 +148,7 @@ class Plant:
 
     def narrowing(self, name: str, low: float | None, high: float | None) -> Limit:
         """An operator's limit, checked. A side that is None stays as the file has it."""
-        specs = self.file.states | self.file.inputs
+        specs = self.file.process_variables | self.file.inputs
         if name not in specs:
             raise BadInputError(
                 f"{self.name} has no state or input '{name}'. {suggest(name, specs)}"
@@ -121,6 +189,12 @@ class Plant:
 
     def sensitivity(self, state: Array, inputs: Array, disturbances: Array) -> Array:
         """Of the rates: a column for the deviation of each uncertain parameter."""
+        return self.mismatch_effects(state, inputs, disturbances)[:, len(state) :]
+
+    def mismatch_effects(self, state: Array, inputs: Array, disturbances: Array) -> Array:
+        """As `sensitivity`, for the whole mismatch."""
+        if not (self.file.outputs or self.uncertainty):
+            return np.eye(len(state))
         return np.nan_to_num(self._sensitivity(state, inputs, disturbances).full())
 
     def response(self, state: Array, inputs: Array, disturbances: Array, seconds: float) -> Array:
@@ -142,7 +216,7 @@ class Plant:
     @cached_property
     def _sensitivity(self) -> ca.Function:
         x, u, d = self.rates.sx_in()
-        slopes = ca.jacobian(self.rates(x, u, d), d)[:, d.numel() - len(self.uncertainty) :]
+        slopes = ca.jacobian(self.rates(x, u, d), d)[:, self.mismatch_from :]
         return ca.Function("sensitivity", [x, u, d], [slopes])
 
     @cached_property
@@ -165,9 +239,13 @@ class Plant:
         return sampled[:size, :size], sampled[:size, size:]
 
     def limit_excess(self, states: Array) -> Array:
-        """How far each state is beyond its limits, as a share of its scale; negative inside."""
-        beyond = np.maximum(self.states.lower - states, states - self.states.upper)
-        return np.where(np.isfinite(states), beyond / self.state_scale, np.inf)
+        """How far each state is beyond its limits, as a share of its scale; negative inside.
+
+        The visible states alone will do.
+        """
+        count = states.shape[-1]
+        beyond = np.maximum(self.states.lower[:count] - states, states - self.states.upper[:count])
+        return np.where(np.isfinite(states), beyond / self.state_scale[:count], np.inf)
 
     def added_excess(self, start: Array, path: Array) -> float:
         """How far a path goes beyond the limits, not counting what its start was beyond them."""
@@ -189,7 +267,7 @@ class Plant:
 
     @property
     def bookable(self) -> list[str]:
-        sensors = (name for name, spec in self.file.states.items() if spec.measured)
+        sensors = (name for name, spec in self.specs.items() if spec.measured)
         return [*self.inputs.names, *sensors, *self.equipment.takes]
 
     def by_input(self, rests: Iterable[tuple[str, float]]) -> dict[int, float]:
@@ -199,7 +277,7 @@ class Plant:
 
     @property
     def variable_names(self) -> tuple[str, ...]:
-        return *self.states.names, *self.inputs.names, *self.disturbances.names
+        return *self.visible.names, *self.inputs.names, *self.disturbances.names
 
     def check_variables(self, names: Iterable[str]) -> None:
         for name in names:
@@ -225,7 +303,12 @@ class Plant:
         ]
         size = np.max(np.nan_to_num(sizes, posinf=0.0), axis=0)
         span = states.upper - states.lower
-        return np.where(np.isfinite(span), span, np.where(size > 0, size, 1.0))
+        scale = np.where(np.isfinite(span), span, np.where(size > 0, size, 1.0))
+        known = self.shown(scale) | self.inputs.named(self.input_scale)
+        known |= self.disturbances.named(np.abs(self.disturbances.initial))
+        for index, each in enumerate(self.equations.hidden, len(self.visible)):
+            scale[index] = known[each.like] or 1.0
+        return scale
 
     def _profit_scale(self) -> float:
         """How much the profit changes when one state or input crosses its scale."""
@@ -244,7 +327,7 @@ def load_plant(reference: str | Path, base: Path = Path()) -> Plant:
     """The plant in a file, or a bundled one by name."""
     path = locate(reference, PLANT_SUFFIX, base)
     data = read_plant_data(path)
-    if "plant" in data and "states" not in data:
+    if "plant" in data and {"states", "outputs"}.isdisjoint(data):
         raise BadInputError(f"{path}: this is a site file. Name its plant file, {data['plant']}.")
     return plant_from(data, path)
 
@@ -263,12 +346,20 @@ def _jacobian(rates: ca.Function) -> ca.Function:
     return ca.Function("jacobian", [x, u, d], [ca.jacobian(rates(x, u, d), ca.vertcat(x, u))])
 
 
-def _variables(table: dict[str, Any]) -> Variables:
+def _variables(table: Mapping[str, Any], initial: Array | None = None) -> Variables:
     specs = table.values()
+    steps = (getattr(spec, "values", ()) for spec in specs)
     return Variables(
         names=tuple(table),
         units=tuple(spec.unit for spec in specs),
-        initial=vector([spec.initial for spec in specs]),
+        initial=vector([spec.initial for spec in specs]) if initial is None else initial,
         lower=vector([getattr(spec, "min", -math.inf) for spec in specs]),
         upper=vector([getattr(spec, "max", math.inf) for spec in specs]),
+        steps={index: np.unique(values) for index, values in enumerate(steps) if values},
     )
+
+
+def _limit_weights(priorities: Indexes, states: Variables) -> Array:
+    """One for the top rank among those that have limits, and far less for each rank below."""
+    ranks = np.unique(priorities[np.isfinite(states.lower) | np.isfinite(states.upper)])
+    return _RANK_WEIGHT ** np.searchsorted(ranks[:-1], priorities)

@@ -10,12 +10,14 @@ def check_names(file: PlantFile) -> None:
     """The tables that are keyed by a variable's name."""
     if file.region:
         for key, given in (("center", file.region.center), ("weights", file.region.weights)):
-            _check_known(f"region.{key}", given, list(file.states))
-            if missing := [name for name in file.states if name not in given]:
+            _check_known(f"region.{key}", given, list(file.process_variables))
+            if missing := [name for name in file.process_variables if name not in given]:
                 raise BadInputError(f"region.{key}: lacks {', '.join(missing)}. Give every state.")
     if file.tracking:
-        _check_known("tracking.setpoints", file.tracking.setpoints, list(file.states))
-        _check_known("tracking.weights", file.tracking.weights, [*file.states, *file.inputs])
+        _check_known("tracking.setpoints", file.tracking.setpoints, list(file.process_variables))
+        _check_known(
+            "tracking.weights", file.tracking.weights, [*file.process_variables, *file.inputs]
+        )
     _check_groups(file)
     if file.control.method != "sensitivity":
         for name in (name for name, spec in file.inputs.items() if spec.backup):
@@ -26,8 +28,11 @@ def check_names(file: PlantFile) -> None:
 
 
 def check_equipment(file: PlantFile) -> None:
-    sensors = [name for name, spec in file.states.items() if spec.measured]
-    owners = {name.casefold(): name for name in (*file.inputs, *file.states, *file.disturbances)}
+    sensors = [name for name, spec in file.process_variables.items() if spec.measured]
+    owners = {
+        name.casefold(): name
+        for name in (*file.inputs, *file.process_variables, *file.disturbances)
+    }
     for name, spec in file.equipment.items():
         key = f"equipment.{name}"
         _check_known(f"{key}.takes", spec.takes, [*file.inputs, *sensors])
@@ -57,3 +62,17 @@ def _check_known(key: str, given: Iterable[str], known: list[str]) -> None:
     for name in given:
         if name not in known:
             raise BadInputError(f"{key}.{name}: unknown name. {suggest(name, known)}")
+
+
+def check_schedulable(file: PlantFile) -> None:
+    """What a plant with dead time, responses or switched inputs cannot have."""
+    given = {
+        "control.method": file.control.method != "central",
+        "control.mode_2_after": file.control.mode_2_after is not None,
+        "estimation.method": file.estimation.method != "ekf",
+        "region": file.region is not None,
+    }
+    for key in (key for key, is_given in given.items() if is_given):
+        raise BadInputError(
+            f"{key}: is not for a plant with dead time, responses or switched inputs. Remove it."
+        )

@@ -1,12 +1,13 @@
 """The tables and keys of a plant file."""
 
+import itertools
 import math
 import re
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
-from gateway.base.tomlfile import AnyCase, NotBoolean, Number, Positive, Table
+from gateway.base.tomlfile import AnyCase, NotBoolean, Number, Positive, Table, fold_key
 from gateway.model.formula import NAME
 
 SECONDS_PER_TIME_UNIT = {"s": 1.0, "min": 60.0, "h": 3600.0}
@@ -60,6 +61,17 @@ Limit = Annotated[float, NotBoolean]
 Count = Annotated[int, NotBoolean, Field(ge=1, le=MAX_HORIZON)]
 
 
+def _check_duration(seconds: float) -> float:
+    if seconds < 0:
+        raise ValueError(
+            f"{seconds:g} is negative, and no effect comes early. Give 0 or more seconds."
+        )
+    return seconds
+
+
+Seconds = Annotated[Number, AfterValidator(_check_duration)]
+
+
 def _check_order(low: float, high: float) -> None:
     if low > high:
         raise ValueError(f"min ({low:g}) is above max ({high:g}). Swap or correct them.")
@@ -82,16 +94,23 @@ class Measured(Table):
             )
 
 
-class State(Measured):
-    rate: FormulaText
-    initial: Number
+class ProcessVariable(Measured):
+    """What a state and an output have in common."""
+
     min: Limit = -math.inf
     max: Limit = math.inf
+    priority: Annotated[int, NotBoolean, Field(ge=1, le=99)] = 1
+    """When limits conflict, 1 gives way last."""
     unit: str = ""
     measured: bool = True
     noise: Positive | None = None
     """The standard deviation of the measurement."""
     resolution: Positive | None = None
+
+
+class State(ProcessVariable):
+    rate: FormulaText
+    initial: Number
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -100,12 +119,72 @@ class State(Measured):
         return self
 
 
+class Output(ProcessVariable):
+    value: FormulaText | None = None
+    initial: Number | None = None
+    response: dict[str, FormulaText] = Field(default_factory=dict)
+    """By its source, a transfer function in s."""
+    sample: Positive | None = None
+    """For an analyser: the seconds from one result to the next."""
+    delay: Seconds = 0.0
+    """How old a result is when it comes."""
+
+    @property
+    def is_analysed(self) -> bool:
+        return self.measured and bool(self.sample or self.delay)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.value is not None and (self.response or self.initial is not None):
+            raise ValueError("value says it all. Remove it, or else initial and the responses.")
+        if self.value is None and self.initial is None:
+            raise ValueError(
+                "give value, a formula; or initial, with response.SOURCE for each source."
+            )
+        if self.initial is not None:
+            self._check_plausible(self.initial)
+        _check_order(self.min, self.max)
+        return self
+
+
+class Unknown(Table):
+    residual: FormulaText
+    """It is held at zero."""
+    initial: Number
+
+
+class Curve(Table):
+    x: Annotated[list[Number], Field(min_length=2, max_length=1000)]
+    y: list[Number]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.x) != len(self.y):
+            raise ValueError(
+                f"x has {len(self.x)} values and y has {len(self.y)}. Give a y for each x."
+            )
+        for before, after in itertools.pairwise(self.x):
+            if not before < after:
+                raise ValueError(
+                    f"x is out of order: {after:g} follows {before:g}. "
+                    "Sort the points by x, with each x once."
+                )
+        return self
+
+
 class Average(Table):
     value: Number
     window: Positive
 
 
+def _range_may_be_left_out(schema: dict[str, Any]) -> None:
+    schema["required"] = ["initial"]
+    schema["anyOf"] = [{"required": ["min", "max"]}, {"required": ["values"]}]
+
+
 class Input(Table):
+    model_config = ConfigDict(json_schema_extra=_range_may_be_left_out)
+
     min: Number
     max: Number
     initial: Number
@@ -117,9 +196,49 @@ class Input(Table):
     move_penalty: Annotated[Number, Field(ge=0)] = 0.0
     backup: bool = False
     """Whether it stays at `initial` until a prognosis calls on it."""
+    delay: Seconds = 0.0
+    values: list[Number] = Field(default_factory=list)
+    """The only ones that it can take."""
+    min_on: Seconds = 0.0
+    min_off: Seconds = 0.0
+    start_cost: Annotated[Number, Field(ge=0)] = 0.0
+    max_starts: Annotated[int, NotBoolean, Field(ge=1)] | None = None
+    """In any 24 hours."""
+
+    @property
+    def off(self) -> float:
+        """Of its `values`, the one at which it is not running."""
+        return 0.0 if 0 in self.values else self.min
+
+    @model_validator(mode="before")
+    @classmethod
+    def _range_from_values(cls, data: Any) -> Any:
+        keys = {fold_key(key): each for key, each in data.items()} if isinstance(data, dict) else {}
+        if not (values := keys.get("values")):
+            return data
+        is_list = isinstance(values, list) and all(type(each) in (int, float) for each in values)
+        if not (is_list and len(set(values)) > 1):
+            raise ValueError(f"values should be two or more numbers, like [0, 1], not {values!r}.")
+        ends = {"min": min(values), "max": max(values)}
+        if any(keys.get(key, end) != end for key, end in ends.items()):
+            raise ValueError("values takes the place of min and max. Remove those.")
+        return data | {key: end for key, end in ends.items() if key not in keys}
+
+    def _check_steps(self) -> None:
+        for key in ("min_on", "min_off", "start_cost", "max_starts"):
+            if getattr(self, key) and not self.values:
+                raise ValueError(
+                    f"{key} is for an input that is switched. Give values, like [0, 1]."
+                )
+        for key, value in {"initial": self.initial, "offline": self.offline}.items():
+            if self.values and value is not None and value not in self.values:
+                raise ValueError(f"{key} ({value:g}) is not among its values. Choose one of them.")
+        if self.values and self.max_rate:
+            raise ValueError("an input with values moves in steps. Remove max_rate.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        self._check_steps()
         _check_order(self.min, self.max)
         average = self.average.value if self.average else None
         values = {"initial": self.initial, "offline": self.offline, "average.value": average}
@@ -218,7 +337,7 @@ class PlantFile(Table):
     time_unit: Annotated[Literal["s", "min", "h"], AnyCase] = "s"
     parameters: dict[Name, Number] = Field(default_factory=dict)
     expressions: dict[Name, FormulaText] = Field(default_factory=dict)
-    states: Annotated[dict[Name, State], Field(min_length=1)]
+    states: dict[Name, State] = Field(default_factory=dict)
     inputs: Annotated[dict[Name, Input], Field(min_length=1)]
     disturbances: dict[Name, Disturbance] = Field(default_factory=dict)
     economics: Economics
@@ -233,6 +352,19 @@ class PlantFile(Table):
     two_layer: UpperLayer = UpperLayer()
     equipment: dict[Name, Equipment] = Field(default_factory=dict)
     uncertainty: dict[Name, Range] = Field(default_factory=dict)
+    outputs: dict[Name, Output] = Field(default_factory=dict)
+    unknowns: dict[Name, Unknown] = Field(default_factory=dict)
+    tables: dict[Name, Curve] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.states or self.outputs):
+            raise ValueError("states: is missing. Add at least one of [states.X] or [outputs.Y].")
+        return self
+
+    @property
+    def process_variables(self) -> dict[str, State | Output]:
+        return self.states | self.outputs
 
     @property
     def switches(self) -> list[str]:

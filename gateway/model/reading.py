@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from gateway.model.arrays import Array
+from gateway.model.schedule import Named
 from gateway.model.variables import Limits, Variables
 
 _FARTHEST = 5.0
@@ -18,6 +19,14 @@ class Trouble(NamedTuple):
     subject: str
     text: str
     severity: Literal["warning", "alarm"] = "warning"
+
+
+class LabResult(NamedTuple):
+    id: int
+    output: str
+    sampled_at: float
+    """On the plant's clock."""
+    value: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +44,8 @@ class Standing:
     heartbeat: float | None = None
     round_trip: float = 0.0
     """How long it took to ask for this. A write that follows lands about that much after it."""
+    switched_off: frozenset[str] = frozenset()
+    """The inputs that the operator has taken out of control."""
 
     @property
     def landing(self) -> float:
@@ -57,6 +68,7 @@ class Reading:
     limits: Limits = ()
     """Those that the operator has set in the DCS."""
     troubles: tuple[Trouble, ...] = ()
+    wound_up: Named = ()
 
     @property
     def time(self) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from gateway.model.arrays import Array
 from gateway.model.forecast import Forecast
+from gateway.model.past import Past
 from gateway.model.variables import Limits
 
 Named = tuple[tuple[str, float], ...]
@@ -93,6 +94,9 @@ class Situation:
     """Those that a prognosis has put in place of the plant file's."""
     lag: float = 0.0
     """How long after the reading a move is expected to land."""
+    past: Past | None = None
+    wound_up: Named = ()
+    """For an input that the DCS cannot move further: 1 if that is upwards, and -1 if downwards."""
 
     def outlook(self, durations: Array) -> Array | None:
         """The mean disturbances in each of these stages, if there is a forecast."""

@@ -1,13 +1,16 @@
 """Parsed formulas as CasADi expressions."""
 
+import itertools
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 import casadi as ca
 
 from gateway.model.formula import Formula
 
 Operations = Mapping[str, Callable[..., ca.SX]]
+Value = TypeVar("Value")
 
 _FLOOR = 1e-20
 
@@ -50,11 +53,29 @@ GUARDED: Operations = {
 }
 
 
-def evaluate(formula: Formula, values: Mapping[str, ca.SX], operations: Operations) -> ca.SX:
-    stack: list[ca.SX] = []
+def curve(xs: Sequence[float], ys: Sequence[float]) -> Callable[[ca.SX], ca.SX]:
+    """Straight between its points, and level beyond the ends."""
+
+    def interpolate(value: ca.SX) -> ca.SX:
+        result = ca.SX(ys[0])
+        for (x, y), (next_x, next_y) in itertools.pairwise(zip(xs, ys, strict=True)):
+            along = y + (value - x) * ((next_y - y) / (next_x - x))
+            result = ca.if_else(value >= x, along, result)
+        return ca.if_else(value > xs[-1], ys[-1], result)
+
+    return interpolate
+
+
+def evaluate(
+    formula: Formula,
+    values: Mapping[str, Value],
+    operations: Mapping[str, Callable[..., Value]],
+    number: Callable[[float], Value] = ca.SX,
+) -> Value:
+    stack: list[Value] = []
     for kind, text in formula.steps:
         if kind == "number":
-            stack.append(ca.SX(float(text)))
+            stack.append(number(float(text)))
         elif kind == "name":
             stack.append(values[text])
         elif kind == "unary":

@@ -1,7 +1,8 @@
 """A group of a plant's variables, and the limits that an operator lays over them."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,6 +14,8 @@ class Limit:
     name: str
     lower: float = -math.inf
     upper: float = math.inf
+    is_off: bool = False
+    """Whether the operator has taken the variable's limits out of control."""
 
 
 Limits = tuple[Limit, ...]
@@ -27,6 +30,8 @@ class Variables:
     initial: Array
     lower: Array
     upper: Array
+    steps: Mapping[int, Array] = field(default_factory=dict)
+    """By index, the only values that a switched input can take."""
 
     def __len__(self) -> int:
         return len(self.names)
@@ -42,4 +47,22 @@ class Variables:
                 index = self.names.index(limit.name)
                 low, high = np.clip([limit.lower, limit.upper], lower[index], upper[index])
                 lower[index], upper[index] = min(low, high), high
+        for index in (
+            self.names.index(e.name) for e in limits if e.is_off and e.name in self.names
+        ):
+            lower[index], upper[index] = -math.inf, math.inf
         return replace(self, lower=lower, upper=upper)
+
+    def first(self, count: int) -> "Variables":
+        initial, lower, upper = (each[:count] for each in (self.initial, self.lower, self.upper))
+        return Variables(self.names[:count], self.units[:count], initial, lower, upper)
+
+    def snapped(self, values: Array) -> Array:
+        """With each switched input at its nearest step within the limits, or NaN if it has none."""
+        values = values.copy() if self.steps else values
+        for index, steps in self.steps.items():
+            allowed = steps[(self.lower[index] <= steps) & (steps <= self.upper[index])]
+            if math.isfinite(values[index]):
+                nearest = allowed[np.argsort(np.abs(allowed - values[index]))]
+                values[index] = next(iter(nearest), math.nan)
+        return values

@@ -38,7 +38,7 @@ def from_table(plant: Plant, path: Path, zone: tzinfo) -> Record:
     required = ("time", *plant.inputs.names, *plant.disturbances.names)
     exported = map(str, next(cycle_rows(plant, (), str)))
     rows = read_table(path, required, [name for name in exported if name not in required])
-    variables = (*required[1:], *plant.states.names)
+    variables = (*required[1:], *plant.visible.names)
 
     def sample(row: Row) -> Sample:
         unseen = row.cells.get("cycle.estimated", "").split()

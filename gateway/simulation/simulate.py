@@ -62,7 +62,7 @@ class Run:
         return [
             replace(
                 cycle,
-                measurements=cycle.measurements | plant.states.named(period.state),
+                measurements=cycle.measurements | plant.shown(period.state),
                 inputs=dict(plant.inputs.named(period.inputs)),
                 profit=period.profit,
             )

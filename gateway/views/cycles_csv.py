@@ -37,7 +37,7 @@ def cycle_rows(
     plant: Plant, cycles: Iterable[Cycle], spell_time: Callable[[datetime], object]
 ) -> Iterator[list[object]]:
     """The header, and then a row a cycle. A state with no good measurement shows its estimate."""
-    states, inputs, disturbances = plant.states.names, plant.inputs.names, plant.disturbances.names
+    states, inputs, disturbances = plant.visible.names, plant.inputs.names, plant.disturbances.names
     yield [
         "time",
         *states,

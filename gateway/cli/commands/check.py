@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import logging
 from pathlib import Path
+from collections.abc import Sized
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -59,7 +60,12 @@ def check(
 
 
 def _describe(plant: Plant) -> None:
-    counts = {"state": plant.states, "input": plant.inputs, "disturbance": plant.disturbances}
+    counts: dict[str, Sized] = {
+        "state": plant.file.states,
+        "output": plant.file.outputs,
+        "input": plant.inputs,
+        "disturbance": plant.disturbances,
+    }
     parts = ", ".join(
         f"{len(group)} {word}{'s' * (len(group) != 1)}" for word, group in counts.items()
     )
@@ -78,7 +84,9 @@ async def _check_tags(site: Site, listen: float | None) -> None:
     async with Session(site) as session:
         reports = await inspect_tags(session, site)
         measurements = (r.point for r in reports if r.point.role is Role.MEASUREMENT)
-        sensors = [point for point in measurements if point.name in site.plant.file.states]
+        sensors = [
+            point for point in measurements if point.name in site.plant.file.process_variables
+        ]
         is_sound = all(report.quality == "Good" for report in reports)
         noise = await sensor_noise(session, site, sensors, listen) if is_sound else {}
     print_table(
@@ -103,7 +111,12 @@ def print_noise(plant: Plant, noise: dict[str, float | None]) -> None:
     from gateway.control.estimation.noise import suggested_noise
 
     rows = [
-        (name, f"{found:.2g}", plant.file.states[name].noise, suggested_noise(plant, name, found))
+        (
+            name,
+            f"{found:.2g}",
+            plant.file.process_variables[name].noise,
+            suggested_noise(plant, name, found),
+        )
         for name, found in noise.items()
         if found is not None
     ]

@@ -99,7 +99,7 @@ def _names(text: str) -> list[str]:
 
 def _plane(plant: Plant, axes: str | None) -> list[str]:
     """By default the first two states, or of a larger plant the first two limited on both sides."""
-    states = plant.states
+    states = plant.visible
     if axes is None:
         unbounded = dict(
             zip(states.names, states.upper - states.lower == float("inf"), strict=True)
@@ -135,7 +135,9 @@ def _document(plant: Plant, design: Design) -> dict[str, Any]:
     }
     if regime is None:
         return document
-    region = regime.region
+    document["binding_limits"] = [asdict(price) for price in regime.prices]
+    if (region := regime.region).evidence == "none" or plant.equations.hidden:
+        return document | {"settling_time": regime.settling or None}
     return document | {
         "region": {
             "center": plant.states.named(region.center),
@@ -147,7 +149,6 @@ def _document(plant: Plant, design: Design) -> dict[str, Any]:
             "gain": region.gain.tolist(),
             "inner_fill": region.inner_fill,
         },
-        "binding_limits": [asdict(price) for price in regime.prices],
         "best_inside": _steady(plant, regime.best),
         "way_in": regime.way_in and regime.way_in.seconds,
         "way_back": regime.way_back and regime.way_back.seconds,
@@ -157,7 +158,7 @@ def _document(plant: Plant, design: Design) -> dict[str, Any]:
 def _steady(plant: Plant, steady: SteadyState) -> dict[str, Any]:
     return {
         "profit": steady.profit,
-        "states": plant.states.named(steady.states),
+        "states": plant.shown(steady.states),
         "inputs": plant.inputs.named(steady.inputs),
     }
 
@@ -167,7 +168,9 @@ def _print_designs(plant: Plant, designs: list[Design]) -> None:
     rows: list[list[object]] = []
     for name, design in zip(names, designs, strict=True):
         rows.append([name, design.optimum and design.optimum.profit])
-        if regime := design.regime:
+        if (regime := design.regime) and regime.region.evidence == "none":
+            rows[-1] += [None, None, None, "not needed", f"it settles in {regime.settling:g} s"]
+        elif regime:
             check = regime.region.check
             ways = [
                 f"{way.seconds:g} s" if way else "none found" if design.configuration.rests else ""
@@ -189,7 +192,7 @@ def _print_designs(plant: Plant, designs: list[Design]) -> None:
         ("", "unit", *names),
         (
             [name, unit, *(optimum and optimum[kind][name] for optimum in optima)]
-            for kind, variables in (("inputs", plant.inputs), ("states", plant.states))
+            for kind, variables in (("inputs", plant.inputs), ("states", plant.visible))
             for name, unit in zip(variables.names, variables.units, strict=True)
         ),
     )

@@ -104,7 +104,7 @@ def _summary(plant: Plant, record: Record, result: Fit) -> dict[str, Any]:
         "noise": {
             name: measured_noise(column)
             for name, column in zip(plant.states.names, result.misses.T, strict=True)
-            if plant.file.states[name].measured
+            if plant.file.process_variables[name].measured
         },
         "toml": _as_tables(result),
     }

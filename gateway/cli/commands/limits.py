@@ -28,7 +28,7 @@ def set_limit(
     limit, spec = loaded.plant.narrowing(name, low, high), loaded.plant.file
     with Database(loaded) as database:
         OperatorLimits(database, loaded.plant.name).set(limit)
-    given = (spec.states | spec.inputs)[name]
+    given = (spec.process_variables | spec.inputs)[name]
     print(
         f"{name} is kept from {max(limit.lower, given.min):g} to {min(limit.upper, given.max):g}."
     )

@@ -48,7 +48,7 @@ async def inspect_tags(session: Session, site: Site) -> list[TagReport]:
             and math.isfinite(raw := number_of(point.value))
         ):
             file = site.plant.file
-            unit = (file.states | file.inputs | file.disturbances)[point.name].unit
+            unit = (file.process_variables | file.inputs | file.disturbances)[point.name].unit
             model_value = f"{to_model(site.tags[point.name], raw):.6g} {unit}"
         kind, access = (
             (point.kind.name, "read, write" if point.writable else "read")

@@ -44,7 +44,7 @@ class LimitTags:
     def _crossing(self, pair: Limit) -> str:
         """One tag alone can cross the plant file's other limit. An input may be pinned."""
         file, name = self._site.plant.file, pair.name
-        if not (spec := (file.states | file.inputs).get(name)):
+        if not (spec := (file.process_variables | file.inputs).get(name)):
             return ""
         low, high = max(pair.lower, spec.min), min(pair.upper, spec.max)
         if low < high or (low == high and name in file.inputs):

@@ -89,16 +89,18 @@ class Site:
 
 def is_site_file(reference: str) -> bool:
     data = read_toml(Path(reference)) if Path(reference).is_file() else {}
-    return {"states", "extends"}.isdisjoint(data) and not {"plant", "opcua", "tags"}.isdisjoint(
-        data
-    )
+    return {"states", "outputs", "extends"}.isdisjoint(data) and not {
+        "plant",
+        "opcua",
+        "tags",
+    }.isdisjoint(data)
 
 
 def load_site(reference: str | Path, *, tags_needed: bool = True) -> Site:
     """The site in a file, or the bundled one for a plant on the simulator."""
     path = locate(reference, SITE_SUFFIX)
     data = read_toml(path)
-    if "states" in data or "extends" in data:
+    if not {"states", "outputs", "extends"}.isdisjoint(data):
         raise BadInputError(
             f'{path}: this is a plant file. A site file is needed, with plant = "{path.name}".'
         )

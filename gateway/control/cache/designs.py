@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 _DESIGN = TypeAdapter(Design)
 _NO_BEARING: dict[str, Any] = {
     "states": {"__all__": {"measured", "resolution", "plausible", "max_jump"}},
+    "outputs": {"__all__": {"measured", "resolution", "plausible", "max_jump", "sample", "delay"}},
     "disturbances": {"__all__": {"plausible", "max_jump"}},
     "control": {"method", "mode_2_after", "terminal_cost", "repair_time", "overrun", "calm"},
     **dict.fromkeys(

@@ -11,6 +11,7 @@ from gateway.control.design.cases import Case, binding_cases
 from gateway.control.design.conditions import Conditions
 from gateway.control.design.design import Design, Regime
 from gateway.control.design.designer import Designer
+from gateway.control.design.yielding import with_room
 from gateway.control.solver.solvers import Solvers
 from gateway.control.windows.planner import WindowPlanner
 from gateway.model import ALL_IN_SERVICE, Configuration, Plant
@@ -33,9 +34,16 @@ class Library:
             if design is None:
                 normal = self.design(ALL_IN_SERVICE).regime if configuration.rests else None
                 design = self.designer_for(configuration).design(configuration, normal)
+                if not (design.optimum or configuration.rests):
+                    design = self._yielding(design)
                 save_design(self.plant, design, self.conditions)
             self._designs[configuration] = design
         return self._designs[configuration]
+
+    def _yielding(self, conflicting: Design) -> Design:
+        if not (wider := with_room(self.plant, self.conditions.vector)):
+            return conflicting
+        return Designer(wider, self.conditions.vector, self.solvers).design(ALL_IN_SERVICE, None)
 
     @property
     def normal(self) -> Regime:

@@ -47,7 +47,7 @@ def _center_moved(plant: Plant, regime: Regime, before: Array, now: Array) -> bo
     push = vector(plant.rates(*point, now) - plant.rates(*point, before))
     closed_loop = jacobian[:, :size] - jacobian[:, size:] @ region.gain
     shift = np.linalg.lstsq(closed_loop, -push, rcond=None)[0]
-    far = region.evidence == "searched" and np.abs(shift / plant.state_scale).max() > _SHIFT_SCALE
+    far = region.evidence != "given" and np.abs(shift / plant.state_scale).max() > _SHIFT_SCALE
     return bool(far or region.fill(region.center + shift) > _SHIFT_FILL)
 
 

@@ -23,6 +23,8 @@ class Regime:
     way_back: Route | None = None
     """To normal operation, once every actuator is back."""
     prices: tuple[LimitPrice, ...] = ()
+    settling: float = 0.0
+    """Where there is no region: the seconds that the plant takes to settle by itself."""
 
     def __eq__(self, other: object) -> bool:
         """By value, so that a regime is still itself after a trip to a worker process."""

@@ -1,5 +1,6 @@
 """From a plant to the design of each of its configurations."""
 
+import itertools
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -12,6 +13,7 @@ from gateway.control.design.given import given_region, holds_center
 from gateway.control.design.prices import limit_prices
 from gateway.control.design.region import Region
 from gateway.control.design.search import CounterexampleSearch
+from gateway.control.design.settling import settling_regime
 from gateway.control.design.shape import LinearModel, riccati_region, spectral_radius
 from gateway.control.design.steady import SteadyState, SteadyStateFinder
 from gateway.control.design.transition import Route, TransitionPlanner
@@ -38,19 +40,17 @@ class Designer:
     def __init__(self, plant: Plant, disturbances: Array, solvers: Solvers) -> None:
         self._plant, self._disturbances = plant, disturbances
         self._steady = SteadyStateFinder(plant, disturbances)
-        self._search = CounterexampleSearch(plant, disturbances)
         self._transitions = TransitionPlanner(plant, solvers)
 
     def design(self, configuration: Configuration, normal: Regime | None) -> Design:
         """`normal` is the regime with all actuators in service, which the ways lead from and to."""
         optimum = self.optimum(configuration)
-        regimes: list[Regime] = []
-        for region in self._regions(configuration, optimum):
-            if regime := self._regime(configuration, region, normal):
-                prices = limit_prices(self._plant, optimum, regime.best) if optimum else ()
-                regimes.append(replace(regime, prices=prices))
-                if not configuration.rests:
-                    break
+        regimes = [
+            replace(each, prices=limit_prices(self._plant, optimum, each.best) if optimum else ())
+            for each in itertools.islice(
+                self._regimes(configuration, optimum, normal), None if configuration.rests else 1
+            )
+        ]
         regimes.sort(key=lambda regime: (regime.way_back is None, regime.way_in is None))
         trouble = ""
         if not regimes:
@@ -77,7 +77,7 @@ class Designer:
         center = optimum and self._steady.best(fixed, margin, holding)
 
         def rests_at(values: Array) -> dict[str, float]:
-            return {name: inputs.named(values)[name] for name in holding}
+            return {name: inputs.named(inputs.snapped(values))[name] for name in holding}
 
         if center and usual and not any(self._plant.file.inputs[name].average for name in holding):
             left = fixed.adding(rests_at(usual.inputs))
@@ -103,9 +103,28 @@ class Designer:
         return Regime(configuration, with_back_off(self._plant, region, self._disturbances), center)
 
     @cached_property
+    def _search(self) -> CounterexampleSearch:
+        return CounterexampleSearch(self._plant, self._disturbances)
+
+    @cached_property
     def _near_finder(self) -> SteadyStateFinder:
         start = self._plant.states.initial, self._plant.inputs.initial
         return SteadyStateFinder(self._plant, self._disturbances, start)
+
+    def _regimes(
+        self, configuration: Configuration, optimum: SteadyState | None, normal: Regime | None
+    ) -> Iterator[Regime]:
+        plant = self._plant
+        if (
+            plant.is_scheduled
+            and optimum
+            and (regime := settling_regime(plant, configuration, optimum, self._disturbances))
+        ):
+            yield regime
+            return
+        for region in self._regions(configuration, optimum):
+            if regime := self._regime(configuration, region, normal):
+                yield regime
 
     def _regions(
         self, configuration: Configuration, optimum: SteadyState | None

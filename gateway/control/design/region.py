@@ -29,7 +29,8 @@ class Region(Ellipsoid):
     inputs: Array
     """The inputs that hold the centre steady."""
     gain: Array
-    evidence: Literal["searched", "given"]
+    evidence: Literal["searched", "given", "none"]
+    """With "none" it only marks a steady state: the plant has no region, and needs none."""
     check: Check = Check()
     inner_fill: float = INNER_FILL
     """Mode 1 keeps V under this share of the level."""

@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateway.model import Array, Plant, vector
+from gateway.control.estimation.roles import Roles
+from gateway.model import Array, Plant
 
 _CLEAN_SENSOR = 1e-4
 """The noise of a measurement for which the plant file gives none."""
 _PROCESS = 1e-4
+_TIED = 0.01
+"""The share of that for a state which only follows others."""
 _MISMATCH_DRIFT = 1e-4
 _OWN_BLAME = 3.0
 _LEAST_SAMPLES = 12
@@ -42,21 +45,25 @@ class Noise:
 
     @classmethod
     def of(cls, plant: Plant) -> "Noise":
-        specs, size = plant.file.states.values(), len(plant.states)
+        roles = Roles.of(plant)
         given = plant.noise / plant.state_scale
-        learnt = vector([spec.measured and plant.file.estimation.mismatch for spec in specs])
-        learnt = learnt * _own_blame(plant)
+        learnt = (
+            roles.mismatched
+            * plant.file.estimation.mismatch
+            * np.where(roles.is_output, 1.0, _own_blame(plant))
+        )
         offsets = np.minimum(_INITIAL_MISMATCH * learnt, _INITIAL_STATE)
         offsets *= _UNEXPLAINED if plant.uncertainty else 1.0
+        offsets[roles.is_response & (learnt > 0)] = _INITIAL_STATE
         deviations = _INITIAL_DEVIATION * plant.file.estimation.mismatch
         drift, adapts = _MISMATCH_DRIFT * learnt, (given > 0) & (learnt > 0)
         return cls(
             measurement=np.where(given > 0, given, _CLEAN_SENSOR),
-            process=np.full(size, _PROCESS),
+            process=np.where(roles.is_output | roles.is_lag, _TIED * _PROCESS, _PROCESS),
             drift=drift,
             initial=np.concatenate(
                 [
-                    np.full(size, _INITIAL_STATE),
+                    np.where(roles.is_lag, _TIED * _PROCESS, _INITIAL_STATE),
                     offsets,
                     np.full(len(plant.uncertainty), deviations),
                 ]

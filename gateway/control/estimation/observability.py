@@ -11,7 +11,7 @@ _NEGLIGIBLE = 1e-9
 
 def sensors(plant: Plant) -> list[str]:
     """The states that have a sensor."""
-    return [name for name, spec in plant.file.states.items() if spec.measured]
+    return [name for name, spec in plant.specs.items() if spec.measured]
 
 
 def blind_spot(
@@ -21,6 +21,8 @@ def blind_spot(
     a, felt = _dynamics(plant, state, inputs, disturbances), _watched(plant, lost)
     for _ in a:
         felt = felt | (np.abs(a[felt]) > _NEGLIGIBLE).any(axis=0)
+    # The model works an output out from what drives it.
+    felt |= np.isin(plant.states.names, list(plant.file.outputs))
     if hidden := [name for name in lost if not felt[plant.states.names.index(name)]]:
         return f"No other measurement responds to {' or '.join(sorted(hidden))}."
     return hidden_drift(plant, lost, state, inputs, disturbances)
@@ -40,7 +42,7 @@ def hidden_drift(
             stacked = np.vstack([a - mode * identity, identity[_watched(plant, lost)]])
             _, sizes, directions = np.linalg.svd(stacked)
             if sizes[-1] < 100 * _NEGLIGIBLE:
-                name = plant.states.names[int(np.abs(directions[-1]).argmax())]
+                name = plant.states.names[int(np.abs(directions[-1]).argmax())].partition("~")[0]
                 return f"A drift of {name} that does not die away shows in no measurement."
     return ""
 

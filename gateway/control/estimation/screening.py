@@ -9,7 +9,7 @@ from gateway.control.estimation.kalman import Belief, Hold
 from gateway.control.estimation.noise import Noise
 from gateway.control.estimation.sensor import FROZEN, Sensor
 from gateway.control.estimation.tendency import Tendencies
-from gateway.model import Array, Mask, Plant, vector
+from gateway.model import Array, Mask, Past, Plant, vector
 
 _SIGMAS = 6.0
 _SHORTFALL = 0.5
@@ -83,7 +83,7 @@ class Screen:
         unchanged: Collection[str],
     ) -> Screened:
         """`before` led to `prior` over the `hold`, at whose end the `disturbances` were read."""
-        self._look_from(before.state, hold)
+        self._look_from(before.state, hold, prior.past)
         periods, expected = hold.seconds / self._plant.period, prior.state
         self._unseen += np.abs(expected - before.state)
         widths = self._widths(prior, periods, disturbances - hold.disturbances)
@@ -113,12 +113,14 @@ class Screen:
 
     def _new_sensor(self, name: str) -> Sensor:
         plant, index = self._plant, self._plant.states.names.index(name)
-        return Sensor(index, plant.file.states[name], plant.state_scale[index])
+        return Sensor(
+            index, plant.specs[name], plant.state_scale[index], plant.states.initial[index]
+        )
 
-    def _look_from(self, estimate: Array, hold: Hold) -> None:
+    def _look_from(self, estimate: Array, hold: Hold, past: Past | None = None) -> None:
         shown = self._shown
         state = np.where(np.isnan(shown), estimate, shown)
-        self.tendency = self._tendencies.at(state, hold.inputs, hold.disturbances)
+        self.tendency = self._tendencies.at(state, hold.inputs, hold.disturbances, past)
 
     def _widths(self, prior: Belief, periods: float, steps: Array) -> Array:
         """How far each measurement may be from its prediction for reasons that are real."""

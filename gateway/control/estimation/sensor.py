@@ -5,15 +5,17 @@ import math
 from gateway.control.estimation.gate import Gate
 from gateway.control.estimation.stillness import Stillness
 from gateway.control.estimation.tendency import Tendency
-from gateway.model.plant_file import State
+from gateway.model.plant_file import ProcessVariable
 
 FROZEN = "frozen"
 
 
 class Sensor:
-    def __init__(self, index: int, spec: State, scale: float) -> None:
+    def __init__(
+        self, index: int, spec: ProcessVariable, scale: float, initial: float = math.nan
+    ) -> None:
         self._index = index
-        self._gate = Gate(spec, [spec.initial, spec.min, spec.max], scale)
+        self._gate = Gate(spec, [initial, spec.min, spec.max], scale)
         self.stillness = Stillness(index, scale, spec.resolution)
         self.frozen_at: float | None = None
         """It stays frozen until it shows another value."""

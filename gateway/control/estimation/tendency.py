@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 from scipy.linalg import expm
 
-from gateway.model import Array, Plant
+from gateway.model import Array, Past, Plant, vector
 
 MODEL_ERROR = 0.25
 """The share of each effect by which the model may be wrong."""
@@ -47,11 +47,17 @@ class Tendencies:
             "tendency", [point], [ca.horzcat(rates, ca.jacobian(rates, point))]
         )
 
-    def at(self, state: Array, inputs: Array, disturbances: Array) -> Tendency:
+    def at(
+        self, state: Array, inputs: Array, disturbances: Array, past: Past | None = None
+    ) -> Tendency:
         """By one step of the exponential Euler method, which fast modes do not upset."""
         plant, size = self._plant, len(state)
         point = np.concatenate([state, inputs, disturbances])
         rates = _finite(self._rates(point).full())
+        if past and plant.equations.taps:
+            known = np.append(disturbances, np.zeros(len(plant.mismatch_scale)))
+            taps = plant.taps_now(inputs, known, past)
+            rates[:, 0] = _finite(vector(plant.equations.delayed(state, inputs, known, taps)))
         block = np.zeros((2 * size, 2 * size))
         block[:size] = np.hstack([rates[:, 1 : 1 + size], np.eye(size)])
         with np.errstate(all="ignore"):

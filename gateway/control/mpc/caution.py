@@ -35,11 +35,15 @@ def at_landing(integrator: Integrator, situation: Situation) -> Situation:
         return situation
     try:
         motion = integrator.advance(
-            situation.state, situation.positions, situation.disturbances, situation.lag
+            situation.state,
+            situation.positions,
+            situation.disturbances,
+            situation.lag,
+            situation.past,
         )
     except IntegrationError:
         return situation
-    return replace(situation, state=motion.end)
+    return replace(situation, state=motion.end, past=motion.past)
 
 
 def surprise_of(plant: Plant, situation: Situation, last: Expectation | None, age: float) -> Array:

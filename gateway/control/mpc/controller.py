@@ -16,6 +16,7 @@ from gateway.control.mpc.explain import explain
 from gateway.control.mpc.goal import Goal
 from gateway.control.mpc.optimizer import Attempt, Optimizer
 from gateway.control.mpc.parking import rank_candidates
+from gateway.control.mpc.priorities import giving_way
 from gateway.control.mpc.task import Task, TaskSetter
 from gateway.control.mpc.trial import Trial, try_move
 from gateway.control.solver.problem import Trajectory
@@ -76,8 +77,10 @@ class Controller:
         if hold_time and hold_time.name and situation.out:
             reason = f"{decision.reason} At this rate {hold_time.forecast(self._plant)}."
             decision = replace(decision, reason=reason)
-        if attempt.absent or hold_time:
-            return replace(decision, absent=attempt.absent, hold_time=hold_time)
+        if (yielding := giving_way(self._plant, attempt.plan)) or attempt.absent or hold_time:
+            return replace(
+                decision, absent=attempt.absent, hold_time=hold_time, giving_way=yielding
+            )
         return decision
 
     def step_without_solver(

@@ -60,6 +60,8 @@ class Memory:
     """The last that was found, from which the search for the next one starts."""
     expectation: Expectation | None = None
     """Of the move that was planned at `planned_at`."""
+    biases: Array | None = None
+    """Of the responses, as a schedule last took them to be."""
 
     def shifted(self, seconds: float) -> "Memory":
         """The same memory on a clock that has been stepped."""
@@ -90,6 +92,8 @@ class Decision:
     """The actuators whose windows the plan that is being followed gets the plant through."""
     hold_time: HoldTime | None = None
     """From the present state, if no actuator comes back. None where a region makes it needless."""
+    giving_way: tuple[str, ...] = ()
+    """The variables whose limits are passed for the sake of those of a higher priority."""
 
     @property
     def prices(self) -> tuple[LimitPrice, ...]:

@@ -27,6 +27,16 @@ def explain(
     sentence = f"{_DOING[mode]} {regime.configuration}" if mode in _DOING else _ride(goal, mode)
     if mode in _DOING and not situation.out <= set(regime.configuration.offline):
         return f"{sentence}, as the best effort with {goal.present}."
+    return _with_notice(sentence, situation, goal)
+
+
+def explain_schedule(situation: Situation, goal: Goal, mode: Mode) -> str:
+    """For a plant that has no regions."""
+    doing = "Tracking its target" if mode is Mode.TRACKING else "Earning within the limits"
+    return _with_notice(f"{doing} with {goal.present}", situation, goal)
+
+
+def _with_notice(sentence: str, situation: Situation, goal: Goal) -> str:
     if goal.preparing:
         first = goal.preparing[0]
         notice = format_duration(first.start - situation.time)

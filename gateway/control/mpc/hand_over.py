@@ -90,7 +90,7 @@ class HandOver:
         situation, seconds = self._situation, HOLD_PERIODS * self._plant.period
         try:
             return self._integrator.advance(
-                situation.state, inputs, situation.disturbances, seconds
+                situation.state, inputs, situation.disturbances, seconds, situation.past
             ).path
         except IntegrationError:
             return np.full((SAMPLES, len(situation.state)), np.inf)

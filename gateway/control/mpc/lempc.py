@@ -89,11 +89,11 @@ def following_objective(plant: Plant, states: Array, inputs: Array) -> Objective
     )
 
 
-def calmed(plant: Plant, objective: Objective) -> Objective:
+def calmed(plant: Plant, objective: Objective, calm: float) -> Objective:
     """Lao's Remark 11: a penalty on the square of each move."""
     weight = _CALM * objective.profit * plant.profit_scale or _CALM_IN_TRACKING
-    calm = plant.calm * weight / plant.input_scale**2
-    return replace(objective, move_weights=objective.move_weights + calm)
+    added = calm * weight / plant.input_scale**2
+    return replace(objective, move_weights=objective.move_weights + added)
 
 
 def working_limits(plant: Plant) -> tuple[Array, Array]:

@@ -138,7 +138,7 @@ class TaskSetter:
             situation.state,
             situation.disturbances,
             stages,
-            lempc.calmed(plant, objective),
+            lempc.calmed(plant, objective, plant.calm),
             region,
             np.full(len(stages), bound),
             *lempc.working_limits(plant),

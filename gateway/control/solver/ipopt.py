@@ -108,7 +108,8 @@ class IpoptSolver:
         above = self._program.variable("above", len(self._capped), self._count)
         self._program.constraint("floors", points[self._floored, :] + below @ spread)
         self._program.constraint("caps", points[self._capped, :] - above @ spread)
-        return LIMIT_PENALTY * (ca.sum1(ca.vec(below)) + ca.sum1(ca.vec(above))) / self._count
+        weights = ca.DM(self._plant.limit_weights[[*self._floored, *self._capped]])
+        return LIMIT_PENALTY * ca.sum2(weights.T @ ca.vertcat(below, above)) / self._count
 
     def _soften_budgets(self, inputs: ca.MX) -> ca.MX:
         rows = len(self._budgeted)

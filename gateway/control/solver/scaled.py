@@ -39,6 +39,7 @@ class Scaled:
     budget_weights: Array
     budget_amounts: Array
     """As means over the horizon."""
+    limit_weights: Array | float = 1.0
 
 
 def scale(plant: Plant, problem: Problem) -> Scaled:
@@ -72,6 +73,7 @@ def scale(plant: Plant, problem: Problem) -> Scaled:
         budget_actuators=[budget.actuator for budget in budgets],
         budget_weights=np.reshape([budget.weights / span for budget in budgets], (-1, len(stages))),
         budget_amounts=np.array([budget.amount / span / u[budget.actuator] for budget in budgets]),
+        limit_weights=plant.limit_weights,
     )
 
 

@@ -46,10 +46,11 @@ def lay_out(plant: Plant, situation: Situation, durations: Array, early: float =
     No return is counted on: once an actuator is out, it stays out to the end of the horizon.
     """
     inputs, count = plant.inputs, len(durations)
+    lower, upper = free_range(plant, situation)
     stages = Stages(
         durations=durations,
-        lower=np.tile(inputs.lower, (count, 1)),
-        upper=np.tile(inputs.upper, (count, 1)),
+        lower=np.tile(lower, (count, 1)),
+        upper=np.tile(upper, (count, 1)),
         max_move=np.outer([plant.period, *durations[:-1]], plant.max_rates),
         previous=np.clip(situation.positions, inputs.lower, inputs.upper),
     )
@@ -61,6 +62,17 @@ def lay_out(plant: Plant, situation: Situation, durations: Array, early: float =
     for outage in (each for each in first_of_each.values() if each.actuator in inputs.names):
         _bring_to_rest(plant, stages, outage, outage.start - situation.time - early)
     return stages
+
+
+def free_range(plant: Plant, situation: Situation) -> tuple[Array, Array]:
+    """The input limits, less any direction in which the DCS is wound up."""
+    lower, upper = plant.inputs.lower, plant.inputs.upper
+    if situation.wound_up:
+        lower, upper, positions = lower.copy(), upper.copy(), situation.positions.clip(lower, upper)
+        for name, direction in situation.wound_up:
+            index = plant.actuator_index(name)
+            (upper if direction > 0 else lower)[index] = positions[index]
+    return lower, upper
 
 
 def only_towards_rest(plant: Plant, stages: Stages, configuration: Configuration) -> Stages:

@@ -202,11 +202,15 @@ class Subproblem:
             p.firmness * AVERAGE_PENALTY,
             np.inf,
         )
+        costs = np.repeat(
+            penalties, [count, closed.size, len(at.misses), len(most) - len(at.misses)]
+        )
+        costs[count : count + closed.size].reshape(-1, self._size)[:] *= p.limit_weights
         return Rows(
             np.concatenate([distances[:, :-1], flat(responses)[:, :-1], of_inputs]),
             np.concatenate([np.full(count, -np.inf), (p.state_lower - closed).ravel(), least]),
             np.concatenate([room, (p.state_upper - closed).ravel(), most]),
-            np.repeat(penalties, [count, closed.size, len(at.misses), len(most) - len(at.misses)]),
+            costs,
         )
 
     def _prices(self, multipliers: Array) -> Prices:

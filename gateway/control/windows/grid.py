@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateway.control.solver.stages import Stages, last_write
+from gateway.control.solver.stages import Stages, free_range, last_write
 from gateway.model import Array, Outage, Plant, Situation
 
 STAGE_COUNT = 48
@@ -25,25 +25,33 @@ class _Absence:
 def plan_stages(
     plant: Plant, situation: Situation, outages: Sequence[Outage], span: float
 ) -> Stages:
+    periods = max(math.ceil(span / plant.period), STAGE_COUNT)
+    switches, breaks = turning_points(plant, situation, outages, periods)
+    return stages_between(plant, situation, outages, graded_edges(switches, periods, breaks))
+
+
+def turning_points(
+    plant: Plant, situation: Situation, outages: Sequence[Outage], periods: int
+) -> tuple[list[int], Array]:
+    """In periods from now: where the calendar switches something, and where the forecast does."""
+    now, forecast = situation.time, situation.forecast
+    switches = {e for each in _absences(plant, situation, outages) for e in (each.first, each.last)}
+    for outage in (each for each in outages if each.actuator in plant.equipment.switches):
+        switches |= set(np.ceil((np.array([outage.start, outage.back]) - now) / plant.period))
+    changes = forecast.changes_within(now, now + periods * plant.period) if forecast else []
+    breaks = np.round((np.array(changes) - now) / plant.period)
+    return sorted({0, *(int(each) for each in switches if 0 < each < periods)}), breaks
+
+
+def stages_between(
+    plant: Plant, situation: Situation, outages: Sequence[Outage], edges: Array
+) -> Stages:
     """Each actuator rests from its hand-over to its window's end and reserve, and then returns."""
     period, inputs = plant.period, plant.inputs
-    absences = _absences(plant, situation, outages)
-    periods = max(math.ceil(span / period), STAGE_COUNT)
-    switches = {edge for each in absences for edge in (each.first, each.last)}
-    for outage in (each for each in outages if each.actuator in plant.equipment.switches):
-        times = np.array([outage.start, outage.back]) - situation.time
-        switches |= set(np.ceil(times / period).tolist())
-    forecast = situation.forecast
-    changes = forecast.changes_within(situation.time, situation.time + span) if forecast else []
-    breaks = np.round((np.array(changes) - situation.time) / period)
-    edges = graded_edges(
-        sorted({0, *(int(each) for each in switches if 0 < each < periods)}), periods, breaks
-    )
-
     durations = np.diff(edges) * period
-    lower, upper = (np.tile(limit, (STAGE_COUNT, 1)) for limit in (inputs.lower, inputs.upper))
+    lower, upper = (np.tile(limit, (len(durations), 1)) for limit in free_range(plant, situation))
     previous = np.clip(situation.positions, inputs.lower, inputs.upper)
-    for each in reversed(absences):
+    for each in reversed(_absences(plant, situation, outages)):
         during = (each.first <= edges[:-1]) & (edges[:-1] < each.last)
         lower[during, each.index] = upper[during, each.index] = each.rest
     previous = np.where(np.isin(inputs.names, list(situation.out)), situation.positions, previous)
@@ -57,16 +65,18 @@ def plan_stages(
     return Stages(durations, lower, upper, max_move, previous)
 
 
-def graded_edges(switches: Sequence[int], end: int, breaks: Array) -> Array:
+def graded_edges(
+    switches: Sequence[int], end: int, breaks: Array, count: int = STAGE_COUNT
+) -> Array:
     """Whole numbers from zero to `end`, with every switch among them.
 
     The stage that is longest for its distance from a switch is split, until there are enough. It
     is split at one of the `breaks` if it has any, so that a price changes where a stage does.
     """
     edges, near = np.array([*switches, end], dtype=float), np.array(switches)
-    if len(edges) + len(breaks) <= STAGE_COUNT // 2:
+    if len(edges) + len(breaks) <= count // 2:
         edges = np.union1d(edges, breaks)
-    while len(edges) <= STAGE_COUNT:
+    while len(edges) <= min(count, end):
         lengths = np.diff(edges)
         middles = edges[:-1] + lengths / 2
         distances = np.abs(middles[:, None] - near).min(axis=1) - lengths / 2

@@ -32,7 +32,7 @@ class HoldTime:
     """The values of the uncertain parameters that make it shortest, the weightiest first."""
 
     def describe(self, plant: Plant) -> str:
-        unit = f" {plant.file.states[self.name].unit}".rstrip()
+        unit = f" {plant.specs[self.name].unit}".rstrip()
         return f"{self.name} reaches its limit of {self.limit:g}{unit}"
 
     def forecast(self, plant: Plant) -> str:
@@ -125,11 +125,13 @@ class HoldPlanner:
         )
 
 
-def first_break(plant: Plant, start: Array, plan: Trajectory) -> HoldTime | None:
+def first_break(
+    plant: Plant, start: Array, plan: Trajectory, tolerance: Array | float = LIMIT_TOLERANCE
+) -> HoldTime | None:
     """Where a plan first passes a limit, or goes further past one that it starts beyond."""
     path, times = np.vstack([start, plan.path]), np.append(0.0, plan.times)
-    excesses = plant.limit_excess(path) - np.maximum(plant.limit_excess(start), 0)
-    if not (broken := np.flatnonzero(excesses.max(axis=1) > LIMIT_TOLERANCE)).size:
+    excesses = plant.limit_excess(path) - np.maximum(plant.limit_excess(start), 0) - tolerance
+    if not (broken := np.flatnonzero(excesses.max(axis=1) > 0)).size:
         return None
     point, states = broken[0], plant.states
     index = int(excesses[point].argmax())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateway.control.mpc.decision import Decision, Mode
+from gateway.control.mpc.decision import Decision, Mode, Source
 from gateway.control.mpc.goal import AT_REST
 from gateway.model import Array, Plant, Reading, Situation
 
@@ -53,6 +53,17 @@ def unrest(
     return None
 
 
+def idle_standby(plant: Plant, reading: Reading, decision: Decision) -> Objection | None:
+    """Whether a machine that the controller counts on has yet to show that it is running."""
+    for index in plant.inputs.steps:
+        name = plant.inputs.names[index]
+        off, position = plant.file.inputs[name].off, position_of(plant, reading, name)
+        is_running = abs(position - off) > AT_REST * plant.input_scale[index]
+        if decision.inputs[index] != off and name not in decision.resting and not is_running:
+            return Objection(f"{name} is not running yet.", is_planned=True)
+    return None
+
+
 def position_of(plant: Plant, reading: Reading, name: str) -> float:
     """The setpoint stands in for a read-back that the site lacks, but not for a bad one."""
     index = plant.actuator_index(name)
@@ -85,6 +96,9 @@ def exposure(
         return shortfall(plant, situation, decision, name, expected=expected)
     if decision.covered.issuperset(without):
         return None
+    if decision.regime.region.evidence == "none":
+        text = f"No schedule is known that keeps the limits without {name}."
+        return Objection(text, is_hazard=expected and decision.source is Source.OPTIMIZER)
     origin, target = decision.memory.origin, decision.regime.configuration
     if origin and without <= set(origin.configuration.offline):
         region = origin.region

@@ -6,7 +6,14 @@ from dataclasses import dataclass, replace
 from gateway.connections.store.records import Window
 from gateway.control.mpc.decision import Decision
 from gateway.control.mpc.goal import AT_REST, Goal
-from gateway.cycle.calendar.clearance import Clearance, Objection, exposure, position_of, unrest
+from gateway.cycle.calendar.clearance import (
+    Clearance,
+    Objection,
+    exposure,
+    idle_standby,
+    position_of,
+    unrest,
+)
 from gateway.cycle.calendar.holds import Hold
 from gateway.cycle.calendar.verdicts import BackgroundVerdicts
 from gateway.cycle.calendar.windows import Evidence, WindowTracker
@@ -60,7 +67,8 @@ class Findings:
             and self.in_control
             and not self.bridged
             and (all(map(self._is_let_go, inputs)) if inputs else is_due)
-            and not self._exposure(name, expected=False),
+            and not self._exposure(name, expected=False)
+            and not idle_standby(plant, self.reading, self.decision),
         )
 
     def objection(self, hold: Hold, clearance: Clearance) -> Objection | None:
@@ -79,6 +87,12 @@ class Findings:
             return Objection(f"{verdict.reason} {verdict.remedy}", is_hazard=True)
         expected = clearance.was_given or not isolation.begun
         if is_actuator and (found := self._exposure(name, expected=expected)):
+            return found
+        if (
+            is_actuator
+            and not clearance.was_given
+            and (found := idle_standby(self.plant, self.reading, self.decision))
+        ):
             return found
         if self.bridged:
             return Objection(f"There is no good measurement of {self.bridged[0]}.", is_planned=True)

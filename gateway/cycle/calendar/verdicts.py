@@ -66,7 +66,11 @@ class BackgroundVerdicts:
         self, booked: Sequence[Outage], present: Situation, conditions: Conditions
     ) -> None:
         """`booked` is in order of booking, and is the same object while it does not change."""
-        basis = conditions, present.failed
+        basis: object = conditions, present.failed
+        if self._plant.is_scheduled and (forecast := present.forecast):
+            # Its verdicts have already looked through every change that was forecast.
+            unforeseen = conditions.vector[np.isnan(forecast.values).all(axis=0)]
+            basis = forecast, unforeseen.tobytes(), conditions.limits, present.failed
         if basis != self._basis:
             self._current.clear()
         if basis != self._basis or (booked is not self._booked and booked != self._booked):

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from gateway.connections.cluster.agents import Actors, Placement
 from gateway.control.cache.native import compiled
+from gateway.control.controllers import AnyController, controller_for
 from gateway.control.estimation.horizon import MovingHorizonEstimator, Sample
-from gateway.control.mpc.controller import Controller
 from gateway.control.mpc.decision import Decision, Memory
 from gateway.control.mpc.goal import Goal
 from gateway.control.solver.solvers import Solvers
@@ -43,9 +43,9 @@ class ControllerHost:
     def estimate(self, samples: Sequence[Sample]) -> tuple[Array, Array] | None:
         return self._estimator.estimate(samples)
 
-    def _new_controller(self, limits: Limits) -> Controller:
+    def _new_controller(self, limits: Limits) -> AnyController:
         agents = self._actors.under(limits) if self._actors else None
-        return Controller(self._plant.narrowed(limits), self._solvers, agents)
+        return controller_for(self._plant.narrowed(limits), self._solvers, agents)
 
     @functools.cached_property
     def _estimator(self) -> MovingHorizonEstimator:

@@ -7,6 +7,7 @@ from gateway.control.design.design import Design, Regime
 from gateway.control.methods.upper_layer import upper_durations
 from gateway.control.mpc.goal import Goal, choose_goal
 from gateway.control.mpc.lempc import stage_durations
+from gateway.control.schedule import grid
 from gateway.cycle.decide.recovery import Recovery
 from gateway.cycle.decide.upper_plans import BackgroundUpperPlans, BackgroundWindowPlans
 from gateway.cycle.estimate.estimator import Estimator, Observation
@@ -45,7 +46,11 @@ class TargetSelector:
             if planner and method == "two_layer"
             else None
         )
-        self._window_plans = BackgroundWindowPlans(plant, planner, journal) if planner else None
+        self._window_plans = (
+            BackgroundWindowPlans(plant, planner, journal)
+            if planner and not plant.is_scheduled
+            else None
+        )
         self._reach = (upper_durations if self._upper_plans else stage_durations)(plant).sum()
 
     def select(self, observation: Observation, regime: Regime | None) -> tuple[Observation, Target]:
@@ -87,6 +92,9 @@ class TargetSelector:
     def _foreseen_until(self, situation: Situation) -> float:
         """As far as anything will look, and no further, since each cycle's record holds it."""
         reach = _HOLD_FORECAST_PERIODS * self._plant.period if situation.out else 0.0
+        if self._plant.is_scheduled:
+            normal = self._parts.designs.normal
+            reach = max(reach, 2 * grid.reach(self._plant, situation, normal))
         planned = self._window_plans and self._window_plans.looks_until(situation)
         return max(situation.time + max(self._reach, reach), planned or situation.time)
 

@@ -70,7 +70,7 @@ class ActuatorWatch:
             self._offline,
             reading.setpoints,
         )
-        self.actual = _first_finite(reading.readbacks, assumed, before)
+        self.actual = self._plant.inputs.snapped(_first_finite(reading.readbacks, assumed, before))
         for index, name in enumerate(names):
             scale, setpoint = self._plant.input_scale[index], reading.setpoints[index]
             gap, last_gap = (

@@ -16,10 +16,11 @@ from gateway.cycle.calendar.windows import WindowTracker
 from gateway.cycle.decide.controller import TimedController
 from gateway.cycle.estimate.actuators import ActuatorWatch
 from gateway.cycle.estimate.observer import Estimate, Observer
-from gateway.cycle.ports import Store
+from gateway.cycle.ports import Laboratory, Store
 from gateway.cycle.record import checkpoint
 from gateway.cycle.record.journal import Journal
 from gateway.model import Array, Limits, Outage, Plant, Reading, Situation
+from gateway.model.reading import LabResult
 
 _LAGS = 5
 _SHORTEST_LAG = 0.01
@@ -66,6 +67,7 @@ class Estimator:
         self._bumpless = bumpless
         self._under_way: list[Outage] = []
         self._just_over: list[Outage] = []
+        self._lab_results: set[int] | None = None
 
     async def observe(self, reading: Reading) -> Observation:
         plant, windows, standing = self._plant, self.windows, reading.standing
@@ -88,6 +90,7 @@ class Estimator:
         out = isolated.union(
             self.actuators.failures, serviced.intersection(plant.equipment.switches)
         )
+        out |= standing.switched_off
         returning = self._was_isolated - out if self._bumpless else frozenset()
         self._just_over = [each for each in self._under_way if each.actuator in returning]
         out |= returning
@@ -113,9 +116,11 @@ class Estimator:
             limits=(*operator_limits, *self.actuators.clamps),
             strengths=tuple(diagnosis.weakened.items()) if diagnosis else (),
             lag=self._expected_lag(),
+            past=estimate.past,
+            wound_up=reading.wound_up,
         )
         self._under_way = situation.under_way
-        self._raise_alarms(situation, estimate, serviced | returning)
+        self._raise_alarms(situation, estimate, serviced | returning | standing.switched_off)
         hindrance = estimate.blind
         if unknown:
             hindrance = f"the position of {', '.join(unknown)} is not known"
@@ -166,7 +171,9 @@ class Estimator:
         if self._store.checkpoint and (
             saved := checkpoint.estimate_from(plant, self._store.checkpoint, reading.time)
         ):
-            self._observer.resume_from(*saved, self._store.checkpoint.get("frozen"))
+            last = self._store.checkpoint
+            past, age = checkpoint.past_from(plant, last), reading.time - last["time"]
+            self._observer.resume_from(*saved, last.get("frozen"), past, age)
         # An actuator that has just dropped to its rest was not there during the period.
         just_out = np.isin(plant.inputs.names, list(isolated - self._was_isolated))
         since_write = (
@@ -177,7 +184,9 @@ class Estimator:
         holds = self.windows.holds.by_key.values()
         bypassed = [hold.name for hold in holds if hold.isolation.begun]
         estimate, samples = (
-            self._observer.update(reading, applied, serviced, bypassed),
+            self._observer.update(
+                reading, applied, serviced, bypassed, self._new_lab_results(reading)
+            ),
             self._observer.samples,
         )
         if (
@@ -188,6 +197,22 @@ class Estimator:
             measured = estimate.disturbances[: plant.mismatch_from]
             return replace(estimate, state=fit[0], disturbances=np.concatenate([measured, fit[1]]))
         return estimate
+
+    def _new_lab_results(self, reading: Reading) -> list[LabResult]:
+        """Those that were there at the start are in the bias that the last gateway left."""
+        known = self._store.lab_results if isinstance(self._store, Laboratory) else ()
+        seen, self._lab_results = self._lab_results, {each.id for each in known}
+        usable = []
+        for result in (each for each in known if seen is not None and each.id not in seen):
+            age = reading.time - result.sampled_at
+            told = f"The laboratory's {result.value:g} for {result.output}"
+            if age >= 0 and self._observer.analysers.remembers(reading.standing.steady - age):
+                usable.append(result)
+                self._journal.tell("laboratory", f"{told} is taken in.")
+            else:
+                why = "is in the future" if age < 0 else "is before this gateway's memory"
+                self._journal.tell("laboratory", f"{told} is not used: its time {why}.", "warning")
+        return usable
 
     def _raise_alarms(
         self, situation: Situation, estimate: Estimate, serviced: frozenset[str]
@@ -210,14 +235,15 @@ class Estimator:
                 f"The DCS clamps {name}, so its limits are narrowed." if name in clamped else "",
                 "warning",
             )
-        for name in (*plant.states.names, *plant.disturbances.names):
+        for name in (*plant.visible.names, *plant.disturbances.names):
             fault = estimate.faults.get(name)
             watch(
                 f"measurement {name}",
                 f"{name} is bad ({fault}), and is not used." if fault else "",
                 "alarm" if name in estimate.frozen else "warning",
             )
-        excesses = plant.states.named(plant.limit_excess(situation.state))
+        excesses = plant.shown(plant.limit_excess(situation.state))
+        excesses |= {each.name: 0.0 for each in situation.limits if each.is_off}
         for name, excess in excesses.items():
             # It clears only back inside, so that a state which rides its limit does not chatter.
             if excess > LIMIT_ALARM_EXCESS or excess <= 0:

@@ -1,17 +1,21 @@
 """From readings to a state, with the model bridging what is missing for a stated time."""
 
+import contextlib
 from collections import deque
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gateway.control.estimation.analysers import Analysers
 from gateway.control.estimation.disturbances import Disturbances
 from gateway.control.estimation.horizon import Sample
 from gateway.control.estimation.kalman import Belief, Hold, KalmanFilter
 from gateway.control.estimation.observability import hidden_drift, sensors
+from gateway.control.estimation.roles import settled_lags
 from gateway.control.estimation.screening import Screen, Screened
-from gateway.model import Array, IntegrationError, Mask, Plant, Reading, vector
+from gateway.model import Array, IntegrationError, Mask, Past, Plant, Reading, vector
+from gateway.model.reading import LabResult
 
 _HELD_SAMPLES = 2
 """A jump is believed after this many, if the model may bridge them."""
@@ -41,6 +45,7 @@ class Estimate:
     """Under noise: the mismatch as it was when it last changed by more than noise explains."""
     is_failing: bool = False
     """Whether it will be too poor in the next cycle, unless a measurement comes back."""
+    past: Past | None = None
 
     @property
     def for_design(self) -> Array:
@@ -58,6 +63,13 @@ class Observer:
         self._belief = self._filter.start(plant.states.initial)
         self._screen = Screen(plant, min(max(bridge_cycles, 1), _HELD_SAMPLES))
         self._disturbances = Disturbances(plant)
+        self.analysers = Analysers(plant)
+        self._unseen: float | None = None
+        """Before the first reading: the seconds since the belief was right, if it ever was."""
+        self._learns_unseen = (
+            np.array([not s.measured for s in plant.specs.values()]) | self.analysers.mask
+        )
+        """A mismatch of one of these drifts on, though no reading of its own comes."""
         self._established = self._belief.mismatch
         self._switches = np.zeros(len(plant.equipment.switches))
         self._last_time: float | None = None
@@ -66,10 +78,18 @@ class Observer:
         self.samples: deque[Sample] = deque(maxlen=plant.file.estimation.horizon)
 
     def resume_from(
-        self, state: Array, mismatch: Array, frozen: Mapping[str, float] | None = None
+        self,
+        state: Array,
+        mismatch: Array,
+        frozen: Mapping[str, float] | None = None,
+        past: Past | None = None,
+        age: float = 0.0,
     ) -> None:
         if self._last_time is None:
-            self._belief = self._filter.start(state, mismatch)
+            self._belief, self._unseen = (
+                replace(self._filter.start(state, mismatch), past=past),
+                age,
+            )
             self._screen.remember(frozen or {})
 
     def forget_mismatch(self, cycles: int) -> None:
@@ -83,6 +103,7 @@ class Observer:
         applied: list[tuple[float, Array]],
         serviced: Collection[str],
         bypassed: Collection[str] = (),
+        lab: Sequence[LabResult] = (),
     ) -> Estimate:
         """`applied` are the inputs since the last reading, each with the steady time of its end.
 
@@ -96,8 +117,17 @@ class Observer:
         refused = self._disturbances.take(reading.disturbances, self._screen.tendency)
         holds = self._holds(applied)
         self._switches = vector([name in bypassed for name in plant.equipment.switches])
-        screened = self._screened(reading, measured, holds, applied[-1][1])
+        prompt = np.where(self.analysers.mask, np.nan, measured)
+        screened = self._screened(reading, prompt, holds, applied[-1][1])
+        if plant.file.outputs:
+            aged = [(reading.time - each.sampled_at, each) for each in lab]
+            results = self.analysers.take(now, measured, screened.prior.state, serviced, aged)
+            good, news = np.fmax([screened.good, screened.news], [results.shown, results.news])
+            screened = replace(
+                screened, good=good, news=news, faults=screened.faults | results.faults
+            )
         self._belief, self._last_time = self._filter.correct(screened.prior, screened.news), now
+        self.analysers.note_correction(screened.prior.state, self._belief.state)
         self._mismatches.append(self._belief.mismatch)
         disturbances = np.concatenate(
             [self._disturbances.present, self._switches, self._belief.mismatch]
@@ -121,6 +151,7 @@ class Observer:
             self._screen.frozen,
             self._establish() if plant.noise.any() else None,
             bool(bad and self._blindness(now, bad, serviced, point, ahead=1)),
+            past=self._belief.past,
         )
 
     def _establish(self) -> Array:
@@ -130,8 +161,8 @@ class Observer:
         size, scale = len(belief.state), plant.mismatch_scale
         point = self._screen.tendency.point
         state, inputs, known = np.split(point, [size, size + len(plant.inputs)])
-        effects = plant.sensitivity(state, inputs, np.append(known, belief.mismatch))
-        effects = np.hstack([np.eye(size), effects / scale[:size, None]])
+        effects = plant.mismatch_effects(state, inputs, np.append(known, belief.mismatch))
+        effects = effects * scale / scale[:size, None]
         change = effects @ ((belief.mismatch - self._established) / scale)
         variances = np.einsum("ij,jk,ik->i", effects, belief.covariance[size:, size:], effects)
         if (change**2 > _SIGNIFICANT**2 * variances).any():
@@ -143,12 +174,18 @@ class Observer:
     ) -> Screened:
         before, disturbances = self._belief, np.append(self._disturbances.present, self._switches)
         # A frozen sensor shows nothing of its mismatch.
-        prior = self._predict(holds, np.isfinite(measured) & self._screen.thawed)
+        watched = np.isfinite(measured) & self._screen.thawed
+        prior = self._predict(holds, watched | self._learns_unseen)
         if prior is None:
             self.samples.clear()
+            before = self._caught_up(holds, inputs, disturbances)
             good, faults = self._screen.first(measured, before.state, Hold(inputs, disturbances, 0))
-            state = np.where(np.isfinite(good), good, before.state)
-            return Screened(self._filter.start(state, before.mismatch), good, good, faults)
+            before = replace(before, state=np.where(np.isfinite(good), good, before.state))
+            return Screened(self._filter.restart(before, inputs, disturbances), good, good, faults)
+        if self._plant.equations.prompt:
+            known = np.append(disturbances, prior.mismatch)
+            point = inputs, known, self._plant.taps_now(inputs, known, prior.past)
+            prior = replace(prior, state=self._plant.with_prompt_outputs(prior.state, *point))
         seconds = sum(hold.seconds for hold in holds)
         mean_inputs = sum(hold.inputs * hold.seconds for hold in holds) / seconds
         hold = Hold(np.asarray(mean_inputs), holds[0].disturbances, seconds)
@@ -156,7 +193,27 @@ class Observer:
         self.samples.append(Sample(before, hold, screened.news))
         if screened.corrected:
             self.samples.clear()
+        if screened.corrected and self._plant.file.outputs:
+            return replace(
+                screened, prior=self._filter.restart(screened.prior, inputs, disturbances)
+            )
         return screened
+
+    def _caught_up(self, holds: list[Hold], inputs: Array, disturbances: Array) -> Belief:
+        """No sensor shows what is on its way, so the model carries that across a gap.
+
+        With nothing to go by, the inputs are taken to have stood where they are.
+        """
+        plant, belief, unseen, self._unseen = self._plant, self._belief, self._unseen, None
+        if not plant.is_scheduled:
+            return belief
+        if unseen is None and not holds:
+            return replace(belief, state=settled_lags(plant, belief.state, inputs, disturbances))
+        with contextlib.suppress(IntegrationError):
+            return self._filter.carry(
+                belief, [Hold(inputs, disturbances, unseen)] if unseen else holds
+            )
+        return belief
 
     def _holds(self, applied: list[tuple[float, Array]]) -> list[Hold]:
         """With the disturbances of the last reading, less any that this one shows up as spikes."""

@@ -78,6 +78,7 @@ class Given:
     absent: tuple[str, ...] = ()
     window_plan: PlanMark | None = None
     lag: float = 0.0
+    wound_up: Named = ()
 
 
 @with_config(ConfigDict(ser_json_inf_nan="strings"))
@@ -103,12 +104,14 @@ _ADAPTER = TypeAdapter(Briefing)
 def plant_mark(plant: Plant) -> str:
     """It changes with whatever would leave a `Given` of no use: the model, or what may move."""
     file, control = plant.file, plant.file.control
-    basis = (
+    basis: tuple[object, ...] = (
         plant.rates.serialize(),
         plant.variable_names,
-        [(spec.measured, spec.noise) for spec in file.states.values()],
+        [(spec.measured, spec.noise) for spec in file.process_variables.values()],
         [(spec.offline, spec.backup, spec.max_rate) for spec in file.inputs.values()],
         (control.period, control.method, control.ready_margin),
         (file.estimation, file.prognosis, file.two_layer),
     )
+    if plant.memories:
+        basis += (plant.equations.taps, plant.memories)
     return hashlib.sha256(repr(basis).encode()).hexdigest()[:16]

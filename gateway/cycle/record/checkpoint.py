@@ -1,10 +1,12 @@
 """What a gateway leaves in each cycle's record, so that it or its standby can carry on."""
 
+import math
 from typing import Any
 
 from gateway.control.mpc.budget import Ledger
 from gateway.cycle.estimate.observer import Estimate
-from gateway.model import Array, Plant, vector
+from gateway.model import Array, Past, Plant, vector
+from gateway.model.past import Series
 
 _ESTIMATE_PERIODS = 100
 """An estimate older than this is not worth starting from."""
@@ -15,6 +17,10 @@ def save(plant: Plant, ledger: Ledger, estimate: Estimate) -> dict[str, Any]:
     rarer = {
         "frozen": estimate.frozen,
         "parameters": plant.uncertainty.named(plant.uncertainty.of(mismatch)),
+        "past": {
+            _sources(plant)[source]: [each.ages[1:].tolist(), each.values.tolist()]
+            for source, each in (estimate.past.series if estimate.past else {}).items()
+        },
     }
     return {
         "time": ledger.time,
@@ -34,9 +40,22 @@ def estimate_from(
 ) -> tuple[Array, Array] | None:
     """The state and the mismatch, if they are recent and the plant still has those states."""
     names = plant.states.names
-    if (
-        set(checkpoint["state"]) != set(names)
-        or not 0 <= now - checkpoint["time"] <= _ESTIMATE_PERIODS * plant.period
+    if set(checkpoint["state"]) != set(names) or not 0 <= now - checkpoint["time"] <= max(
+        [_ESTIMATE_PERIODS * plant.period, *plant.memories.values()]
     ):
         return None
     return vector([checkpoint["state"][name] for name in names]), plant.mismatch_of(checkpoint)
+
+
+def past_from(plant: Plant, checkpoint: dict[str, Any]) -> Past | None:
+    """None unless it has all that the plant needs."""
+    saved, series = checkpoint.get("past", {}), {}
+    for source, memory in plant.memories.items():
+        if (own := saved.get(_sources(plant)[source])) is None:
+            return None
+        series[source] = Series(vector([math.inf, *own[0]]), vector(own[1]), memory)
+    return Past(series) if series else None
+
+
+def _sources(plant: Plant) -> tuple[str, ...]:
+    return *plant.inputs.names, *plant.disturbances.names

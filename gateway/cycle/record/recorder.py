@@ -36,6 +36,8 @@ class Recorder:
         plant, watch = self._plant, self._journal.watch
         self.results[decision.source] += 1
         watch("fallback", "" if decision.source is Source.OPTIMIZER else decision.reason, "warning")
+        names = " and ".join(decision.giving_way)
+        watch("conflict", names and f"The limits conflict, so {names} must give way.", "warning")
         for group in plant.groups if plant.file.control.method == "sequential" else ():
             lost = f"The agent {group} is late or lost, so h moves its inputs."
             watch(f"agent {group}", lost if group in decision.absent else "", "warning")
@@ -70,7 +72,9 @@ def cycle_record(
 ) -> Cycle:
     situation = observation.situation
     profit = float(plant.profit(situation.state, applied, situation.disturbances))
-    measured = plant.states.named(observation.estimate.measured) | plant.disturbances.named(
+    if situation.past:
+        profit -= plant.cost_of_starts(situation.past, applied) * plant.time_unit / plant.period
+    measured = plant.shown(observation.estimate.measured) | plant.disturbances.named(
         observation.reading.disturbances
     )
     return Cycle(
@@ -78,7 +82,7 @@ def cycle_record(
         time=from_seconds(situation.time),
         authority=authority,
         measurements=_storable(measured),
-        estimates=_storable(plant.states.named(situation.state)),
+        estimates=_storable(plant.shown(situation.state)),
         inputs=_storable(plant.inputs.named(applied)),
         moves=_storable(plant.inputs.named(decision.inputs)),
         profit=profit if math.isfinite(profit) else None,
@@ -141,6 +145,7 @@ def as_given(
         absent=decision.absent,
         window_plan=target.window_plan,
         lag=situation.lag,
+        wound_up=situation.wound_up,
     )
 
 

@@ -33,7 +33,7 @@ class Gate:
             return None
         self._windows.take(self._store.windows)
         barred = standing.denied | self._windows.out_by(standing.time + standing.latency)
-        setpoints = safe_setpoints(inputs, limits, barred.union(out))
+        setpoints = safe_setpoints(inputs, limits, barred.union(out, standing.switched_off))
         return Passage(standing, *await self._link.write(setpoints, limits))
 
     async def beat(self, passage: Passage) -> None:
@@ -43,8 +43,10 @@ class Gate:
 
 
 def safe_setpoints(inputs: Array, limits: Variables, out: Collection[str]) -> dict[str, float]:
-    """Only values that are finite, within the limits, and for an actuator in service."""
-    rows = zip(limits.names, inputs.tolist(), limits.lower, limits.upper, strict=True)
+    """Only values that are finite, within the limits, among its steps, and for an actuator in service."""
+    rows = zip(
+        limits.names, limits.snapped(inputs).tolist(), limits.lower, limits.upper, strict=True
+    )
     return {
         name: float(min(max(value, lower), upper))
         for name, value, lower, upper in rows

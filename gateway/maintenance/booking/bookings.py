@@ -104,9 +104,14 @@ class Bookings:
             return replace(
                 settled, state=regime.best.states, positions=regime.best.inputs, out=frozenset(out)
             )
+        known = (
+            self._plant.states.named(settled.state)
+            | cycle.checkpoint.get("state", {})
+            | cycle.estimates
+        )
         return replace(
             settled,
-            state=vector([cycle.estimates[name] for name in self._plant.states.names]),
+            state=vector([known[name] for name in self._plant.states.names]),
             positions=vector([cycle.inputs[name] for name in self._plant.inputs.names]),
             out=frozenset(cycle.configuration),
         )
@@ -234,7 +239,7 @@ class Bookings:
             return None, 0.0
         age = (datetime.now(UTC) - last.recorded_at).total_seconds()
         same_model = (set(cycle.estimates), set(cycle.inputs)) == (
-            set(plant.states.names),
+            set(plant.visible.names),
             set(plant.inputs.names),
         )
         if not same_model or abs(age) > max(_RECENT_SECONDS, _RECENT_PERIODS * plant.period):

@@ -12,7 +12,7 @@ class UnnamedError(BadInputError):
 
 def named_in(plant: Plant, summary: str) -> tuple[str, str]:
     """The actuator or sensor, and what else the summary says."""
-    sensors = [name for name, spec in plant.file.states.items() if spec.measured]
+    sensors = [name for name, spec in plant.specs.items() if spec.measured]
     lead, _, rest = (part.strip() for part in summary.partition(":"))
     if name := plant.equipment.called(lead):
         return name, rest

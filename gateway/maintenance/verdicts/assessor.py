@@ -73,6 +73,8 @@ class Assessor:
                 how = (
                     f"could do without {booking.actuator} for {format_duration(verdict.hold_time)}"
                 )
+            elif self._library.normal.region.evidence == "none":
+                how = "had a steady state within them if the work ran late"
             elif verdict.outage.reserve is not None:
                 how = "could get to its region if the work ran late"
             reason = f"In a rehearsal every limit held, and the plant {how}."

@@ -7,6 +7,7 @@ from gateway.control.cache.library import Library
 from gateway.control.methods.upper_layer import upper_durations
 from gateway.maintenance.verdicts.preparation import Preparer
 from gateway.maintenance.verdicts.rehearsal import Rehearsal, Rehearser
+from gateway.maintenance.verdicts.schedules import ScheduleRehearser
 from gateway.maintenance.verdicts.what_if import configurations_of, settled_at, shifted
 from gateway.model import Outage, Situation
 
@@ -37,7 +38,7 @@ class Finding:
 class Examiner:
     def __init__(self, library: Library, preparer: Preparer) -> None:
         self.library, self._plant, self._preparer = library, library.plant, preparer
-        self._rehearser = Rehearser(library)
+        self._rehearser = (ScheduleRehearser if library.plant.is_scheduled else Rehearser)(library)
         self._rehearsed: dict[tuple[Outage, ...], Rehearsal] = {}
         has_upper_layer = self._plant.file.control.method == "two_layer"
         self._run_up = float(upper_durations(self._plant).sum()) if has_upper_layer else 0.0
@@ -51,6 +52,8 @@ class Examiner:
     def examine(self, prepared: list[Outage], present: Situation) -> Finding:
         """By a plan where that is the only way or clearly the cheaper one, and else by regions."""
         lack, finding = self.lack(prepared), None
+        if self._plant.is_scheduled:
+            return self._by_schedule(prepared, present, lack)
         for ridden, ride in self._preparer.rides.options(prepared, present, exposed=bool(lack)):
             if ride.trouble:
                 broken = Rehearsal(broken_at=ridden[0].start + ride.kept_for)
@@ -66,6 +69,15 @@ class Examiner:
         if present.forecast and self._run_up and not plain.trouble:
             return self.with_enough_lead(prepared, present).costing(plain.rehearsal.cost)
         return plain
+
+    def _by_schedule(self, prepared: list[Outage], present: Situation, lack: str) -> Finding:
+        if self.library.normal.region.evidence == "none":
+            ridden = [self._preparer.for_schedule(each, exposed=bool(lack)) for each in prepared]
+            finding = self.with_enough_lead(ridden, present)
+            return replace(finding, trouble=finding.trouble and f"{lack} {finding.trouble}".strip())
+        if lack:
+            return Finding(prepared, present, Rehearsal(), lack)
+        return self.with_enough_lead(prepared, present)
 
     def starting_from(self, start: Situation, outages: list[Outage]) -> Finding:
         rehearsal = self._rehearser.rehearse(start, outages)

@@ -7,6 +7,7 @@ from gateway.control.cache.library import Library
 from gateway.control.design.design import Regime
 from gateway.control.design.transition import TransitionPlanner
 from gateway.control.mpc.goal import lead_time
+from gateway.control.windows.plan import reserve_for
 from gateway.maintenance.verdicts.rides import RideFinder
 from gateway.maintenance.verdicts.what_if import acting_parts, together
 from gateway.model import Outage, Situation
@@ -14,6 +15,7 @@ from gateway.model import Outage, Situation
 _UNKNOWN_WAY = 40
 """The periods allowed for a transition that was not found."""
 _SHARES_OF_LEAD = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1)
+_STOCKING_LENGTHS = 3
 _NEAR_LEADS = 3
 """Within this many lead times of a window, the present state matters to it."""
 
@@ -51,12 +53,20 @@ class Preparer:
             leads |= dict.fromkeys(own, max(leads[each] for each in own))
         return [replace(outage, lead=leads[outage.booking]) for outage in resting]
 
+    def for_schedule(self, outage: Outage, *, exposed: bool) -> Outage:
+        """With its reserve and, if it is `exposed`, the time to stock up."""
+        plant = self._plant
+        reserve = reserve_for(plant, outage, plant.file.control.overrun)
+        stocking = exposed * _STOCKING_LENGTHS * (outage.end - outage.start + reserve)
+        early = plant.ready_margin + 2 * plant.period
+        return replace(outage, reserve=reserve, lead=max(outage.lead or 0.0, stocking), early=early)
+
     def notices(self, outage: Outage, present: Situation) -> list[float]:
         """How much notice might make it safe, the least first.
 
         A plan's lead time is the cheapest, and it can make do with much less.
         """
-        if ride := self.rides.alone(outage):
+        if not self._plant.is_scheduled and (ride := self.rides.alone(outage)):
             return [] if ride.trouble else [ride.lead * share for share in _SHARES_OF_LEAD]
         lead = self.prepare([outage], present)[0].lead or 0.0
         return [lead, 3 * lead]
@@ -112,6 +122,13 @@ class Preparer:
 
     def reach_of(self, outage: Outage) -> float:
         """As `reach`, and also for a window that a plan rides out, where its length matters."""
+        if self._plant.is_scheduled:
+            exposed = not self._library.design(
+                self._library.configuration([outage.actuator])
+            ).regime
+            return max(
+                self.reach(outage.actuator), self.for_schedule(outage, exposed=exposed).lead or 0.0
+            )
         ride = self.rides.typical(outage)
         return max(self.reach(outage.actuator), ride.lead, ride.recovery)
 
@@ -125,6 +142,8 @@ class Preparer:
         return self._reaches[actuator]
 
     def _seconds(self, start: Situation, regime: Regime) -> float:
+        if regime.region.evidence == "none":
+            return regime.settling / 2
         route = self._planner.route(replace(start, outages=()), regime.region)
         return route.seconds if route else self._unknown
 

@@ -17,7 +17,15 @@ from gateway.maintenance.steering.renewal import at_once
 from gateway.maintenance.steering.upper_plans import UpperPlans
 from gateway.maintenance.steering.window_plans import WindowPlans
 from gateway.maintenance.verdicts.what_if import as_booked, later, together
-from gateway.model import LIMIT_TOLERANCE, Array, IntegrationError, Integrator, Outage, Situation
+from gateway.model import (
+    LIMIT_TOLERANCE,
+    Array,
+    IntegrationError,
+    Integrator,
+    Outage,
+    Plant,
+    Situation,
+)
 from gateway.model.integrator import SAMPLES
 
 _CALM_HORIZONS = 2
@@ -105,17 +113,17 @@ class Rehearser:
                 break
             if decision.source is Source.SHED or progress.stalled > _LOST_STEPS:
                 lost = f"the plant cannot get to the region for {decision.regime.configuration}"
-                return _failed(result, lost, situation.time)
+                return failed(result, lost, situation.time)
             inputs, run.memory = decision.inputs, decision.memory
             try:
                 motion = self._integrator.advance(
                     situation.state, inputs, situation.disturbances, plant.period
                 )
             except IntegrationError:
-                return _failed(replace(result, excess=math.inf), "it runs away", situation.time)
+                return failed(replace(result, excess=math.inf), "it runs away", situation.time)
             loss = (normal.best.profit - motion.mean_profit) * plant.period
             result = replace(result, cost=result.cost + loss)
-            result = self._note_limits(result, motion.path, situation.time)
+            result = with_limits_noted(plant, result, motion.path, situation.time, plant.period)
             moved = replace(situation, state=motion.end, positions=inputs)
             run.situation = later(moved, situation.time + plant.period)
             if progress.calm >= self._calm_steps and (skip := self._skippable(run, goal)):
@@ -198,20 +206,23 @@ class Rehearser:
         begun = {each.booking for each in situation.outages if since < each.start <= situation.time}
         return replace(result, unprepared=result.unprepared | begun)
 
-    def _note_limits(self, result: Rehearsal, path: Array, time: float) -> Rehearsal:
-        excesses, states = self._plant.limit_excess(path), self._plant.states
-        if excesses.max() <= max(result.excess, LIMIT_TOLERANCE):
-            return result
-        sample, index = np.unravel_index(excesses.argmax(), excesses.shape)
-        peak, unit = path[sample, index], f" {states.units[index]}".rstrip()
-        limit = np.clip(peak, states.lower[index], states.upper[index])
-        trouble = f"{states.names[index]} would reach {peak:.5g}{unit}, past its limit of {limit:g}"
-        kept = (excesses.max(axis=1) > LIMIT_TOLERANCE).argmax() / SAMPLES * self._plant.period
-        broken_at = min(result.broken_at, time + float(kept))
-        return replace(result, excess=float(excesses.max()), trouble=trouble, broken_at=broken_at)
+
+def with_limits_noted(
+    plant: Plant, result: Rehearsal, path: Array, time: float, seconds: float
+) -> Rehearsal:
+    excesses, states = plant.limit_excess(path), plant.states
+    if excesses.max() <= max(result.excess, LIMIT_TOLERANCE):
+        return result
+    sample, index = np.unravel_index(excesses.argmax(), excesses.shape)
+    peak, unit = path[sample, index], f" {states.units[index]}".rstrip()
+    limit = np.clip(peak, states.lower[index], states.upper[index])
+    trouble = f"{states.names[index]} would reach {peak:.5g}{unit}, past its limit of {limit:g}"
+    kept = (excesses.max(axis=1) > LIMIT_TOLERANCE).argmax() / SAMPLES * seconds
+    broken_at = min(result.broken_at, time + float(kept))
+    return replace(result, excess=float(excesses.max()), trouble=trouble, broken_at=broken_at)
 
 
-def _failed(result: Rehearsal, trouble: str, time: float) -> Rehearsal:
+def failed(result: Rehearsal, trouble: str, time: float) -> Rehearsal:
     return replace(result, trouble=result.trouble or trouble, broken_at=min(result.broken_at, time))
 
 

@@ -96,7 +96,7 @@ def _value(
 def _limits(
     expect: Expect, when: When, plant: Plant, trace: Trace, within: Mask
 ) -> tuple[bool, str]:
-    states = np.column_stack([trace[name][within] for name in plant.states.names])
+    states = np.column_stack([trace[name][within] for name in plant.visible.names])
     excesses = plant.limit_excess(states)
     row, column = np.unravel_index(excesses.argmax(), excesses.shape)
     name, time = plant.states.names[column], trace.times[within][row]

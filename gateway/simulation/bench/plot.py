@@ -19,7 +19,7 @@ def outcome_figure(outcome: Outcome) -> Figure:
     file, plant, trace = outcome.scenario.file, outcome.scenario.plant, outcome.trace
     named = {each.name for kind in (file.sensor, file.actuator, file.change) for each in kind}
     named |= {each.actuator for each in file.window} | {each.value or "" for each in file.expect}
-    usual = [*plant.inputs.names, "profit", *plant.states.names]
+    usual = [*plant.inputs.names, "profit", *plant.visible.names]
     chosen = list(dict.fromkeys([*(name for name in trace.names if name in named), *usual]))
     names = [name for name in trace.names if name in chosen[:_MOST_PANELS]]
     figure, grid = panels(len(names), file.duration)

@@ -7,10 +7,10 @@ from typing import TypeVar
 
 from gateway.connections.store.records import Cycle
 from gateway.control.cache.library import Library
+from gateway.control.controllers import AnyController, controller_for
 from gateway.control.design.conditions import Conditions
 from gateway.control.design.design import Design, Regime
 from gateway.control.design.upper_plan import UpperPlan
-from gateway.control.mpc.controller import Controller
 from gateway.control.mpc.decision import Memory
 from gateway.control.mpc.goal import Goal, choose_goal
 from gateway.control.mpc.optimizer import Attempt, Optimizer
@@ -79,6 +79,8 @@ class AsGiven:
             strengths=given.strengths,
             setpoints=given.setpoints,
             lag=given.lag,
+            past=checkpoint.past_from(plant, cycle.checkpoint),
+            wound_up=given.wound_up,
         )
 
     def _goal(self, situation: Situation, given: Given) -> Goal:
@@ -108,12 +110,12 @@ class AsGiven:
         regime = library.design(ALL_IN_SERVICE).regime
         return regime or self._planner.library(Conditions.nominal(self._plant)).normal
 
-    def _new_controller(self, limits: Limits, absent: tuple[str, ...]) -> Controller:
+    def _new_controller(self, limits: Limits, absent: tuple[str, ...]) -> AnyController:
         plant, solvers = self._plant.narrowed(limits), self._planner.solvers
         if not absent:
-            return Controller(plant, solvers)
+            return controller_for(plant, solvers)
         optimizer = Optimizer(plant, solvers, Integrator(plant, tolerance=1e-6, profit=False))
-        return Controller(plant, solvers, _AgentsWithout(absent, optimizer))
+        return controller_for(plant, solvers, _AgentsWithout(absent, optimizer))
 
 
 def _followed(

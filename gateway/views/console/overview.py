@@ -138,7 +138,7 @@ def overview(plant: Plant, snapshot: Snapshot | None) -> Overview:
         speed=snapshot.rate,
         limits={
             name: (finite(low), finite(high))
-            for group in (narrowed.states, narrowed.inputs)
+            for group in (narrowed.visible, narrowed.inputs)
             for name, low, high in zip(group.names, group.lower, group.upper, strict=True)
         },
         alarms=alarms,
@@ -158,6 +158,8 @@ def overview(plant: Plant, snapshot: Snapshot | None) -> Overview:
             cycle.configuration,
         )
         result.profit, result.fill = cycle.profit, finite(cycle.lyapunov / cycle.level)
+        if plant.is_scheduled and not cycle.lyapunov:
+            result.fill = None
         result.solve_ms, result.prediction = (
             cycle.solve_ms,
             None if stale else _prediction(plant, snapshot),
@@ -222,6 +224,6 @@ def _prediction(plant: Plant, snapshot: Snapshot) -> Prediction | None:
     if (plan := snapshot.plan) is None:
         return None
     times = plan.ends[plan.ends > snapshot.time][:_MOST_PREDICTED]
-    values = dict(zip(plant.states.names, plan.states_at(times).T.tolist(), strict=True))
+    values = dict(zip(plant.visible.names, plan.states_at(times).T.tolist(), strict=False))
     values |= dict(zip(plant.inputs.names, plan.inputs_at(times).T.tolist(), strict=True))
     return Prediction(times=times.tolist(), values=values)

@@ -125,7 +125,7 @@ def _series(cycles: Sequence[Cycle], name: str) -> Array:
 
 def _telling_states(plant: Plant, cycles: Sequence[Cycle]) -> list[str]:
     """Those limited on both sides, and then those that come nearest to a limit."""
-    states = plant.states
+    states = plant.visible
     nearness = plant.limit_excess(np.array([_series(cycles, name) for name in states.names]).T).max(
         axis=0
     )

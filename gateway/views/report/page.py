@@ -103,7 +103,7 @@ def _last_cycles(history: History, start: float, end: float) -> list[Cycle]:
 
 
 def _broken_limits(plant: Plant, trend: Trend) -> list[str]:
-    states, broken = plant.states, []
+    states, broken = plant.visible, []
     for index, name in enumerate(states.names):
         spans = [extremes[name] for _, extremes in trend.points if name in extremes]
         slack = LIMIT_TOLERANCE * plant.state_scale[index]

@@ -23,7 +23,7 @@ def trend_pictures(
     """By title, an SVG picture as a data URL."""
     groups = {
         name: group
-        for group in (plant.states, plant.inputs, plant.disturbances)
+        for group in (plant.visible, plant.inputs, plant.disturbances)
         for name in group.names
     }
     titles = {"profit": f"profit, {plant.profit_unit}", FILL: "V as a share of the region's level"}

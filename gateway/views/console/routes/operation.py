@@ -46,8 +46,8 @@ class Narrowing(Body):
 
 @router.get("/api/plant")
 def describe_plant(backend: WithBackend) -> Description:
-    plant, states = backend.plant, backend.plant.file.states
-    groups = {"state": plant.states, "input": plant.inputs, "disturbance": plant.disturbances}
+    plant, states = backend.plant, backend.plant.specs
+    groups = {"state": plant.visible, "input": plant.inputs, "disturbance": plant.disturbances}
     return Description(
         name=plant.name,
         period=plant.period,

@@ -1,0 +1,134 @@
+"""From a first guess to the best schedule, by changes that an exact prediction bears out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gateway.control.schedule.cost import Cost, ProfitSlopes
+from gateway.control.schedule.grid import Grid, switched_periods
+from gateway.control.schedule.prediction import Prediction, Predictor
+from gateway.control.schedule.program import (
+    LIMIT_PENALTY,
+    Program,
+    by_rank,
+    rows_of,
+    solve_continuous,
+)
+from gateway.control.schedule.switching import Switching
+from gateway.control.solver.problem import Problem, Trajectory
+from gateway.model import (
+    LIMIT_TOLERANCE,
+    Array,
+    IntegrationError,
+    Integrator,
+    Plant,
+    Situation,
+    middles,
+)
+
+_MOST_ROUNDS = 6
+_SHRINK = 0.3
+_SMALL = 0.02
+"""Of each range. After a smaller change, the next cycle can carry on."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Outcome:
+    prediction: Prediction
+    change: Array
+    error: float
+    """How far the limits are broken beyond what the program expected, in scales."""
+    merit: float
+
+
+class Search:
+    """For one problem."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        tools: tuple[Integrator, ProfitSlopes],
+        situation: Situation,
+        problem: Problem,
+        grid: Grid,
+    ) -> None:
+        self._plant, self._situation, self._problem, self._grid = plant, situation, problem, grid
+        self._predictor = Predictor(plant, tools[0], situation, grid)
+        self._cost = Cost(plant, tools[1], problem, grid, self._predictor.outlook)
+        self._is_exact = bool(plant.linear) and not len(tools[1].curved)
+
+    def best(self, guess: Trajectory | None, *, is_whole: bool = True) -> Prediction | None:
+        """None if the solvers give up. Only if it `is_whole` do switched inputs keep their rules."""
+        if (around := self._first(guess)) is None:
+            return None
+        found, radius = None, 1.0
+        for _ in range(_MOST_ROUNDS):
+            outcome = self._improved(around, radius, is_whole=is_whole)
+            if self._is_exact:
+                return outcome and outcome.prediction
+            if outcome is None:
+                radius *= _SHRINK
+                continue
+            size = float(np.abs(outcome.change).max())
+            is_borne_out = outcome.error < LIMIT_TOLERANCE
+            # A guess may break a switched input's rules, so only a solution can be fallen back on.
+            is_first = found is None and bool(self._plant.inputs.steps)
+            if is_first or is_borne_out or outcome.merit < self._merit(around):
+                found = around = outcome.prediction
+                if is_borne_out and (size < _SMALL or self._plant.inputs.steps):
+                    break
+            elif self._plant.inputs.steps or size < _SMALL:
+                return around
+            else:
+                found, radius = around, _SHRINK * size
+        return found
+
+    def _first(self, guess: Trajectory | None) -> Prediction | None:
+        stages = self._grid.stages
+        still = np.tile(stages.previous, (len(stages), 1))
+        for inputs in ([guess.inputs_at(middles(stages.durations))] if guess else []) + [still]:
+            rows = [stages.previous]
+            for stage, row in enumerate(inputs):
+                rows.append(stages.admit(row, stage, rows[-1]))
+            try:
+                return self._predictor.predict(np.array(rows[1:]))
+            except IntegrationError:
+                continue
+        return None
+
+    def _improved(self, around: Prediction, radius: float, *, is_whole: bool) -> _Outcome | None:
+        plant, stages, scale = self._plant, self._grid.stages, self._plant.input_scale
+        slopes = self._predictor.slopes(around)
+        rows, ranks = rows_of(plant, self._problem, self._grid, around, slopes)
+        radii = np.where(np.isin(np.arange(len(scale)), list(plant.inputs.steps)), 1.0, radius)
+        lower = np.maximum((stages.lower - around.inputs) / scale, -radii).ravel()
+        upper = np.minimum((stages.upper - around.inputs) / scale, radii).ravel()
+        program = Program(*self._cost.model(around, slopes), lower, upper, rows)
+        mixed = Switching(plant, self._situation, self._grid, self._cost, around, is_whole).solve
+        change = None if plant.inputs.steps else by_rank(program, ranks, solve_continuous)
+        if change is None and (change := by_rank(program, ranks, mixed)) is None:
+            return None
+        inputs = around.inputs + change.reshape(around.inputs.shape) * scale
+        inputs = inputs.clip(stages.lower, stages.upper)
+        for stage in range(switched_periods(plant) * is_whole):
+            is_free = stages.lower[stage] < stages.upper[stage]
+            inputs[stage, is_free] = plant.inputs.snapped(inputs[stage])[is_free]
+        try:
+            prediction = self._predictor.predict(inputs)
+        except IntegrationError:
+            return None
+        expected = around.path.copy()
+        expected[:, : len(plant.visible)] += (
+            slopes.visible @ change * plant.state_scale[: len(plant.visible)]
+        )
+        error = float((self._excesses(prediction.path) - self._excesses(expected)).max())
+        return _Outcome(prediction, change, error, self._merit(prediction))
+
+    def _excesses(self, path: Array) -> Array:
+        problem = self._problem
+        beyond = np.maximum(problem.state_lower - path, path - problem.state_upper)
+        return beyond.clip(0.0) / self._plant.state_scale
+
+    def _merit(self, prediction: Prediction) -> float:
+        broken = self._grid.lengths @ self._excesses(prediction.path) @ self._plant.limit_weights
+        return self._cost.value(prediction) + LIMIT_PENALTY * float(broken) / self._plant.period

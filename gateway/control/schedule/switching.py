@@ -1,0 +1,133 @@
+"""Inputs that take only some values: their run and rest times, their starts, and the search."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import eye_array
+
+from gateway.control.schedule.cost import Cost
+from gateway.control.schedule.grid import Grid, switched_periods
+from gateway.control.schedule.mixed import MixedProgram
+from gateway.control.schedule.prediction import Prediction
+from gateway.control.schedule.program import Program, solve_continuous
+from gateway.model import Array, Indexes, Plant, Situation, vector
+from gateway.model.past import DAY
+
+_ROUNDS = 3
+"""Of outer approximation, where the cost is curved in a continuous input."""
+_CLOSE = 1e-2
+_TIME_SHARE = 0.1
+_LONGEST = 10.0
+"""A search may take this share of the period, and at most this many seconds."""
+_JITTER = 0.02
+"""Of a period. A run or rest time that is this nearly over is over."""
+_LATE_STANDBY = 3.0
+"""The cost of starting a machine only as another stops for a window, and not a period before."""
+_LEAST_START_COST = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Switching:
+    """Without `is_whole`, every stage is a duty cycle, which is far quicker to solve."""
+
+    plant: Plant
+    situation: Situation
+    grid: Grid
+    cost: Cost
+    around: Prediction
+    is_whole: bool = True
+
+    def solve(self, program: Program, start: Array) -> Array | None:
+        """HiGHS chooses the switched inputs, and then the quadratic program the others."""
+        plant, mixed = self.plant, MixedProgram()
+        changes = mixed.variables(program.gradient, program.lower, program.upper)
+        rows, is_soft = program.rows, np.isfinite(program.rows.penalties)
+        slacks = mixed.variables(np.tile(rows.penalties[is_soft], (2, 1)))
+        ones = eye_array(len(is_soft)).tocsc()[:, is_soft]
+        terms = (rows.matrix, changes), (ones, slacks[0]), (-ones, slacks[1])
+        mixed.rows(rows.lower, rows.upper, *terms)
+        by_input = changes.reshape(self.around.inputs.shape)
+        for index in plant.inputs.steps:
+            self._add_input(mixed, index, by_input[:, index])
+        is_switched = np.isin(changes % len(plant.inputs), list(plant.inputs.steps))
+        curved = program.hessian * np.outer(~is_switched, ~is_switched)
+        bend, found = mixed.variables(np.ones(1)), None
+        for _ in range(_ROUNDS):
+            if (solution := mixed.solve(min(_TIME_SHARE * plant.period, _LONGEST))) is None:
+                break
+            chosen = solution[changes]
+            lower, upper = (
+                np.where(is_switched, chosen, e) for e in (program.lower, program.upper)
+            )
+            smooth = solve_continuous(replace(program, lower=lower, upper=upper), chosen)
+            found = chosen if smooth is None else smooth
+            slope = curved @ found
+            if slope @ found / 2 <= solution[bend[0]] + _CLOSE:
+                break
+            mixed.rows(-slope @ found / 2, np.inf, (np.ones((1, 1)), bend), (-slope[None], changes))
+        return found
+
+    def _add_input(self, mixed: MixedProgram, index: int, changes: Indexes) -> None:
+        """A variable for each stage and each value but the one at which it is off."""
+        plant, stages = self.plant, self.grid.stages
+        spec, count = list(plant.file.inputs.values())[index], len(stages)
+        values = vector([value for value in plant.inputs.steps[index] if value != spec.off])
+        costs = self.cost.of_steps(self.around, index, np.append(spec.off, values))
+        # An actuator that is out may have been left anywhere.
+        is_free = stages.lower[:, index] < stages.upper[:, index]
+        is_whole = np.arange(count) < self.is_whole * switched_periods(plant)
+        chosen = mixed.variables(
+            costs[:, 1:] - costs[:, :1], 0.0, 1.0, (is_whole & is_free)[:, None]
+        )
+        running = np.kron(np.eye(count), np.ones(len(values)))
+        sizes = np.kron(np.eye(count), (values - spec.off) / plant.input_scale[index])
+        places = (self.around.inputs[:, index] - spec.off) / plant.input_scale[index]
+        mixed.rows(places, places, (sizes, chosen), (-np.eye(count), changes))
+        mixed.rows(0.0, 1.0, (running, chosen))
+        if is_whole.any():
+            self._add_rules(mixed, index, running[is_whole], chosen)
+
+    def _add_rules(self, mixed: MixedProgram, index: int, running: Array, chosen: Indexes) -> None:
+        """Rajan and Takriti's (2005) inequalities. The calendar overrules a least run time."""
+        plant, stages, count = self.plant, self.grid.stages, len(running)
+        spec, times = list(plant.file.inputs.values())[index], self.grid.edges[:count]
+        was_on, since, earlier = float(stages.previous[index] != spec.off), math.inf, np.zeros(0)
+        if past := self.situation.past:
+            series = past.series[index].after(stages.previous[index], 0.0)
+            since, earlier = series.spells(spec.off)
+        costs = (
+            max(self.cost.of_money(spec.start_cost), _LEAST_START_COST) + self._lateness()[:count]
+        )
+        starts, stops = mixed.variables(costs, 0.0, 1.0), mixed.variables(np.zeros(count), 0.0, 1.0)
+        ones, first = np.eye(count), np.where(times == 0, was_on, 0.0)
+        turns = np.diff(running, axis=0, prepend=0.0)
+        mixed.rows(first, first, (turns, chosen), (-ones, starts), (ones, stops))
+
+        ago, jitter = times[:, None] - times, _JITTER * plant.period
+        low, high = stages.lower[:count, index], stages.upper[:count, index]
+        may_run, may_stop = (
+            (low != spec.off) | (high != spec.off),
+            (low <= spec.off) & (spec.off <= high),
+        )
+        for least, turned, sign, may, is_now in (
+            (spec.min_on, starts, 1.0, may_run, was_on),
+            (spec.min_off, stops, -1.0, may_stop, 1 - was_on),
+        ):
+            within = ((ago >= 0) & (ago < max(least - jitter, jitter))).astype(float)
+            owed = is_now * (times + since < least - jitter) * np.logical_and.accumulate(may)
+            # A run may be cut short only if it had begun before the window was known.
+            most = (sign < 0) - owed
+            mixed.rows(-np.inf, most, (within, turned), (-sign * running, chosen))
+        if spec.max_starts:
+            made = (times[:, None] + earlier < DAY - jitter).sum(axis=1)
+            within = ((ago >= 0) & (ago < DAY - jitter)).astype(float)
+            mixed.rows(-np.inf, np.maximum(spec.max_starts - made, 0), (within, starts))
+
+    def _lateness(self) -> Array:
+        """By stage: what a start costs on top, if another machine is handed over then."""
+        stages, switched = self.grid.stages, list(self.plant.inputs.steps)
+        is_resting = (stages.lower == stages.upper)[:, switched]
+        was_resting = np.isin(self.plant.inputs.names, list(self.situation.out))[switched]
+        comes_to_rest = is_resting & ~np.vstack([was_resting, is_resting[:-1]])
+        return _LATE_STANDBY * comes_to_rest.any(axis=1)

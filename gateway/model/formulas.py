@@ -1,0 +1,156 @@
+"""All the formulas of a plant file, checked and in the order in which they can be worked out."""
+
+import graphlib
+import math
+from collections.abc import Mapping
+
+import casadi as ca
+
+from gateway.base.errors import BadInputError, suggest
+from gateway.model.arrays import vector
+from gateway.model.formula import (
+    FOLDING_FUNCTIONS,
+    UNARY_FUNCTIONS,
+    Formula,
+    FormulaError,
+    parse,
+)
+from gateway.model.plant_file import PlantFile
+from gateway.model.symbolic import EXACT, GUARDED, Operations, curve, evaluate
+from gateway.model.unknowns import first_solution, solution
+
+PROFIT = "economics.profit"
+_CSV_COLUMNS = ("time", "profit")
+_IN_RESULTS = ("states", "outputs", "inputs", "disturbances")
+
+
+class Formulas:
+    def __init__(self, file: PlantFile) -> None:
+        self._file, self._known = file, _declared_names(file)
+        texts = {name: (f"expressions.{name}", text) for name, text in file.expressions.items()}
+        texts |= {
+            name: (f"outputs.{name}.value", spec.value)
+            for name, spec in file.outputs.items()
+            if spec.value is not None
+        }
+        named = {name: self._parse(*each) for name, each in texts.items()}
+        self._formulas = {texts[name][0]: named[name] for name in _in_order(named, self._known)}
+        self._defines = {key: name for name, (key, _) in texts.items()}
+        self._residuals = [f"unknowns.{name}.residual" for name in file.unknowns]
+        others = dict(
+            zip(self._residuals, (s.residual for s in file.unknowns.values()), strict=True)
+        )
+        others |= {f"states.{name}.rate": state.rate for name, state in file.states.items()}
+        others[PROFIT] = file.economics.profit
+        self._formulas |= {key: self._parse(key, text) for key, text in others.items()}
+        self._unknowns = ca.SX.sym("unknowns", len(file.unknowns))
+        self._guess = self._solution = vector([spec.initial for spec in file.unknowns.values()])
+        self.initial = self._at_start()
+        """By name, the initial value of each variable."""
+
+    def results(
+        self, variables: Mapping[str, ca.SX], biases: Mapping[str, ca.SX]
+    ) -> dict[str, ca.SX]:
+        """By key. The `biases` are added to the outputs of those names."""
+        results = self._evaluate(variables, GUARDED, biases)
+        if not self._residuals:
+            return results
+        residuals = ca.vertcat(*(results[key] for key in self._residuals))
+        solved = solution(self._unknowns, residuals, self._solution, self._guess)
+        return self._with_unknowns(results, solved)
+
+    def _at_start(self) -> dict[str, float]:
+        file = self._file
+        specs = file.states | file.outputs | file.inputs | file.disturbances
+        initial = {name: spec.initial for name, spec in specs.items() if spec.initial is not None}
+        for out in (*file.switches, None):
+            values = {name: ca.SX(value) for name, value in initial.items()}
+            values |= switched_parameters(file, {out: ca.SX(1)} if out else {})
+            results = self._evaluate(values, EXACT, {})
+            if self._residuals:
+                residuals = ca.vertcat(*(results[key] for key in self._residuals))
+                names = list(file.unknowns)
+                self._solution = first_solution(names, self._unknowns, residuals, self._guess)
+                results = self._with_unknowns(results, ca.SX(self._solution))
+            _check_finite(
+                results, f"the initial point with {out} out" if out else "the initial point"
+            )
+        return initial | {
+            name: float(results[key]) for key, name in self._defines.items() if name in file.outputs
+        }
+
+    def _evaluate(
+        self, variables: Mapping[str, ca.SX], operations: Operations, biases: Mapping[str, ca.SX]
+    ) -> dict[str, ca.SX]:
+        file, results = self._file, {}
+        values = {name: ca.SX(value) for name, value in file.parameters.items()} | dict(variables)
+        values |= {name: self._unknowns[index] for index, name in enumerate(file.unknowns)}
+        operations = {**operations, **{n: curve(each.x, each.y) for n, each in file.tables.items()}}
+        for key, formula in self._formulas.items():
+            results[key] = evaluate(formula, values, operations)
+            if name := self._defines.get(key):
+                values[name] = results[key] = results[key] + biases.get(name, 0)
+        return results
+
+    def _with_unknowns(self, results: dict[str, ca.SX], values: ca.SX) -> dict[str, ca.SX]:
+        solved = ca.substitute(list(results.values()), [self._unknowns], [values])
+        return dict(zip(results, solved, strict=True))
+
+    def _parse(self, key: str, text: str) -> Formula:
+        try:
+            formula = parse(text, self._file.tables)
+        except FormulaError as error:
+            raise BadInputError(f"{key}: {error}") from None
+        for name in formula.names:
+            if name not in self._known:
+                raise BadInputError(f"{key}: unknown name '{name}'. {suggest(name, self._known)}")
+        return formula
+
+
+def switched_parameters(file: PlantFile, switches: Mapping[str, ca.SX]) -> dict[str, ca.SX]:
+    """The parameters that equipment changes. The changes of several that are out add up."""
+    values: dict[str, ca.SX] = {}
+    for name, switch in switches.items():
+        for parameter, value in file.equipment[name].parameters.items():
+            usual = file.parameters[parameter]
+            values[parameter] = values.get(parameter, usual) + switch * (value - usual)
+    return values
+
+
+def _declared_names(file: PlantFile) -> dict[str, str]:
+    table_of: dict[str, str] = {}
+    for table in ("parameters", "expressions", "unknowns", *_IN_RESULTS):
+        for name in getattr(file, table):
+            if name in table_of:
+                raise BadInputError(
+                    f"{table}.{name}: the name is also in [{table_of[name]}]. Rename one of them."
+                )
+            if name in _CSV_COLUMNS and table in _IN_RESULTS:
+                raise BadInputError(
+                    f"{table}.{name}: results have a column of this name. Rename it."
+                )
+            table_of[name] = table
+    for name in file.tables.keys() & {*UNARY_FUNCTIONS, *FOLDING_FUNCTIONS, "negate"}:
+        raise BadInputError(f"tables.{name}: a function has this name. Rename it.")
+    return table_of
+
+
+def _in_order(named: Mapping[str, Formula], table_of: Mapping[str, str]) -> list[str]:
+    uses = {name: [n for n in formula.names if n in named] for name, formula in named.items()}
+    try:
+        return list(graphlib.TopologicalSorter(uses).static_order())
+    except graphlib.CycleError as error:
+        names = error.args[1]
+        raise BadInputError(
+            f"{table_of[names[0]]}: these form a cycle: {' -> '.join(reversed(names))}. "
+            "Write one of them without the next, or move it to [unknowns]."
+        ) from None
+
+
+def _check_finite(results: Mapping[str, ca.SX], where: str) -> None:
+    for key, result in results.items():
+        if not math.isfinite(float(result)):
+            raise BadInputError(
+                f"{key}: is not finite at {where} (it gives {float(result)}). Look for a "
+                "division by zero, an overflow, or a root or logarithm of a negative number."
+            )
