@@ -11,6 +11,7 @@ NAMES = (
     "windows",
     "rides",
     "lag",
+    "responses",
     "prognosis",
     "history",
     "soak",

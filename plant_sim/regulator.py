@@ -19,7 +19,7 @@ class Regulator:
         self._region: Region | None = None
 
     def commands(self) -> Array:
-        """Where no such feedback exists, as with dead time, the actuators just stay where they are."""
+        """With no such feedback, as under dead time, the actuators just stay where they are."""
         process = self._process
         if (
             settings := (process.permits.tobytes(), process.disturbances.tobytes())

@@ -19,6 +19,7 @@ from gateway.cli.commands import (
     fit,
     history,
     init,
+    lab,
     limits,
     maintenance,
     plan,
@@ -49,6 +50,7 @@ for command in (
     report.report,
     replay.replay,
     fit.fit,
+    lab.lab,
     browse.browse,
     trust.trust,
 ):

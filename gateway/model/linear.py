@@ -5,10 +5,8 @@ from collections.abc import Iterable
 
 import casadi as ca
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
+import scipy
 from scipy.linalg import expm
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order
 
 from gateway.model.arrays import Array, Indexes
 from gateway.model.equations import Equations
@@ -30,10 +28,10 @@ class StepResponse:
     """Of the few states that one drive reaches."""
 
     def __init__(self, a: Array, push: Array, period: float) -> None:
-        links, reached = csr_array(a.T != 0), set[int]()
-        for state in np.flatnonzero(push):
-            reached.update(breadth_first_order(links, state, return_predecessors=False))
-        self.states: Indexes = np.array(sorted(reached), dtype=np.intp)
+        reached = push != 0
+        while (more := reached | a[:, reached].any(axis=1)).sum() > reached.sum():
+            reached = more
+        self.states: Indexes = np.flatnonzero(reached)
         a, push = a[np.ix_(self.states, self.states)], push[self.states]
         times, rows = [0.0], [np.append(np.zeros(len(push)), 1.0)]
         generator = np.block([[a, push[:, None]], [np.zeros((1, len(push) + 1))]])
@@ -44,7 +42,7 @@ class StepResponse:
                 times.append(times[-1] + length)
                 rows.append(onward @ rows[-1])
         values = np.array(rows)[:, :-1]
-        self._spline = CubicHermiteSpline(times, values, values @ a.T + push)
+        self._spline = scipy.interpolate.CubicHermiteSpline(times, values, values @ a.T + push)
 
     def __call__(self, seconds: Array) -> Array:
         """That long after a unit step, with the states along a last axis."""

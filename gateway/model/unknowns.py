@@ -1,10 +1,10 @@
-"""Algebraic variables, solved for inside the equations so that nothing else needs to know of them."""
+"""Algebraic variables, solved for inside the equations so that nothing else knows of them."""
 
 from collections.abc import Sequence
 
 import casadi as ca
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
 from gateway.base.errors import BadInputError
 from gateway.model.arrays import Array, vector
@@ -26,7 +26,7 @@ def first_solution(names: Sequence[str], symbols: ca.SX, residuals: ca.SX, guess
     def slopes(values: Array) -> Array:
         return np.nan_to_num(both(values)[1].full(), posinf=0.0, neginf=0.0)
 
-    found = least_squares(errors, guess, slopes, xtol=1e-14, ftol=1e-14, gtol=None).x
+    found = scipy.optimize.least_squares(errors, guess, slopes, xtol=1e-14, ftol=1e-14, gtol=None).x
     sizes = _sizes(found, guess)
     reach = np.abs(slopes(found)) @ sizes
     if (misses := np.abs(errors(found)) - _SOLVED**2 * reach).max() > 0:

@@ -82,4 +82,16 @@ def _record(plant: Plant, samples: Iterable[Sample]) -> Record:
         return np.array(table, dtype=float).reshape(len(by_time), len(names))
 
     groups = plant.states, plant.inputs, plant.disturbances
-    return Record(np.array(list(by_time)), *(columns(group.names) for group in groups))
+    record = Record(np.array(list(by_time)), *(columns(group.names) for group in groups))
+    for name, spec in plant.file.outputs.items():
+        if spec.is_analysed:
+            _put_back(record.times, record.states[:, plant.states.names.index(name)], spec.delay)
+    return record
+
+
+def _put_back(times: Array, shown: Array, delay: float) -> None:
+    """Leave each of an analyser's results only in the row at which its sample was taken."""
+    is_new = np.isfinite(shown) & (shown != np.roll(shown, 1)) & (times - delay > times[:1])
+    rows = np.interp(times[is_new] - delay, times, np.arange(len(times))).round().astype(int)
+    results, shown[:] = shown[is_new], np.nan
+    shown[rows] = results

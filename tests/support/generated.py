@@ -77,6 +77,34 @@ def inventory_plant(seed):
     return plant_from(data), lasts
 
 
+def response_plant(seed, inputs=20, outputs=40, each=5, horizon=100, longest_delay=30):
+    """Each output has that many responses: of first or second order, some with an inverse
+    response, and all with a dead time that is no multiple of the period."""
+    random, table = np.random.default_rng(seed), {}
+    for n in range(outputs):
+        others = random.permutation([m for m in range(inputs) if m != n % inputs])
+        responses = {}
+        for source in (n % inputs, *others[: each - 1]):
+            gain, lag = random.uniform(0.3, 2) * random.choice([-1, 1]), random.uniform(3, 25)
+            shape = random.choice(
+                ["", f" / ({lag / 3}*s + 1)", f" * (1 - {lag / 4}*s) / (2*s + 1)"]
+            )
+            delay = random.uniform(0, longest_delay)
+            responses[f"u{source}"] = f"{gain} * exp(-{delay}*s) / ({lag}*s + 1){shape}"
+        table[f"y{n}"] = {"initial": 0, "min": -1, "max": 1, "response": responses}
+    prices = (f"{random.uniform(-1, 1)} * {name}" for name in (*table, "u0", "u1"))
+    return plant_from(
+        {
+            "name": f"responses-{seed}",
+            "time_unit": "min",
+            "outputs": table,
+            "inputs": {f"u{m}": {"min": -1, "max": 1, "initial": 0} for m in range(inputs)},
+            "economics": {"profit": " + ".join(prices)},
+            "control": {"period": 60, "horizon": horizon},
+        }
+    )
+
+
 def doubtful_window(seed, count=1):
     """A plant of either kind with noisy sensors and uncertain parameters, and a run through like
     windows in which those lie anywhere in their ranges, a third of the time at a corner."""

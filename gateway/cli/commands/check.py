@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import asyncio
 import logging
-from pathlib import Path
 from collections.abc import Sized
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -67,7 +67,9 @@ def _describe(plant: Plant) -> None:
         "disturbance": plant.disturbances,
     }
     parts = ", ".join(
-        f"{len(group)} {word}{'s' * (len(group) != 1)}" for word, group in counts.items()
+        f"{len(group)} {word}{'s' * (len(group) != 1)}"
+        for word, group in counts.items()
+        if len(group) or word == "disturbance"
     )
     print(f"{plant.name} is valid: {parts}, a period of {plant.period:g} s.")
     for name, excess in plant.states.named(plant.limit_excess(plant.states.initial)).items():

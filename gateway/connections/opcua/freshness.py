@@ -13,15 +13,17 @@ from gateway.connections.site.site import Site
 
 _STATE_MAX_AGE = 900.0
 """Seconds. Generous, because some servers move neither timestamp until the value changes."""
+_SAMPLES = 3
+"""An analyser has this many of its own on top."""
 _NULL_YEAR = 1601
 """A timestamp of zero, which stands for none."""
 
 
 def max_age(site: Site, name: str) -> float:
     """A disturbance, such as a price, may rightly stand still for days."""
-    return site.tags[name].max_age or (
-        _STATE_MAX_AGE if name in site.plant.states.names else math.inf
-    )
+    output = site.plant.file.outputs.get(name)
+    usual = _STATE_MAX_AGE + _SAMPLES * (output.sample or 0.0 if output else 0.0)
+    return site.tags[name].max_age or (usual if name in site.plant.states.names else math.inf)
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,7 @@ async def inspect_tags(session: Session, site: Site) -> list[TagReport]:
             quality = "crossed"
         if (
             point.name
-            and point.role is not Role.PERMIT
+            and point.role not in (Role.PERMIT, Role.ENABLED, Role.WINDUP)
             and math.isfinite(raw := number_of(point.value))
         ):
             file = site.plant.file

@@ -14,14 +14,16 @@ class LimitTags:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._good: dict[str, Limit] = {}
+        self._off: list[str] = []
 
     @property
     def limits(self) -> Limits:
-        return tuple(self._good.values())
+        return *self._good.values(), *(Limit(name, is_off=True) for name in self._off)
 
     def observe(self, values: Mapping[tuple[str, Role], float]) -> dict[str, str]:
         """By variable, what is wrong with its pair. A bad tag is NaN, and keeps its last value."""
-        crossings = {}
+        crossings, variables = {}, self._site.plant.visible.names
+        self._off = [name for name in variables if values.get((name, Role.ENABLED)) == 0]
         for name, tag in self._site.tags.items():
             sides = ("lower", "upper") if tag.scale > 0 else ("upper", "lower")
             bounds = {

@@ -28,6 +28,8 @@ from gateway.model import Array, Reading, Standing, Trouble, Variables, vector
 
 _WRITE_LATENCY = 0.05
 """The least time, in our seconds, that a write is assumed to take to arrive."""
+_WINDUP: dict[float, tuple[int, ...]] = {1: (-1,), -1: (-1,), 2: (1,), 3: (-1, 1)}
+"""The directions in which the tag cannot move."""
 _Values = Mapping[tuple[str, Role], float]
 
 
@@ -93,13 +95,14 @@ class OpcUaLink:
             faults={point.key.partition(".")[2]: fault for point, fault in faults.items()},
             unchanged=frozenset(unchanged),
             limits=self._limit_tags.limits,
+            wound_up=tuple(self._wound_up(values)),
             troubles=tuple(self._troubles(faults, crossings, standing)),
         )
 
     async def standing(self) -> Standing:
         before, began = self._connection.points, time.monotonic()
         found, health = await self._connection.read_points(
-            (Role.CLOCK, Role.PERMIT, Role.HEARTBEAT), SERVER_HEALTH
+            (Role.CLOCK, Role.PERMIT, Role.ENABLED, Role.HEARTBEAT), SERVER_HEALTH
         )
         if self._connection.points is not before and time.monotonic() - began > self._plant.period:
             raise LinkError("The link was lost for over a period, so the move is too old to write.")
@@ -169,8 +172,19 @@ class OpcUaLink:
                 for (name, role), value in values.items()
                 if role is Role.PERMIT and not abs(value) > 0
             ),
+            switched_off=frozenset(
+                name
+                for name in self._plant.inputs.names
+                if not abs(values.get((name, Role.ENABLED), 1.0)) > 0
+            ),
             heartbeat=None if math.isnan(heartbeat) else heartbeat,
         )
+
+    def _wound_up(self, values: _Values) -> Iterator[tuple[str, float]]:
+        for name in self._plant.inputs.names:
+            upwards = math.copysign(1.0, self._site.tags[name].scale)
+            for direction in _WINDUP.get(values.get((name, Role.WINDUP), 0.0), ()):
+                yield name, direction * upwards
 
     def _in_model_units(self, values: _Values, variables: Variables, role: Role) -> Array:
         tags = self._site.tags
@@ -193,7 +207,9 @@ class OpcUaLink:
         self, faults: Mapping[Point, str], crossings: Mapping[str, str], standing: Standing
     ) -> Iterator[Trouble]:
         """Those that the cycle cannot see for itself. An isolated actuator may well be dark."""
-        for point in self._points(Role.READBACK, Role.PERMIT, Role.LOW, Role.HIGH):
+        for point in self._points(
+            Role.READBACK, Role.PERMIT, Role.LOW, Role.HIGH, Role.ENABLED, Role.WINDUP
+        ):
             dark = point.role is Role.READBACK and point.name in standing.denied
             fault = "" if dark else faults.get(point, "")
             text = fault and f"The {point.role} tag of {point.name} is not used: it is {fault}."

@@ -65,7 +65,9 @@ def to_tag(
     if not abs(exact) <= _FLOAT_MAX:
         return None
     nearby: list[float]
-    if kind in INTEGER_RANGES:
+    if kind is _Type.Boolean:
+        nearby = [exact > 0.5]
+    elif kind in INTEGER_RANGES:
         least, most = INTEGER_RANGES[kind]
         nearby = [n for n in range(round(exact) - 1, round(exact) + 2) if least <= n <= most]
     else:

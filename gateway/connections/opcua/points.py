@@ -8,7 +8,7 @@ from enum import StrEnum
 from asyncua import ua
 
 from gateway.base.errors import BadInputError
-from gateway.connections.opcua.numbers import NUMERIC, fault_of, to_tag
+from gateway.connections.opcua.numbers import NUMERIC, fault_of, to_model, to_tag
 from gateway.connections.opcua.session import Session
 from gateway.connections.site.node_id import NodeAddress
 from gateway.connections.site.site import Site
@@ -21,13 +21,17 @@ class Role(StrEnum):
     PERMIT = "permit"
     LOW = "low"
     HIGH = "high"
+    ENABLED = "enabled"
+    WINDUP = "windup"
     HEARTBEAT = "heartbeat"
     CLOCK = "clock"
 
 
 WRITTEN = (Role.SETPOINT, Role.HEARTBEAT)
+_STEP_ROUNDING = 1e-6
 _TYPES: dict[Role, tuple[ua.VariantType, ...]] = {
     Role.PERMIT: (ua.VariantType.Boolean, *NUMERIC),
+    Role.ENABLED: (ua.VariantType.Boolean, *NUMERIC),
     Role.HEARTBEAT: (ua.VariantType.Boolean, *NUMERIC),
     Role.CLOCK: (ua.VariantType.DateTime,),
 }
@@ -85,7 +89,7 @@ async def look_up(session: Session, site: Site) -> list[Point]:
             problem = await _absence(session, address)
         elif value.Value and value.Value.is_array:
             problem = "it is an array. Name a single value."
-        elif kind not in _TYPES.get(role, NUMERIC):
+        elif kind not in _types_for(site, name, role):
             problem = f"a {role} cannot be of type {kind.name if kind else 'unknown'}."
         elif role is Role.SETPOINT and written.setdefault(node, name) != name:
             problem = f"{written[node]} is written to the same node. Correct one."
@@ -132,11 +136,21 @@ async def _absence(session: Session, address: NodeAddress) -> str:
     return "the server has no such variable. `lempc browse` lists those it has."
 
 
+def _types_for(site: Site, name: str, role: Role) -> tuple[ua.VariantType, ...]:
+    spec = site.plant.file.inputs.get(name)
+    is_on_off = spec and len(set(spec.values)) == 2 and role in (Role.SETPOINT, Role.READBACK)
+    return (ua.VariantType.Boolean, *NUMERIC) if is_on_off else _TYPES.get(role, NUMERIC)
+
+
 def _range_problem(site: Site, name: str, kind: ua.VariantType) -> str:
     spec = site.plant.file.inputs[name]
     ends = [to_tag(site.tags[name], kind, end, spec.min, spec.max) for end in (spec.min, spec.max)]
     if None in ends or math.isclose(ends[0] or 0, ends[1] or 0):
         return f"a {kind.name} cannot span {spec.min:g} to {spec.max:g}. Check scale and offset."
+    for value in spec.values:
+        raw = to_tag(site.tags[name], kind, value, spec.min, spec.max) or 0
+        if abs(to_model(site.tags[name], raw) - value) > _STEP_ROUNDING * (spec.max - spec.min):
+            return f"a {kind.name} cannot hold the value {value:g}. Check scale and offset."
     return ""
 
 
@@ -148,6 +162,6 @@ def _wanted(site: Site) -> list[tuple[str, Role, NodeAddress]]:
         )
         wanted += [
             (name, role, getattr(tag, role))
-            for role in (Role.READBACK, Role.PERMIT, Role.LOW, Role.HIGH)
+            for role in (Role.READBACK, Role.PERMIT, Role.LOW, Role.HIGH, Role.ENABLED, Role.WINDUP)
         ]
     return [(name, role, address) for name, role, address in wanted if address]

@@ -159,6 +159,10 @@ def _tag_problems(plant: Plant, tags: dict[str, Tag]) -> list[str]:
             )
         elif tag.readback or tag.permit:
             problems.append(f"tags.{name}: only an input has a readback or a permit. Remove it.")
+        elif tag.windup or (tag.enabled and name in plant.disturbances.names):
+            problems.append(
+                f"tags.{name}: only an input has windup, and no disturbance has enabled. Remove it."
+            )
     if not problems and (missing := [name for name in needed if name not in tags]):
         problems.append(
             f"tags: lacks {', '.join(missing)}. Every measurement and input needs a node."

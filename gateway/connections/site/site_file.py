@@ -59,6 +59,8 @@ class Tag(Table):
     permit: Node | None = None
     low: Node | None = None
     high: Node | None = None
+    enabled: Node | None = None
+    windup: Node | None = None
     max_age: Positive | None = None
     critical: bool = True
     age_by: Annotated[Literal["server", "source"], AnyCase] = "server"

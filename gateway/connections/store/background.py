@@ -20,6 +20,7 @@ from gateway.connections.store.history import History, Stamped
 from gateway.connections.store.housekeeping import Housekeeper
 from gateway.connections.store.isolations.stored_register import StoredRegister
 from gateway.connections.store.job import BackgroundJob, try_each
+from gateway.connections.store.laboratory import LabResults
 from gateway.connections.store.lease import Lease, LeaseWatch
 from gateway.connections.store.limits import OperatorLimits
 from gateway.connections.store.records import Change, Cycle, Event, Status, Window
@@ -28,6 +29,7 @@ from gateway.connections.store.spool import Spool
 from gateway.connections.store.state_folder import StateFolder, StateFolderError
 from gateway.connections.store.timeouts import time_limit
 from gateway.model import Limits
+from gateway.model.reading import LabResult
 
 log = logging.getLogger(__name__)
 
@@ -51,6 +53,9 @@ class BackgroundStore:
         self.windows: tuple[Window, ...] = ()
         self.limits: Limits = ()
         self.checkpoint: dict[str, Any] | None = None
+        self.lab_results: tuple[LabResult, ...] = ()
+        self._laboratory = LabResults(database, site.plant) if site.plant.file.outputs else None
+        self._bad_results: dict[int, str] = {}
         self._lagging = False
         """Whether the last refresh outlasted its patience. Until that one ends, none is tried."""
         self._notices: deque[str] = deque()
@@ -163,6 +168,12 @@ class BackgroundStore:
         self.windows = latest
         self.isolations.adopt(isolations)
         self.limits = self._limits.read()
+        if self._laboratory:
+            told, (self.lab_results, self._bad_results) = (
+                self._bad_results,
+                self._laboratory.latest(),
+            )
+            self._notices += (why for row, why in self._bad_results.items() if row not in told)
         if self._lease is None:
             self._is_alone = self._lease_watch.is_vacant()
         elif not self._lease.held:

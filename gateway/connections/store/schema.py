@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from gateway.connections.store.column_types import Instant, Text, text_default
 
-REVISION = "0005"
+REVISION = "0006"
 """The newest migration."""
 
 metadata = sa.MetaData()
@@ -38,6 +38,16 @@ forecasts = sa.Table(
     sa.Column("value", sa.Double, nullable=False),
 )
 
+lab_results = sa.Table(
+    "lab_result",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("plant", Text, nullable=False),
+    sa.Column("output", Text, nullable=False),
+    sa.Column("sampled_at", Text, nullable=False),
+    sa.Column("value", sa.Double, nullable=False),
+    sqlite_autoincrement=True,
+)
 
 calendar_changes = sa.Table(
     "calendar_change",

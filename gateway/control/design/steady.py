@@ -1,5 +1,6 @@
 """The best steady state of a configuration."""
 
+import functools
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -30,6 +31,8 @@ _TIE_BREAK = 1e-8
 _STUCK = 1e-3
 _STILL = 1e-9
 """Both are shares of a state's scale: from its limit, and in a period."""
+_MOST_DENSE = 20
+"""With more states, a region's matrix is slow enough to leave out where it is not needed."""
 _RUNAWAY = 1e6
 """A steady state this many scales away is the sign of a profit without bound."""
 
@@ -68,8 +71,7 @@ class SteadyStateFinder:
             for index, spec in enumerate(plant.file.inputs.values())
             if spec.average
         }
-        self._program = Program(ca.SX)
-        self._build()
+        self._program = functools.cache(self._new_program)
         self._starts = [self._initial, *self._settled_starts()]
 
     def best(
@@ -109,16 +111,15 @@ class SteadyStateFinder:
             ],
         )
 
-    def _build(self) -> None:
-        plant, program, size = self._plant, self._program, len(self._plant.states)
+    def _new_program(self, has_region: bool) -> Program:
+        plant, program, size = self._plant, Program(ca.SX), len(self._plant.states)
         point = program.variable("point", len(self._scale))
         x, u = ca.vertsplit(point * self._scale, [0, size, len(self._scale)])
         change = plant.period * plant.rates(x, u, self._disturbances) / plant.state_scale
         program.constraint("steady", change)
         offset = point[:size] - program.parameter("center", size)
-        program.constraint(
-            "fill", ca.bilin(program.parameter("matrix", size, size), offset, offset)
-        )
+        matrix = program.parameter("matrix", size, size) if has_region else ca.SX(size, size)
+        program.constraint("fill", ca.densify(ca.bilin(matrix, offset, offset)))
 
         yielded = program.variable("yielded", len(self._scale))
         kept = program.parameter("margins", len(self._scale)) * (1 - yielded)
@@ -140,6 +141,7 @@ class SteadyStateFinder:
             + _TIE_BREAK * ca.sumsqr(point - near)
         )
         program.minimize(cost, {"ipopt.tol": 1e-9, "ipopt.max_iter": 200})
+        return program
 
     def _solve(
         self,
@@ -172,10 +174,11 @@ class SteadyStateFinder:
             "center": region.center / scale if region else 0.0,
             "matrix": region.matrix * np.outer(scale, scale) / region.level if region else 0.0,
         }
-        outcome = self._program.solve(parameters, bounds, {"point": start})
+        program = self._program(region is not None or len(scale) <= _MOST_DENSE)
+        outcome = program.solve(parameters, bounds, {"point": start})
         if outcome.converged or not (pinned := self._pinned(outcome, lower, upper)):
             return outcome
-        return self._program.solve(parameters, {**bounds, **pinned}, outcome.values)
+        return program.solve(parameters, {**bounds, **pinned}, outcome.values)
 
     def _pinned(self, failed: Outcome, lower: Array, upper: Array) -> Bounds:
         """Bounds that hold each state on the limit at which the solver got stuck.

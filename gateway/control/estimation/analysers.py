@@ -92,7 +92,7 @@ class Analysers:
 
 
 class _Analyser:
-    """A server may stamp an old result anew at each scan, so only a new value tells of a new one."""
+    """A server may stamp an old result anew at each scan, so only a new value counts as news."""
 
     def __init__(self, plant: Plant, index: int, spec: Output) -> None:
         self.delay, self._sample = spec.delay, max(spec.sample or 0.0, plant.period)

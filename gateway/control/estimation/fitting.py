@@ -15,7 +15,8 @@ from scipy.special import stdtrit
 from gateway.base.errors import BadInputError, GatewayError
 from gateway.control.estimation.kalman import weigh
 from gateway.control.estimation.noise import Noise
-from gateway.model import Array, IntegrationError, Integrator, Plant, vector
+from gateway.control.estimation.roles import settled_lags
+from gateway.model import Array, IntegrationError, Integrator, Past, Plant, vector
 from gateway.model.plant_file import Disturbance
 
 _GAP = 1.5
@@ -114,14 +115,15 @@ class _Predictor:
         size, state, self._gains = len(scale), plant.states.initial, []
         for row, seen in enumerate(self._seen):
             if not self._follows[row]:
-                state = np.where(seen, self._record.states[row], state)
+                state, past = self._restarted(row, state)
                 covariance = np.diag(prior.initial[:size] ** 2)
             else:
                 inputs, disturbances, seconds = self._drives(row, shares)
                 slopes = plant.jacobian(state, inputs, disturbances)[:, :size]
                 a = expm(slopes * scale / scale[:, None] * seconds)
                 covariance = a @ covariance @ a.T + np.diag(prior.process**2)
-                state = self._integrator.advance(state, inputs, disturbances, seconds).end
+                motion = self._integrator.advance(state, inputs, disturbances, seconds, past)
+                state, past = motion.end, motion.past
             gain, expected, covariance = weigh(covariance, np.flatnonzero(seen), noise[seen])
             self._gains.append(gain)
             self._spreads[row, seen] = np.sqrt(np.diag(expected))
@@ -133,12 +135,13 @@ class _Predictor:
         misses = np.full(self._record.states.shape, np.nan)
         for row, (seen, gain) in enumerate(zip(self._seen, self._gains, strict=True)):
             if not self._follows[row]:
-                state = np.where(seen, self._record.states[row], state)
+                state, past = self._restarted(row, state)
                 continue
             try:
-                state = self._integrator.advance(state, *self._drives(row, shares)).end
+                motion = self._integrator.advance(state, *self._drives(row, shares), past)
             except IntegrationError:
                 break
+            state, past = motion.end, motion.past
             misses[row] = (self._record.states[row] - state) / scale
             state = state + scale * (gain @ misses[row, seen])
         return misses
@@ -147,6 +150,16 @@ class _Predictor:
         """In standard deviations."""
         errors = np.nan_to_num(self.misses(shares) / self._spreads, nan=_DIVERGED)
         return np.where(self.counted, errors, 0.0).ravel()
+
+    def _restarted(self, row: int, state: Array) -> tuple[Array, Past | None]:
+        """After a gap, the inputs are taken to have stood where they are next known."""
+        plant, record = self._plant, self._record
+        state = np.where(self._seen[row], record.states[row], state)
+        known = np.append(record.disturbances[row], self.before)
+        if not (plant.is_scheduled and np.isfinite([*record.inputs[row], *known]).all()):
+            return state, None
+        settled = settled_lags(plant, state, record.inputs[row], known)
+        return settled, plant.steady_past(record.inputs[row], known)
 
     def _drives(self, row: int, shares: Array) -> tuple[Array, Array, float]:
         """Of the interval that ends at that row."""

@@ -56,7 +56,7 @@ class Cost:
         return float(tracking + (self._moves(prediction) ** 2 @ self._move_weights).sum() - earned)
 
     def model(self, around: Prediction, slopes: Slopes) -> tuple[Array, Array]:
-        """A convex Hessian and the gradient. A switched input's own profit is left to `of_steps`."""
+        """A convex Hessian and the gradient, less what `of_steps` has."""
         count, width = around.inputs.shape
         states, inputs = self._midpoints(around)
         own = np.eye(count * width).reshape(count, width, -1)

@@ -21,6 +21,7 @@ _MOST_SWITCHED = 48
 _MOST_CHECKED = 100
 """Periods that each get a check. Beyond them, each stage gets a few."""
 _CHECKS_IN_A_STAGE = 4
+_HORIZONS_TO_ARRIVE = 3
 _FINELY_CHECKED = 12
 _CHECKS_IN_A_PERIOD = 4
 
@@ -70,7 +71,10 @@ def reach(plant: Plant, situation: Situation, regime: Regime) -> float:
     """
     now, horizon = situation.time, plant.file.control.horizon * plant.period
     if regime.region.evidence != "none":
-        return horizon + max((tap.delay for tap in plant.equations.taps), default=0.0)
+        delay = max((tap.delay for tap in plant.equations.taps), default=0.0)
+        return delay + horizon * (
+            1 if regime.region.contains(situation.state) else _HORIZONS_TO_ARRIVE
+        )
     due = (o for o in situation.outages if o.start - max(o.lead or 0.0, horizon) <= now)
     last = max((each.back - now for each in due if each.back < NEVER), default=0.0)
     return max(horizon, last + regime.settling / 2) + regime.settling
@@ -89,7 +93,10 @@ def lay_grid(plant: Plant, situation: Situation, regime: Regime, span: float) ->
     edges = np.union1d(graded_edges(switches, free, breaks[breaks < free], count), [periods])
     inside = np.linspace(edges[:-1], edges[1:], _CHECKS_IN_A_STAGE, endpoint=False).round()
     checks = [edges, inside.ravel(), np.arange(min(plant.file.control.horizon, _MOST_CHECKED))]
-    if plant.linear and plant.equations.taps:
-        checks.append(np.arange(0, min(_FINELY_CHECKED, periods), 1 / _CHECKS_IN_A_PERIOD))
+    if taps := plant.equations.taps:
+        # A delayed move lands inside a period, and leaves a kink there.
+        first = math.floor(min(tap.delay for tap in taps) / period)
+        last = min(first + (_FINELY_CHECKED if plant.linear else _FINELY_CHECKED // 3), periods)
+        checks.append(np.arange(first, last, 1 / _CHECKS_IN_A_PERIOD))
     stages = stages_between(plant, situation, outages, edges)
     return Grid(stages, np.unique(np.concatenate(checks))[1:] * period, outages)

@@ -51,7 +51,7 @@ def rows_of(
     limits = Rows(slopes.visible[live], below[live], above[live], penalties)
     others = _rate_limits(plant, problem, around).joined(_averages(plant, problem, around))
     if np.isfinite(problem.max_fills[-1]):
-        others = others.joined(_arrival(plant, problem, around, slopes))
+        others = others.joined(_region(plant, problem, grid, around, slopes))
     ranks = np.append(plant.priorities[states], np.zeros(len(others.lower), dtype=int))
     return limits.joined(others), ranks
 
@@ -113,12 +113,23 @@ def _averages(plant: Plant, problem: Problem, around: Prediction) -> Rows:
     return Rows(matrix.reshape(len(misses), around.inputs.size), ends, ends, penalties)
 
 
-def _arrival(plant: Plant, problem: Problem, around: Prediction, slopes: Slopes) -> Rows:
-    """The schedule ends in a box that fits inside the region."""
+def _region(plant: Plant, problem: Problem, grid: Grid, around: Prediction, slopes: Slopes) -> Rows:
+    """Planes that touch it: across each of its axes, and where the prediction comes nearest.
+
+    Of a plant with responses, only the last check has all the slopes that this takes.
+    """
     region, scale = problem.region, plant.state_scale
+    fills, pulls = problem.max_fills[grid.stage_of], slopes.visible
+    path = around.path
+    if plant.equations.hidden:
+        fills, pulls, path = fills[-1:], slopes.final[None], path[-1:]
     sizes, axes = np.linalg.eigh(region.matrix * np.outer(scale, scale) / region.level)
     across = np.sqrt(sizes.clip(0.0))[:, None] * axes.T
-    places = across @ ((around.path[-1] - region.center) / scale)
-    half = np.sqrt(problem.max_fills[-1] / len(scale))
-    penalties = np.full(len(scale), _REGION_PENALTY)
-    return Rows(across @ slopes.final, -half - places, half - places, penalties)
+    places = ((path - region.center) / scale) @ across.T
+    nearest = places / np.maximum(np.linalg.norm(places, axis=1, keepdims=True), _NO_EFFECT)
+    planes = np.concatenate([np.tile(np.eye(len(scale)), (len(path), 1, 1)), nearest[:, None]], 1)
+    matrix, distances = planes @ across @ pulls, (planes @ places[..., None])[..., 0]
+    radii = np.broadcast_to(np.sqrt(fills)[:, None], distances.shape)
+    live = np.isfinite(radii) & (np.abs(matrix).max(axis=2) > _NO_EFFECT)
+    penalties = np.full(np.count_nonzero(live), _REGION_PENALTY)
+    return Rows(matrix[live], (-radii - distances)[live], (radii - distances)[live], penalties)

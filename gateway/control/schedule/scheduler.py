@@ -23,7 +23,7 @@ from gateway.control.schedule.grid import (
     with_reserves,
 )
 from gateway.control.schedule.search import Search
-from gateway.control.solver.problem import Problem, Trajectory
+from gateway.control.solver.problem import Problem, Trajectory, backed_off_limits
 from gateway.control.solver.stages import Stages, lay_out
 from gateway.control.windows.hold import HoldTime, first_break
 from gateway.model import Array, Integrator, Plant, Situation, vector
@@ -37,6 +37,9 @@ _SHORTEST_BIAS_LAG = 3.0
 _COVERED = 0.004
 """Of a scale. A schedule that passes a limit by less, beyond noise, still covers a window."""
 _FURTHER = 4
+_FILL = 0.75
+"""A region is designed without the dead time, so the plant keeps well inside it."""
+_TRANSITION_MARGIN = 0.01
 
 
 class Scheduler:
@@ -121,15 +124,21 @@ class Scheduler:
         plant, region = self._plant, regime.region
         calm = max(plant.calm, _LEAST_CALM) if plant.file.control.calm is None else plant.calm
         objective = lempc.own_objective(plant, regime, float(stages.ends[-1]))
-        last_fill = np.inf if region.evidence == "none" else region.inner_fill
+        max_fills, limits = np.full(len(stages), np.inf), lempc.working_limits(plant)
+        if _is_in_transition(situation, regime, memory):
+            # No region backs the plant up, so it makes straight for one, and not for profit.
+            objective, max_fills[-1] = lempc.tracking_objective(plant, regime), region.inner_fill
+            limits = backed_off_limits(plant, _TRANSITION_MARGIN)
+        elif region.evidence != "none":
+            max_fills[:] = region.drawn_in(_FILL)
         return Problem(
             situation.state,
             situation.disturbances,
             stages,
             lempc.calmed(plant, objective, calm),
             region,
-            np.append(np.full(len(stages) - 1, np.inf), last_fill),
-            *lempc.working_limits(plant),
+            max_fills,
+            *limits,
             memory.ledger.budgets(plant, situation, stages),
         )
 
@@ -210,7 +219,7 @@ class Scheduler:
         mode = Mode.TRACKING if plant.file.tracking else Mode.ECONOMIC
         if has_region and regime.region.contains(situation.state):
             origin = regime
-        elif has_region:
+        if _is_in_transition(situation, regime, memory):
             mode = Mode.TRANSITION
         elif goal.exposed:
             mode = Mode.HOLDING if situation.failed else Mode.WINDOW_PLAN
@@ -230,3 +239,9 @@ class Scheduler:
             shelter=origin if origin and origin.region.contains(situation.state) else None,
             memory=replace(memory, mode=mode, regime=regime, origin=origin, out=situation.out),
         )
+
+
+def _is_in_transition(situation: Situation, regime: Regime, memory: Memory) -> bool:
+    region = regime.region
+    most = region.drawn_in(_FILL) if memory.mode is Mode.TRANSITION else 1.0
+    return region.evidence != "none" and region.fill(situation.state) > most

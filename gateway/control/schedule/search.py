@@ -58,7 +58,7 @@ class Search:
         self._is_exact = bool(plant.linear) and not len(tools[1].curved)
 
     def best(self, guess: Trajectory | None, *, is_whole: bool = True) -> Prediction | None:
-        """None if the solvers give up. Only if it `is_whole` do switched inputs keep their rules."""
+        """None if the solvers give up. Unless it `is_whole`, switched inputs are duty cycles."""
         if (around := self._first(guess)) is None:
             return None
         found, radius = None, 1.0

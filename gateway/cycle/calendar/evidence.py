@@ -86,13 +86,10 @@ class Findings:
         if verdict and not verdict.safe and not (is_actuator and isolation.begun):
             return Objection(f"{verdict.reason} {verdict.remedy}", is_hazard=True)
         expected = clearance.was_given or not isolation.begun
-        if is_actuator and (found := self._exposure(name, expected=expected)):
-            return found
-        if (
-            is_actuator
-            and not clearance.was_given
-            and (found := idle_standby(self.plant, self.reading, self.decision))
-        ):
+        idle = (
+            None if clearance.was_given else idle_standby(self.plant, self.reading, self.decision)
+        )
+        if is_actuator and (found := self._exposure(name, expected=expected) or idle):
             return found
         if self.bridged:
             return Objection(f"There is no good measurement of {self.bridged[0]}.", is_planned=True)

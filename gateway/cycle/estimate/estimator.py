@@ -64,6 +64,7 @@ class Estimator:
         self._after_write: Array | None = None
         self._lags: deque[float] = deque([0.0], maxlen=_LAGS)
         self._was_isolated: frozenset[str] = frozenset()
+        self._switched_off: frozenset[str] = frozenset()
         self._bumpless = bumpless
         self._under_way: list[Outage] = []
         self._just_over: list[Outage] = []
@@ -83,7 +84,7 @@ class Estimator:
         isolated = standing.denied | serviced.intersection(plant.inputs.names)
         diagnosis = self.actuators.diagnosis
         stuck = set(diagnosis.stuck if diagnosis else ())
-        self.actuators.observe(reading, isolated)
+        self.actuators.observe(reading, isolated | standing.switched_off)
         if diagnosis and diagnosis.stuck.keys() - stuck:
             # What was taken for a mismatch has now been explained, and must not count twice.
             self._observer.forget_mismatch(diagnosis.span + 1)
@@ -121,6 +122,9 @@ class Estimator:
         )
         self._under_way = situation.under_way
         self._raise_alarms(situation, estimate, serviced | returning | standing.switched_off)
+        self._tell_of_switches(
+            standing.switched_off.union(e.name for e in reading.limits if e.is_off)
+        )
         hindrance = estimate.blind
         if unknown:
             hindrance = f"the position of {', '.join(unknown)} is not known"
@@ -213,6 +217,13 @@ class Estimator:
                 why = "is in the future" if age < 0 else "is before this gateway's memory"
                 self._journal.tell("laboratory", f"{told} is not used: its time {why}.", "warning")
         return usable
+
+    def _tell_of_switches(self, off: frozenset[str]) -> None:
+        for name in sorted(off ^ self._switched_off):
+            what = name if name in self._plant.inputs.names else f"the limits of {name}"
+            how = "out of" if name in off else "back in"
+            self._journal.tell("switch", f"The operator has switched {what} {how} control.")
+        self._switched_off = off
 
     def _raise_alarms(
         self, situation: Situation, estimate: Estimate, serviced: frozenset[str]

@@ -43,7 +43,7 @@ class Gate:
 
 
 def safe_setpoints(inputs: Array, limits: Variables, out: Collection[str]) -> dict[str, float]:
-    """Only values that are finite, within the limits, among its steps, and for an actuator in service."""
+    """Only values that are finite, that the limits and steps allow, for actuators in service."""
     rows = zip(
         limits.names, limits.snapped(inputs).tolist(), limits.lower, limits.upper, strict=True
     )

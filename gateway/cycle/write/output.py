@@ -48,7 +48,7 @@ class Output:
         if starting:
             # The first write is where the actuators are, so that the DCS sees no bump.
             inputs = lay_out(plant, situation, vector([plant.period])).admit(situation.positions)
-        elif observation.estimate.is_failing and not observation.hindrance:
+        elif observation.estimate.is_failing and not (observation.hindrance or plant.inputs.steps):
             # This may be the last move, and it would then stand until the DCS takes over.
             hand_over = HandOver(self._plant, situation)
             inputs = inputs if hand_over.can_stand(inputs) else hand_over.holding_move(inputs)

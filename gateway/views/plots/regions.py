@@ -60,6 +60,9 @@ def _draw(axes: Axes, design: Design, pair: list[int], number: int) -> None:
     colour, regime = f"C{number}", design.regime
     if design.optimum:
         axes.plot(*place(design.optimum.states), "*", color=colour, markersize=11)
+    if regime and regime.region.evidence == "none":
+        axes.plot([], [], "*", color=colour, label=str(design.configuration))
+        return
     if regime is None:
         axes.fill([], [], color=colour, alpha=0.4, label=f"{design.configuration}: no region")
         return

@@ -9,6 +9,7 @@ import numpy as np
 
 from gateway.connections.store.records import Cycle, Numbers
 from gateway.control.estimation.tendency import Tendencies
+from gateway.cycle.record.checkpoint import past_from
 from gateway.model import Array, IntegrationError, Integrator, Plant, Variables, vector
 
 CYCLES = 2000
@@ -41,10 +42,12 @@ class Accuracy:
 
 def accuracies(plant: Plant, cycles: Sequence[Cycle]) -> list[Accuracy]:
     integrator, rows = Integrator(plant, tolerance=1e-7, profit=False), []
+    analysed = [name for name, spec in plant.file.outputs.items() if spec.is_analysed]
     for earlier, cycle, following in zip(cycles, cycles[1:], cycles[2:], strict=False):
         if (end := _predicted(plant, integrator, earlier, cycle, following)) is not None:
-            start = _in_order(plant.states, cycle.estimates)
-            rows.append([_in_order(plant.states, following.measurements) - end, end - start])
+            start = _state_in(plant, cycle)
+            measured = _in_order(plant.states, following.measurements | dict.fromkeys(analysed))
+            rows.append([measured - end, end - start])
             point = start, _in_order(plant.inputs, cycle.inputs), _known(plant, cycle)
     if not rows:
         return []
@@ -74,19 +77,24 @@ def _predicted(
     if not 0 < seconds < _GAP_PERIODS * plant.period:
         return None
     lag = seen.get("written_at", seen["steady"]) - seen["steady"] if seen else 0.0
-    state, known = _in_order(plant.states, cycle.estimates), _known(plant, cycle)
+    state, known = _state_in(plant, cycle), _known(plant, cycle)
+    past = past_from(plant, cycle.checkpoint)
     edges = 0.0, min(max(lag, 0.0), seconds), seconds
     for source, (start, end) in zip((earlier, cycle), itertools.pairwise(edges), strict=True):
         inputs = _in_order(plant.inputs, source.inputs)
         if not np.isfinite([*state, *inputs, *known]).all():
             return None
         try:
-            state = (
-                integrator.advance(state, inputs, known, end - start).end if end > start else state
-            )
+            if end > start:
+                motion = integrator.advance(state, inputs, known, end - start, past)
+                state, past = motion.end, motion.past
         except IntegrationError:
             return None
     return state
+
+
+def _state_in(plant: Plant, cycle: Cycle) -> Array:
+    return _in_order(plant.states, cycle.checkpoint.get("state", {}) | cycle.estimates)
 
 
 def _known(plant: Plant, cycle: Cycle) -> Array:
