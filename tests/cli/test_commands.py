@@ -179,3 +179,15 @@ def test_a_draft_leaves_open_what_it_cannot_match(lempc, dcs):
     assert 'plant = "../plant.toml"' in draft
     assert 'outlet = ""' in draft
     assert 'permit = "nsu=urn:example:dcs;s=pump.Remote"' in draft
+
+
+def test_a_plant_of_responses_is_checked_designed_and_simulated_by_its_own_names(lempc):
+    assert "2 outputs, 2 inputs, 1 disturbance" in lempc("check", "column").out
+    normal, *_ = lempc("design", "column", "--json", "--plot").json["configurations"]
+    assert normal["optimum"]["inputs"] == pytest.approx(
+        {"reflux": 1.8344, "steam": 1.6449}, abs=1e-4
+    )
+    assert (list(normal["optimum"]["states"]), normal["region"]) == (["top", "bottom"], None)
+    told = lempc("design", "column").out
+    told += lempc("simulate", "column", "--duration", 300, "--csv", "a.csv", "--plot", "a.png").out
+    assert "~" not in told + Path("a.csv").read_text()

@@ -31,6 +31,10 @@ NODES = {
     "valve.PV": Type.Int16,
     "valve.Remote": Type.Boolean,
     "Heartbeat": Type.Int16,
+    "pump.Run": Type.Boolean,
+    "valve.Windup": Type.Int16,
+    "valve.On": Type.Boolean,
+    "level.On": Type.Boolean,
 }
 TAGS = f"""
 [tags]
@@ -71,6 +75,7 @@ class Dcs:
         self.values = {LEVEL: 400.0, OUTLET: 4.0, PRICE: 1.0, "Heartbeat": 0, "pump.High": 6.0}
         self.values |= {"pump.SP": 2.0, "pump.PV": 2.0, "valve.SP": 2000, "valve.PV": 2000}
         self.values |= {"pump.Remote": True, "valve.Remote": True}
+        self.values |= {"pump.Run": False, "valve.Windup": 0, "valve.On": True, "level.On": True}
         self.writes, self.violations = [], []
         self.overrides, self.stuck, self.clamps, self.refusing = {}, set(), {}, set()
         self.clock_error, self.spare_namespaces = timedelta(), 0
@@ -139,7 +144,7 @@ class Dcs:
                 self._typed(name),
                 kind,
             )
-            await node.set_writable(name.endswith(".SP") or name == "Heartbeat")
+            await node.set_writable(name.endswith((".SP", ".Run")) or name == "Heartbeat")
         for service in ("Read", "Write"):
             limit = getattr(
                 ua.ObjectIds, f"Server_ServerCapabilities_OperationLimits_MaxNodesPer{service}"

@@ -83,9 +83,34 @@ max = 335
 steam = { min = 0, max = 1, initial = 0.5, offline = 0 }
 electric = { min = 0, max = 1, initial = 0.5, offline = 0 }
 """
+
+# A pump with a curve lifts into a tank that drains by itself.
+LIFT = """
+name = "lift"
+tables.head = { x = [0, 1, 2, 3], y = [10, 9, 6, 0] }
+unknowns.q = { residual = "speed^2 * head(q / speed) - level - 0.5 * q * abs(q)", initial = 1 }
+states.level = { rate = "(q + spare - 0.8 * sqrt(level)) / 10", initial = 2, min = 1, max = 6 }
+outputs.flow = { value = "q", min = 0, max = 1.5 }
+inputs.speed = { min = 0.6, max = 1, initial = 0.8 }
+parameters.spare = 0
+economics.profit = "flow - 0.2 * speed^3"
+control = { period = 1, horizon = 8 }
+"""
+
+# The pressure needs one pump, and falls to its limit within four seconds with neither.
+HEADER = """
+name = "header"
+economics.profit = "-duty - 1.2 * standby"
+control = { period = 1, horizon = 10 }
+states.p = { rate = "(5 * sqrt(duty + standby + 0.01) - p) / 6", initial = 5, min = 3, max = 9 }
+
+[inputs]
+duty = { values = [0, 1], initial = 1, offline = 0, min_on = 8, min_off = 8, start_cost = 20 }
+standby = { values = [0, 1], initial = 0, offline = 0, min_on = 8, min_off = 8, start_cost = 20 }
+"""
 NOISY_REACTOR = {"states.T.noise": 0.2, "states.CA.noise": 0.005}
 UNCERTAIN_REACTOR = NOISY_REACTOR | {"uncertainty.k0": "5%", "uncertainty.heat_rise": "3%"}
-OWN = {"tank": TANK, "rooms": ROOMS, "heaters": HEATERS}
+OWN = {"tank": TANK, "rooms": ROOMS, "heaters": HEATERS, "lift": LIFT, "header": HEADER}
 
 
 def two_rooms():
@@ -119,6 +144,18 @@ def data_of(name, changes=None):
 
 def make(name, changes=None):
     return plant_from(data_of(name, changes))
+
+
+def one_response(text, changes=None):
+    data = {
+        "name": "response",
+        "parameters": {"K": 2, "lag": 4},
+        "outputs": {"y": {"initial": 10, "min": 8, "max": 12, "response": {"u": text}}},
+        "inputs": {"u": {"min": -1, "max": 3, "initial": 1}},
+        "economics": {"profit": "y"},
+        "control": {"period": 1, "horizon": 12},
+    }
+    return make(data, changes)
 
 
 def write_site(name="tank", extra="", folder="."):

@@ -1,0 +1,90 @@
+"""Inputs that take only some values."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from gateway.cycle.write.gate import safe_setpoints
+from gateway.model import Limit
+from plant_sim.faults import ActuatorFault
+from tests.support import pumps
+from tests.support.plants import make
+from tests.support.runs import assert_clean, earned, run_of, statuses, true_values
+
+
+def spells(values):
+    """The lengths of the runs and the rests, but for the first and the last."""
+    return [len(list(group)) for _, group in itertools.groupby(values != 0)][1:-1]
+
+
+def test_the_pumps_cost_little_more_than_their_exact_schedule():
+    window = range(48, 60)
+    assert pumps.least_cost(96, 3, window) == pytest.approx(243.98)
+    plant = make("pumps")
+    run = run_of(plant, 172800, ("big", 86400, 108000), changes=pumps.changes(), foreseen=True)
+    assert_clean(run)
+    big, small = (true_values(run, name) for name in ("big", "small"))
+    assert {*big, *small} == {0, 1}
+    assert min(spells(big) + spells(small)) >= 2
+    assert not big[window].any()
+    prices = np.repeat([row["price"] for row in pumps.tariff()], 2)[:96]
+    starts = [np.count_nonzero(np.diff(on, prepend=was) > 0) for on, was in ((big, 1), (small, 0))]
+    cost = prices @ (45 * big + 34 * small) / 2 + np.dot(starts, pumps.START_COSTS)
+    assert -earned(run) == pytest.approx(cost)
+    assert cost <= 1.03 * pumps.least_cost(96, true_values(run, "level")[-1], window)
+
+
+def test_starts_in_a_day_are_counted_across_the_whole_day():
+    def most_starts(limit):
+        changes = {"inputs.small": None, "states.level.rate": "(120 * big - demand) / 300"}
+        changes |= {"economics.profit": "-big - level", "inputs.big.start_cost": 0} | limit
+        run = run_of(make("pumps", changes | {"control.horizon": 16}), 60 * 1800)
+        assert_clean(run)
+        starts = np.diff(true_values(run, "big"), prepend=1) > 0
+        return np.convolve(starts, np.ones(48)).max()
+
+    assert most_starts({}) > 6
+    assert most_starts({"inputs.big.max_starts": 6}) == 6
+
+
+def test_the_standby_is_running_before_the_duty_pump_stops_or_is_ready():
+    run = run_of(make("header"), 50, ("duty", 30, 45))
+    assert_clean(run)
+    assert statuses(run) == ["preparing", "ready", "active", "done"]
+    [ready] = (e.time.timestamp() for e in run.events if (e.details or {}).get("status") == "ready")
+    duty, standby = (true_values(run, name) for name in ("duty", "standby"))
+    assert standby[int(ready) - 1] == 1
+    assert (duty + standby)[:45].min() == 1
+
+
+def test_a_standby_that_does_not_start_keeps_the_window_from_being_ready():
+    stuck = ActuatorFault("standby", 0, position=0.0, strength=0.0)
+    run = run_of(make("header"), 32, ("duty", 30, 45), faults=[stuck])
+    assert "ready" not in statuses(run)
+
+
+def test_a_stepped_fan_and_a_valve_share_a_nonlinear_duty():
+    """At 335 K, 40 steam + 20 √fan / √2 = 45. Each step of the fan costs less than its steam."""
+    changes = {
+        "inputs.electric": None,
+        "inputs.fan": {"values": [0, 1, 2, 3], "initial": 0},
+        "states.T.rate": "(ambient - T + 40 * steam + 20 * sqrt(fan / 2 + 1e-6)) / lag",
+        "economics.profit": "T - 290 - 20 * steam^2 - fan^2",
+    }
+    run = run_of(make("heaters", changes), 3000)
+    assert_clean(run)
+    costs = {fan: 20 * ((45 - 20 * (fan / 2) ** 0.5) / 40) ** 2 + fan**2 for fan in range(4)}
+    assert set(true_values(run, "fan")) <= set(costs)
+    assert true_values(run, "profit", 2400).mean() == pytest.approx(
+        45 - min(costs.values()), rel=0.02
+    )
+
+
+@pytest.mark.parametrize(
+    ("wanted", "limit", "written"),
+    [(0.4, (), {"big": 0}), (0.4, (0.2, 1), {"big": 1}), (1, (0.2, 0.8), {})],
+)
+def test_nothing_but_one_of_its_values_is_written(wanted, limit, written):
+    inputs = make("pumps").narrowed((Limit("big", *limit),)).inputs
+    assert safe_setpoints(np.array([wanted, 0]), inputs, ["small"]) == written
