@@ -139,7 +139,7 @@ class Equations:
     def _undelayed(self, expression: ca.SX) -> ca.SX:
         if not self.taps:
             return expression
-        sources = self._present[[tap.source for tap in self.taps]]
+        sources = ca.vertcat(*(self._present[tap.source] for tap in self.taps))
         return ca.substitute(expression, self._arguments[-1], sources)
 
 

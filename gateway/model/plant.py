@@ -83,6 +83,12 @@ class Plant:
         return dict(zip(self.visible.names, map(float, state), strict=False))
 
     @cached_property
+    def longest_delay(self) -> float:
+        """Of an input."""
+        taps = self.equations.taps
+        return max((tap.delay for tap in taps if tap.source < len(self.inputs)), default=0.0)
+
+    @cached_property
     def memories(self) -> dict[int, float]:
         """By source, for how many seconds its past matters."""
         specs, memories = list(self.file.inputs.values()), {}

@@ -26,7 +26,10 @@ def first_solution(names: Sequence[str], symbols: ca.SX, residuals: ca.SX, guess
     def slopes(values: Array) -> Array:
         return np.nan_to_num(both(values)[1].full(), posinf=0.0, neginf=0.0)
 
-    found = scipy.optimize.least_squares(errors, guess, slopes, xtol=1e-14, ftol=1e-14, gtol=None).x
+    with np.errstate(all="ignore"):
+        found = scipy.optimize.least_squares(
+            errors, guess, slopes, xtol=1e-14, ftol=1e-14, gtol=None
+        ).x
     sizes = _sizes(found, guess)
     reach = np.abs(slopes(found)) @ sizes
     if (misses := np.abs(errors(found)) - _SOLVED**2 * reach).max() > 0:

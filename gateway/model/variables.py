@@ -59,7 +59,7 @@ class Variables:
 
     def snapped(self, values: Array) -> Array:
         """With each switched input at its nearest step within the limits, or NaN if it has none."""
-        values = values.copy() if self.steps else values
+        values = values.astype(float) if self.steps else values
         for index, steps in self.steps.items():
             allowed = steps[(self.lower[index] <= steps) & (steps <= self.upper[index])]
             if math.isfinite(values[index]):

@@ -185,7 +185,7 @@ def test_a_plant_of_responses_is_checked_designed_and_simulated_by_its_own_names
     assert "2 outputs, 2 inputs, 1 disturbance" in lempc("check", "column").out
     normal, *_ = lempc("design", "column", "--json", "--plot").json["configurations"]
     assert normal["optimum"]["inputs"] == pytest.approx(
-        {"reflux": 1.8344, "steam": 1.6449}, abs=1e-4
+        {"reflux": 1.95 - 14.3 / 123.58, "steam": 1.71 - 8.05 / 123.58}, abs=1e-4
     )
     assert (list(normal["optimum"]["states"]), normal["region"]) == (["top", "bottom"], None)
     told = lempc("design", "column").out

@@ -15,10 +15,12 @@ from scipy.special import stdtrit
 from gateway.base.errors import BadInputError, GatewayError
 from gateway.control.estimation.kalman import weigh
 from gateway.control.estimation.noise import Noise
-from gateway.control.estimation.roles import settled_lags
+from gateway.control.estimation.roles import Roles, settled_lags
 from gateway.model import Array, IntegrationError, Integrator, Past, Plant, vector
 from gateway.model.plant_file import Disturbance
 
+_UNKNOWN_LAG = 1.0
+"""After a gap, a response may be anywhere in its scale."""
 _GAP = 1.5
 """After this many usual intervals without a row, the inputs are unknown and the filter restarts."""
 _MOST_ROUNDS = 8
@@ -103,6 +105,10 @@ class _Predictor:
         self._follows = np.concatenate([[False], known & (self._seconds < _GAP * usual)])
         self._seen = np.isfinite(record.states)
         self.counted = self._seen & self._follows[: len(record.times), None]
+        rows, delays = np.arange(len(record.times)), [tap.delay for tap in plant.equations.taps]
+        restarts = np.maximum.accumulate(rows * ~self._follows[: len(rows)])
+        self.counted &= (record.times - record.times[restarts] >= max(delays, default=0.0))[:, None]
+        self._is_lag = Roles.of(plant).is_lag
         self._gains: list[Array] = []
         self._spreads = np.ones(record.states.shape)
 
@@ -116,7 +122,9 @@ class _Predictor:
         for row, seen in enumerate(self._seen):
             if not self._follows[row]:
                 state, past = self._restarted(row, state)
-                covariance = np.diag(prior.initial[:size] ** 2)
+                covariance = np.diag(
+                    np.where(self._is_lag, _UNKNOWN_LAG, prior.initial[:size]) ** 2
+                )
             else:
                 inputs, disturbances, seconds = self._drives(row, shares)
                 slopes = plant.jacobian(state, inputs, disturbances)[:, :size]

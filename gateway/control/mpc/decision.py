@@ -1,6 +1,6 @@
 """What a control step returns, and what it carries to the next one."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
@@ -94,6 +94,8 @@ class Decision:
     """From the present state, if no actuator comes back. None where a region makes it needless."""
     giving_way: tuple[str, ...] = ()
     """The variables whose limits are passed for the sake of those of a higher priority."""
+    standbys: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """By actuator, the machines that are to run in its place in its next window."""
 
     @property
     def prices(self) -> tuple[LimitPrice, ...]:

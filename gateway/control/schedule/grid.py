@@ -1,6 +1,7 @@
 """How far a schedule looks, when its inputs move, and when its limits are checked."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -33,6 +34,8 @@ class Grid:
     """Seconds from now. The end of each stage is among them."""
     outages: tuple[Outage, ...]
     """Those that it allows for."""
+    opening: float
+    """When the last moves before the first of those have all landed."""
 
     @cached_property
     def lengths(self) -> Array:
@@ -71,8 +74,7 @@ def reach(plant: Plant, situation: Situation, regime: Regime) -> float:
     """
     now, horizon = situation.time, plant.file.control.horizon * plant.period
     if regime.region.evidence != "none":
-        delay = max((tap.delay for tap in plant.equations.taps), default=0.0)
-        return delay + horizon * (
+        return plant.longest_delay + horizon * (
             1 if regime.region.contains(situation.state) else _HORIZONS_TO_ARRIVE
         )
     due = (o for o in situation.outages if o.start - max(o.lead or 0.0, horizon) <= now)
@@ -85,18 +87,36 @@ def lay_grid(plant: Plant, situation: Situation, regime: Regime, span: float) ->
     period = plant.period
     periods, held = math.ceil(span / period), math.floor(regime.settling / period)
     outages = tuple(each for each in situation.outages if each.start < situation.time + span)
-    switches, breaks = turning_points(plant, situation, outages, periods)
-    switches = sorted({*switches, *range(1, min(switched_periods(plant), periods - 1) + 1)})
+    turns, breaks = turning_points(plant, situation, outages, periods)
+    switches = sorted({*turns, *range(1, min(switched_periods(plant), periods - 1) + 1)})
     free = max(periods - held, switches[-1] + 1)
     count = int(np.clip(_MOST_MOVES // len(plant.inputs), *_STAGES))
     count = switched_periods(plant) + _STAGES[0] if plant.inputs.steps else count
     edges = np.union1d(graded_edges(switches, free, breaks[breaks < free], count), [periods])
     inside = np.linspace(edges[:-1], edges[1:], _CHECKS_IN_A_STAGE, endpoint=False).round()
-    checks = [edges, inside.ravel(), np.arange(min(plant.file.control.horizon, _MOST_CHECKED))]
-    if taps := plant.equations.taps:
-        # A delayed move lands inside a period, and leaves a kink there.
-        first = math.floor(min(tap.delay for tap in taps) / period)
-        last = min(first + (_FINELY_CHECKED if plant.linear else _FINELY_CHECKED // 3), periods)
-        checks.append(np.arange(first, last, 1 / _CHECKS_IN_A_PERIOD))
+    evenly = [edges, inside.ravel(), np.arange(min(plant.file.control.horizon, _MOST_CHECKED))]
+    checks = np.concatenate([*evenly, *_kinks(plant, outages, turns)])
     stages = stages_between(plant, situation, outages, edges)
-    return Grid(stages, np.unique(np.concatenate(checks))[1:] * period, outages)
+    opening = min((each.start for each in outages), default=math.inf) - situation.time
+    return Grid(
+        stages,
+        np.unique(checks[checks <= periods].round(6))[1:] * period,
+        outages,
+        opening + plant.longest_delay,
+    )
+
+
+def _kinks(plant: Plant, outages: tuple[Outage, ...], turns: list[int]) -> Iterator[Array]:
+    """A delayed move lands inside a period, and a peak may be just there.
+
+    These are in periods, for the next few moves and for those at the calendar's `turns`.
+    """
+    taps, names = plant.equations.taps, plant.inputs.names
+    delays = {tap: tap.delay / plant.period for tap in taps if tap.source < len(names)}
+    shares = {round(delay % 1, 6) for delay in delays.values()}
+    if len(shares) > _CHECKS_IN_A_PERIOD:
+        shares = set(np.arange(_CHECKS_IN_A_PERIOD) / _CHECKS_IN_A_PERIOD)
+    first = math.floor(min(delays.values(), default=0.0))
+    yield np.add.outer(first + np.arange(_FINELY_CHECKED), sorted(shares)).ravel()
+    out = {each.actuator for each in outages}
+    yield np.add.outer(turns, [d for tap, d in delays.items() if names[tap.source] in out]).ravel()

@@ -105,8 +105,8 @@ class Predictor:
             arrived = (grid.checks[:, None] - delay - grid.edges) / grid.lengths[:, None]
             shares = -np.diff(arrived.clip(0.0, 1.0), axis=1)
             push = slopes[:, :, size + drive]
-            if drive == index and len(plant.inputs.steps.get(index, ())) == 2:
-                push = self._across_range(states, drives, index)
+            if drive == index and index in plant.inputs.steps:
+                push = self._across_steps(states, drives, index)
             pushes[..., index] += push[:, :, None] * shares[:, None]
         blocks = np.zeros((len(states), 2 * size, 2 * size))
         blocks[:, :size, :size], blocks[:, :size, size:] = slopes[:, :, :size], np.eye(size)
@@ -117,10 +117,13 @@ class Predictor:
             result[row] = last = np.tensordot(flow, np.concatenate([last, push]), 1)
         return result[:, : len(plant.visible)], last
 
-    def _across_range(self, states: Array, drives: Array, index: int) -> Array:
-        """An on-off input goes all the way or not at all, so its tangent would mislead."""
-        plant, rates = self._plant, []
-        for value in plant.inputs.steps[index]:
-            held = np.where(np.arange(drives.shape[1]) == index, value, drives)
-            rates.append(plant.equations.delayed(states.T, *plant.split_drives(held.T)).full().T)
-        return np.nan_to_num(rates[1] - rates[0]) / plant.input_scale[index]
+    def _across_steps(self, states: Array, drives: Array, index: int) -> Array:
+        """A switched input goes a whole step or not at all, so its tangent would mislead."""
+        plant, steps, rates = self._plant, self._plant.inputs.steps[index], []
+        places = drives[:, index].round(9).clip(steps[0], steps[-1])
+        below, above = np.searchsorted(steps, places) - 1, np.searchsorted(steps, places, "right")
+        ends = steps[np.clip([below, above], 0, len(steps) - 1)]
+        for values in ends:
+            held = np.where(np.arange(drives.shape[1]) == index, values[:, None], drives)
+            rates.append(plant.equations.delayed(states.T, *plant.split_drives(held.T)).full())
+        return np.nan_to_num((rates[1] - rates[0]) / (ends[1] - ends[0])).T

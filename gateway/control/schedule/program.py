@@ -38,7 +38,10 @@ Solver = Callable[[Program, Array], Array | None]
 def rows_of(
     plant: Plant, problem: Problem, grid: Grid, around: Prediction, slopes: Slopes
 ) -> tuple[Rows, Indexes]:
-    """With the rank of each. Zero is for all but the limits."""
+    """With the rank of each. Zero is for all but the limits.
+
+    Within a priority, no limit is broken before a window to be better off in it.
+    """
     shown, scale = len(plant.visible), plant.state_scale
     below = ((problem.state_lower - around.path) / scale)[:, :shown]
     above = ((problem.state_upper - around.path) / scale)[:, :shown]
@@ -52,7 +55,8 @@ def rows_of(
     others = _rate_limits(plant, problem, around).joined(_averages(plant, problem, around))
     if np.isfinite(problem.max_fills[-1]):
         others = others.joined(_region(plant, problem, grid, around, slopes))
-    ranks = np.append(plant.priorities[states], np.zeros(len(others.lower), dtype=int))
+    own = 2 * plant.priorities[states] + (grid.checks[checks] > grid.opening)
+    ranks = np.append(own, np.zeros(len(others.lower), dtype=int))
     return limits.joined(others), ranks
 
 

@@ -23,6 +23,7 @@ from gateway.control.schedule.grid import (
     with_reserves,
 )
 from gateway.control.schedule.search import Search
+from gateway.control.schedule.standbys import takeovers
 from gateway.control.solver.problem import Problem, Trajectory, backed_off_limits
 from gateway.control.solver.stages import Stages, lay_out
 from gateway.control.windows.hold import HoldTime, first_break
@@ -53,8 +54,7 @@ class Scheduler:
         self._biased = np.flatnonzero(
             [n in outputs and bool(outputs[n].response) for n in plant.specs]
         )
-        delays = (tap.delay for tap in plant.equations.taps if tap.source < len(plant.inputs))
-        lag = max(_BIAS_LAG * max(delays, default=0.0) / plant.period, _SHORTEST_BIAS_LAG)
+        lag = max(_BIAS_LAG * plant.longest_delay / plant.period, _SHORTEST_BIAS_LAG)
         self._newest_share = 1 / lag
 
     def build_solvers(self, *, fallbacks: bool) -> None:
@@ -94,6 +94,10 @@ class Scheduler:
             covered=self._covered(situation, regime, grid, broken),
             hold_time=hold_time,
             giving_way=giving_way(plant, plan),
+            standbys={
+                each.actuator: each.counted_on(plant, plan.inputs)
+                for each in reversed(list(takeovers(plant, situation, grid)))
+            },
         )
 
     def step_without_solver(

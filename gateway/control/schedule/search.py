@@ -27,6 +27,7 @@ from gateway.model import (
 )
 
 _MOST_ROUNDS = 6
+_MOST_LEAPS = 4
 _SHRINK = 0.3
 _SMALL = 0.02
 """Of each range. After a smaller change, the next cycle can carry on."""
@@ -37,7 +38,8 @@ class _Outcome:
     prediction: Prediction
     change: Array
     error: float
-    """How far the limits are broken beyond what the program expected, in scales."""
+    """In scales: how far the limits are broken beyond what the program expected or, after a leap,
+    how far the plant is from anywhere near that."""
     merit: float
 
 
@@ -61,27 +63,42 @@ class Search:
         """None if the solvers give up. Unless it `is_whole`, switched inputs are duty cycles."""
         if (around := self._first(guess)) is None:
             return None
+        if self._is_exact:
+            outcome = self._improved(around, 1.0, is_whole=is_whole)
+            return outcome and outcome.prediction
+        if self._plant.inputs.steps:
+            return self._by_leaps(around, is_whole=is_whole)
         found, radius = None, 1.0
         for _ in range(_MOST_ROUNDS):
-            outcome = self._improved(around, radius, is_whole=is_whole)
-            if self._is_exact:
-                return outcome and outcome.prediction
-            if outcome is None:
+            if (outcome := self._improved(around, radius, is_whole=is_whole)) is None:
                 radius *= _SHRINK
                 continue
-            size = float(np.abs(outcome.change).max())
-            is_borne_out = outcome.error < LIMIT_TOLERANCE
-            # A guess may break a switched input's rules, so only a solution can be fallen back on.
-            is_first = found is None and bool(self._plant.inputs.steps)
-            if is_first or is_borne_out or outcome.merit < self._merit(around):
-                found = around = outcome.prediction
-                if is_borne_out and (size < _SMALL or self._plant.inputs.steps):
-                    break
-            elif self._plant.inputs.steps or size < _SMALL:
-                return around
+            size, is_borne_out = (
+                float(np.abs(outcome.change).max()),
+                outcome.error < LIMIT_TOLERANCE,
+            )
+            if is_borne_out or outcome.merit < self._merit(around):
+                around = outcome.prediction
             else:
-                found, radius = around, _SHRINK * size
+                radius = _SHRINK * size
+            found = around
+            if size < _SMALL and (is_borne_out or radius < size):
+                break
         return found
+
+    def _by_leaps(self, around: Prediction, *, is_whole: bool) -> Prediction | None:
+        """No step of a switched input is small, so the best of a few rounds is taken.
+
+        The guess is not among them, since it may break the rules.
+        """
+        outcomes: list[_Outcome] = []
+        while len(outcomes) < _MOST_LEAPS and (
+            new := self._improved(around, 1.0, is_whole=is_whole)
+        ):
+            outcomes, around = [*outcomes, new], new.prediction
+            if new.error < LIMIT_TOLERANCE:
+                return around
+        return min(outcomes, key=lambda each: each.merit).prediction if outcomes else None
 
     def _first(self, guess: Trajectory | None) -> Prediction | None:
         stages = self._grid.stages
@@ -122,6 +139,9 @@ class Search:
             slopes.visible @ change * plant.state_scale[: len(plant.visible)]
         )
         error = float((self._excesses(prediction.path) - self._excesses(expected)).max())
+        if plant.inputs.steps:
+            misses = np.abs(prediction.path - expected) / plant.state_scale
+            error = max(error, float(misses[:, : len(plant.visible)].max()) - _SMALL)
         return _Outcome(prediction, change, error, self._merit(prediction))
 
     def _excesses(self, path: Array) -> Array:

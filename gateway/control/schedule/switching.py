@@ -11,6 +11,7 @@ from gateway.control.schedule.grid import Grid, switched_periods
 from gateway.control.schedule.mixed import MixedProgram
 from gateway.control.schedule.prediction import Prediction
 from gateway.control.schedule.program import Program, solve_continuous
+from gateway.control.schedule.standbys import Takeover, takeovers
 from gateway.model import Array, Indexes, Plant, Situation, vector
 from gateway.model.past import DAY
 
@@ -22,8 +23,8 @@ _LONGEST = 10.0
 """A search may take this share of the period, and at most this many seconds."""
 _JITTER = 0.02
 """Of a period. A run or rest time that is this nearly over is over."""
-_LATE_STANDBY = 3.0
-"""The cost of starting a machine only as another stops for a window, and not a period before."""
+_UNPROVEN = 100.0
+"""The cost of each period of a hand-over in which no standby runs."""
 _LEAST_START_COST = 1e-3
 
 
@@ -48,8 +49,9 @@ class Switching:
         terms = (rows.matrix, changes), (ones, slacks[0]), (-ones, slacks[1])
         mixed.rows(rows.lower, rows.upper, *terms)
         by_input = changes.reshape(self.around.inputs.shape)
-        for index in plant.inputs.steps:
-            self._add_input(mixed, index, by_input[:, index])
+        steps = {n: self._add_input(mixed, n, by_input[:, n]) for n in plant.inputs.steps}
+        for takeover in takeovers(plant, self.situation, self.grid) if self.is_whole else ():
+            self._add_takeover(mixed, takeover, steps)
         is_switched = np.isin(changes % len(plant.inputs), list(plant.inputs.steps))
         curved = program.hessian * np.outer(~is_switched, ~is_switched)
         bend, found = mixed.variables(np.ones(1)), None
@@ -68,7 +70,7 @@ class Switching:
             mixed.rows(-slope @ found / 2, np.inf, (np.ones((1, 1)), bend), (-slope[None], changes))
         return found
 
-    def _add_input(self, mixed: MixedProgram, index: int, changes: Indexes) -> None:
+    def _add_input(self, mixed: MixedProgram, index: int, changes: Indexes) -> Indexes:
         """A variable for each stage and each value but the one at which it is off."""
         plant, stages = self.plant, self.grid.stages
         spec, count = list(plant.file.inputs.values())[index], len(stages)
@@ -87,6 +89,7 @@ class Switching:
         mixed.rows(0.0, 1.0, (running, chosen))
         if is_whole.any():
             self._add_rules(mixed, index, running[is_whole], chosen)
+        return chosen
 
     def _add_rules(self, mixed: MixedProgram, index: int, running: Array, chosen: Indexes) -> None:
         """Rajan and Takriti's (2005) inequalities. The calendar overrules a least run time."""
@@ -96,9 +99,7 @@ class Switching:
         if past := self.situation.past:
             series = past.series[index].after(stages.previous[index], 0.0)
             since, earlier = series.spells(spec.off)
-        costs = (
-            max(self.cost.of_money(spec.start_cost), _LEAST_START_COST) + self._lateness()[:count]
-        )
+        costs = np.full(count, max(self.cost.of_money(spec.start_cost), _LEAST_START_COST))
         starts, stops = mixed.variables(costs, 0.0, 1.0), mixed.variables(np.zeros(count), 0.0, 1.0)
         ones, first = np.eye(count), np.where(times == 0, was_on, 0.0)
         turns = np.diff(running, axis=0, prepend=0.0)
@@ -116,7 +117,6 @@ class Switching:
         ):
             within = ((ago >= 0) & (ago < max(least - jitter, jitter))).astype(float)
             owed = is_now * (times + since < least - jitter) * np.logical_and.accumulate(may)
-            # A run may be cut short only if it had begun before the window was known.
             most = (sign < 0) - owed
             mixed.rows(-np.inf, most, (within, turned), (-sign * running, chosen))
         if spec.max_starts:
@@ -124,10 +124,25 @@ class Switching:
             within = ((ago >= 0) & (ago < DAY - jitter)).astype(float)
             mixed.rows(-np.inf, np.maximum(spec.max_starts - made, 0), (within, starts))
 
-    def _lateness(self) -> Array:
-        """By stage: what a start costs on top, if another machine is handed over then."""
-        stages, switched = self.grid.stages, list(self.plant.inputs.steps)
-        is_resting = (stages.lower == stages.upper)[:, switched]
-        was_resting = np.isin(self.plant.inputs.names, list(self.situation.out))[switched]
-        comes_to_rest = is_resting & ~np.vstack([was_resting, is_resting[:-1]])
-        return _LATE_STANDBY * comes_to_rest.any(axis=1)
+    def _add_takeover(
+        self, mixed: MixedProgram, takeover: Takeover, chosen: dict[int, Indexes]
+    ) -> None:
+        """It gives way only to the limits and the rules."""
+        across, during = np.flatnonzero(takeover.across), np.flatnonzero(takeover.during)
+        if not (len(across) and len(during) and takeover.standbys):
+            return
+        needed, missed = (
+            mixed.variables(np.zeros(1)),
+            mixed.variables(np.full(len(across), _UNPROVEN)),
+        )
+
+        def running(stages: Indexes, index: int) -> tuple[Array, Indexes]:
+            return np.kron(np.eye(len(stages)), np.ones(chosen[index].shape[1])), chosen[index][
+                stages
+            ]
+
+        for index in takeover.standbys:
+            mixed.rows(-np.inf, 0.0, running(during, index), (-np.ones((len(during), 1)), needed))
+        terms = (running(across, index) for index in takeover.standbys)
+        others = (np.eye(len(across)), missed), (-np.ones((len(across), 1)), needed)
+        mixed.rows(0.0, np.inf, *terms, *others)

@@ -53,14 +53,18 @@ def unrest(
     return None
 
 
-def idle_standby(plant: Plant, reading: Reading, decision: Decision) -> Objection | None:
-    """Whether a machine that the controller counts on has yet to show that it is running."""
-    for index in plant.inputs.steps:
-        name = plant.inputs.names[index]
-        off, position = plant.file.inputs[name].off, position_of(plant, reading, name)
-        is_running = abs(position - off) > AT_REST * plant.input_scale[index]
-        if decision.inputs[index] != off and name not in decision.resting and not is_running:
-            return Objection(f"{name} is not running yet.", is_planned=True)
+def idle_standby(plant: Plant, reading: Reading, decision: Decision, name: str) -> Objection | None:
+    """Whether none of the machines that are to take over has shown that it runs."""
+
+    def is_running(standby: str) -> bool:
+        spec = plant.file.inputs[standby]
+        return abs(position_of(plant, reading, standby) - spec.off) > AT_REST * (
+            spec.max - spec.min
+        )
+
+    for standbys in map(decision.standbys.get, plant.equipment.inputs_of(name)):
+        if standbys and not any(map(is_running, standbys)):
+            return Objection(f"{' or '.join(standbys)} is not running yet.", is_planned=True)
     return None
 
 

@@ -68,7 +68,7 @@ class Findings:
             and not self.bridged
             and (all(map(self._is_let_go, inputs)) if inputs else is_due)
             and not self._exposure(name, expected=False)
-            and not idle_standby(plant, self.reading, self.decision),
+            and not idle_standby(plant, self.reading, self.decision, name),
         )
 
     def objection(self, hold: Hold, clearance: Clearance) -> Objection | None:
@@ -87,7 +87,9 @@ class Findings:
             return Objection(f"{verdict.reason} {verdict.remedy}", is_hazard=True)
         expected = clearance.was_given or not isolation.begun
         idle = (
-            None if clearance.was_given else idle_standby(self.plant, self.reading, self.decision)
+            None
+            if clearance.was_given
+            else idle_standby(self.plant, self.reading, self.decision, name)
         )
         if is_actuator and (found := self._exposure(name, expected=expected) or idle):
             return found

@@ -67,7 +67,7 @@ class ScheduleRehearser:
                 result, situation = self._follow(result, situation, decision, event)
             except IntegrationError:
                 return failed(replace(result, excess=math.inf), "it runs away", situation.time)
-            if situation.time - calm_since > _CALM_HORIZONS * self._horizon:
+            if decision.shelter and situation.time - calm_since > _CALM_HORIZONS * self._horizon:
                 # An unstable plant has kept to its region for long enough to show that it will.
                 skipped = (
                     max(event - self._horizon - situation.time, 0.0) // plant.period * plant.period

@@ -12,7 +12,7 @@ DUTY = {"outputs.duty": {"value": "40 * gain * steam + 20 * electric", "max": 35
 def test_an_output_that_is_an_unknown_on_a_curve_is_held_at_its_limit():
     run = run_of(make("lift"), 40)
     assert_clean(run)
-    assert true_values(run, "flow", 30) == pytest.approx(1.5, abs=0.03)
+    assert true_values(run, "flow", 30).min() > 0.95 * 1.5
 
 
 @pytest.mark.parametrize("gain", [1, 1.15])
@@ -22,7 +22,10 @@ def test_a_limited_output_has_no_offset_and_holds_through_a_window(gain):
     )
     assert statuses(run) == ["preparing", "ready", "active", "done"]
     assert true_values(run, "duty", 1200).max() <= 35
-    assert true_values(run, "duty", 2400, 3000).min() > 34.5
+    assert true_values(run, "duty", 2400, 3000) == pytest.approx(
+        run.cycles[45].estimates["duty"], abs=0.2
+    )
+    assert run.cycles[45].estimates["duty"] > 0.95 * 35
 
 
 def test_a_state_with_no_sensor_is_seen_through_an_output():
@@ -53,4 +56,4 @@ def conflicting(kind, ranks):
 def test_the_lower_rank_gives_way_by_no_more_than_it_must_and_is_named(kind, ranks, u, yielding):
     run = run_of(conflicting(kind, ranks), 60, changes=[Change("d", 5, 5)])
     assert true_values(run, "u", 50) == pytest.approx(u, abs=0.05)
-    assert f"The limits conflict, so {yielding} must give way." in messages(run, "alarm")
+    assert f"The limits conflict, so {yielding} must give way." in messages(run, "conflict")

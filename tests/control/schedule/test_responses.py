@@ -90,7 +90,7 @@ def test_one_that_is_too_long_is_refused_with_the_longest_that_is_not():
 
 def test_after_a_failure_the_time_left_counts_what_is_still_on_its_way():
     run = run_of(tank_of_responses({"economics.profit": "y"}), 62, failures=[("u", 60, 999)])
-    [alarm] = [each for each in messages(run, "alarm") if "reaches its limit" in each][:1]
+    [alarm] = [each for each in messages(run, "hold") if "reaches its limit" in each][:1]
     assert "in 82.5 s" in alarm
 
 

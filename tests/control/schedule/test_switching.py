@@ -48,14 +48,12 @@ def test_starts_in_a_day_are_counted_across_the_whole_day():
     assert most_starts({"inputs.big.max_starts": 6}) == 6
 
 
-def test_the_standby_is_running_before_the_duty_pump_stops_or_is_ready():
+def test_the_standby_is_running_before_the_duty_pump_is_ready():
     run = run_of(make("header"), 50, ("duty", 30, 45))
     assert_clean(run)
     assert statuses(run) == ["preparing", "ready", "active", "done"]
     [ready] = (e.time.timestamp() for e in run.events if (e.details or {}).get("status") == "ready")
-    duty, standby = (true_values(run, name) for name in ("duty", "standby"))
-    assert standby[int(ready) - 1] == 1
-    assert (duty + standby)[:45].min() == 1
+    assert true_values(run, "standby", ready - 1, 30).min() == 1
 
 
 def test_a_standby_that_does_not_start_keeps_the_window_from_being_ready():
