@@ -368,4 +368,4 @@ def _variables(table: Mapping[str, Any], initial: Array | None = None) -> Variab
 def _limit_weights(priorities: Indexes, states: Variables) -> Array:
     """One for the top rank among those that have limits, and far less for each rank below."""
     ranks = np.unique(priorities[np.isfinite(states.lower) | np.isfinite(states.upper)])
-    return _RANK_WEIGHT ** np.searchsorted(ranks[:-1], priorities)
+    return vector(_RANK_WEIGHT ** np.searchsorted(ranks[:-1], priorities))

@@ -46,7 +46,7 @@ def realize(
     spec, unit = file.outputs[name], SECONDS_PER_TIME_UNIT[file.time_unit]
     usual = {key: ca.SX(value) for key, value in file.parameters.items()}
     usual |= {key: ca.SX(each.initial) for key, each in file.disturbances.items()}
-    hidden, states, rates, ramps = [], [], [], []
+    hidden, states, rates, ramps = list[Hidden](), list[ca.SX](), list[ca.SX](), list[ca.SX]()
     value, is_prompt = ca.SX(spec.initial), False
     for source in spec.response:
         written, transfer = (_transfer(file, name, source, each) for each in (usual, parameters))

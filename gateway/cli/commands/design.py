@@ -126,7 +126,7 @@ def _draw(plant: Plant, designs: list[Design], plane: list[str], out: Path | Non
 
 def _document(plant: Plant, design: Design) -> dict[str, Any]:
     regime, rests = design.regime, dict(design.configuration.rests)
-    document = {
+    document: dict[str, Any] = {
         "offline": [n for n in (*plant.inputs.names, *plant.equipment.switches) if n in rests],
         "rests": rests,
         "optimum": design.optimum and _steady(plant, design.optimum),

@@ -33,5 +33,5 @@ def settling_regime(
     no_gain, matrix = np.zeros((len(plant.inputs), size)), np.diag(plant.state_scale**-2.0)
     mark = Region(best.states, matrix, 1.0, best.inputs, no_gain, "none")
     way = Route(best.states[None], seconds / 2, best.profit * seconds / 2)
-    ways = (way, way) if configuration.rests else (None, None)
-    return Regime(configuration, mark, best, *ways, settling=seconds)
+    ways = way if configuration.rests else None
+    return Regime(configuration, mark, best, ways, ways, settling=seconds)

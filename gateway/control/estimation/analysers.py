@@ -61,7 +61,7 @@ class Analysers:
         lab: Iterable[tuple[float, LabResult]] = (),
     ) -> Results:
         """Each result of the `lab` comes with its age."""
-        names, faults = self._plant.states.names, {}
+        names, faults = self._plant.states.names, dict[str, str]()
         shown, news = np.full((2, len(names)), np.nan)
         self._times.append(now)
         self._uncorrected.append(prior[: len(self._corrections)] - self._corrections)

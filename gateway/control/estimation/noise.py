@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gateway.control.estimation.roles import Roles
-from gateway.model import Array, Plant
+from gateway.model import Array, Plant, vector
 
 _CLEAN_SENSOR = 1e-4
 """The noise of a measurement for which the plant file gives none."""
@@ -56,7 +56,7 @@ class Noise:
         offsets *= _UNEXPLAINED if plant.uncertainty else 1.0
         offsets[roles.is_response & (learnt > 0)] = _INITIAL_STATE
         deviations = _INITIAL_DEVIATION * plant.file.estimation.mismatch
-        drift, adapts = _MISMATCH_DRIFT * learnt, (given > 0) & (learnt > 0)
+        drift, adapts = vector(_MISMATCH_DRIFT * learnt), (given > 0) & (learnt > 0)
         return cls(
             measurement=np.where(given > 0, given, _CLEAN_SENSOR),
             process=np.where(roles.is_output | roles.is_lag, _TIED * _PROCESS, _PROCESS),

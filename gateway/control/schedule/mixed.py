@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
 
-from gateway.model import Array, Indexes, vector
+from gateway.model import Array, Indexes, Mask, vector
 
 _GAP = 5e-3
 _MOST_NODES = 100
@@ -24,7 +24,7 @@ class MixedProgram:
         costs: Array,
         lower: Array | float = 0.0,
         upper: Array | float = np.inf,
-        whole: Array | bool = False,
+        whole: Mask | bool = False,
     ) -> Indexes:
         """Their places, in the shape of their `costs`."""
         self._columns.append(np.reshape(np.broadcast_arrays(costs, lower, upper, whole), (4, -1)))

@@ -86,7 +86,7 @@ def solve_continuous(program: Program, start: Array) -> Array | None:
     start, rows = start.clip(program.lower, program.upper), program.rows
     free, values = program.lower < program.upper, rows.matrix @ start
     solved = solve_qp(
-        program.hessian[np.ix_(free, free)] + _LEAST_CURVATURE * np.eye(np.count_nonzero(free)),
+        program.hessian[np.ix_(free, free)] + _LEAST_CURVATURE * np.eye(int(free.sum())),
         (program.gradient + program.hessian @ start)[free],
         (program.lower - start)[free],
         (program.upper - start)[free],

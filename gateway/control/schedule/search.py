@@ -65,7 +65,7 @@ class Search:
             return None
         if self._is_exact:
             outcome = self._improved(around, 1.0, is_whole=is_whole)
-            return outcome and outcome.prediction
+            return outcome.prediction if outcome else None
         if self._plant.inputs.steps:
             return self._by_leaps(around, is_whole=is_whole)
         found, radius = None, 1.0

@@ -82,7 +82,7 @@ class Switching:
         chosen = mixed.variables(
             costs[:, 1:] - costs[:, :1], 0.0, 1.0, (is_whole & is_free)[:, None]
         )
-        running = np.kron(np.eye(count), np.ones(len(values)))
+        running = np.eye(count).repeat(len(values), axis=1)
         sizes = np.kron(np.eye(count), (values - spec.off) / plant.input_scale[index])
         places = (self.around.inputs[:, index] - spec.off) / plant.input_scale[index]
         mixed.rows(places, places, (sizes, chosen), (-np.eye(count), changes))
