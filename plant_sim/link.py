@@ -57,7 +57,7 @@ class InProcessLink:
         state, inputs = process.state, process.positions
         profit = float(self._plant.profit(state, inputs, process.disturbances))
         if process.past:
-            costs = self._plant.cost_of_starts(process.past, inputs)
+            costs = self._plant.timing.cost_of_starts(process.past, inputs)
             profit -= costs * self._plant.time_unit / self._plant.period
         self.periods.append(Period(state, inputs, profit, process.advance(self._plant.period)))
 

@@ -32,7 +32,7 @@ class Process:
         """Where each actuator is told to go, after its permit and its faults."""
         self.positions = plant.inputs.initial.copy()
         self.permits = np.ones(len(plant.inputs), dtype=bool)
-        self.past = plant.steady_past(self.positions, self.disturbances)
+        self.past = plant.timing.steady_past(self.positions, self.disturbances)
         self._analysers = Analysers(plant)
         self._random = None if seed is None else np.random.default_rng(seed)
         self._faults: dict[ActuatorFault, tuple[float, float]] = {}
@@ -100,8 +100,8 @@ class Process:
         """What the sensors say; NaN for a state that has none."""
         plant, point = self.plant, (self.positions, self.disturbances)
         if plant.equations.prompt:
-            self.state = plant.with_prompt_outputs(
-                self.state, *point, plant.taps_now(*point, self.past)
+            self.state = plant.timing.with_prompt_outputs(
+                self.state, *point, plant.timing.taps_now(*point, self.past)
             )
         errors = self._random.normal(0.0, plant.noise) if self._random else 0 * plant.noise
         return self._analysers.show(np.where(self._unmeasured, np.nan, self.state + errors), errors)

@@ -61,7 +61,7 @@ class Integrator:
             np.append(inputs, disturbances),
             duration * np.arange(1, SAMPLES + 1) / SAMPLES,
         )
-        before = past or plant.steady_past(inputs, disturbances)
+        before = past or plant.timing.steady_past(inputs, disturbances)
         arrivals = [before.arrivals(tap, sources) for tap in self._taps] if before else []
         drives = np.append(sources, [now for now, _, _ in arrivals])
         steps = [(n, when, sizes) for n, (_, when, sizes) in enumerate(arrivals, len(sources))]
@@ -72,12 +72,12 @@ class Integrator:
                 if before
                 else np.zeros((SAMPLES, 0))
             )
-            path = plant.with_prompt_outputs(path, inputs, disturbances, np.array(taps))
+            path = plant.timing.with_prompt_outputs(path, inputs, disturbances, np.array(taps))
         if self._profit and plant.linear:
             profits = plant.profit(np.vstack([state, path]).T, inputs, disturbances)
             profit = float(_SIMPSON @ vector(profits))
         if past:
-            profit -= plant.cost_of_starts(past, inputs) * plant.time_unit / duration
+            profit -= plant.timing.cost_of_starts(past, inputs) * plant.time_unit / duration
         return Motion(path, profit, past and past.after(sources, duration))
 
     def through(
@@ -86,7 +86,7 @@ class Integrator:
         """The state at each time as the drives step, and the mean profit if CVODES finds it."""
         plant = self._plant
         if plant.linear:
-            rates = vector(plant.equations.delayed(state, *plant.split_drives(drives)))
+            rates = vector(plant.equations.delayed(state, *plant.timing.split_drives(drives)))
             return state + plant.linear.moves(rates, steps, times), np.nan
         assert self._cvodes is not None
         moments = np.concatenate([[], *(when for _, when, _ in steps)])

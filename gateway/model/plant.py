@@ -20,10 +20,10 @@ from gateway.model.equations import Equations
 from gateway.model.equipment import EquipmentList
 from gateway.model.inheritance import read_plant_data
 from gateway.model.linear import LinearMotion
-from gateway.model.past import DAY, Past
 from gateway.model.plant_checks import check_equipment, check_names, check_schedulable
 from gateway.model.plant_file import SECONDS_PER_TIME_UNIT, PlantFile, State
 from gateway.model.schedule import Outage
+from gateway.model.timing import Timing
 from gateway.model.uncertainty import Uncertainty
 from gateway.model.variables import Limit, Limits, Variables
 
@@ -44,6 +44,7 @@ class Plant:
         self.equipment, self.uncertainty = EquipmentList(file), Uncertainty(file)
         self.equations = Equations(file)
         self.rates, self.profit = self.equations.rates, self.equations.profit
+        self.timing = Timing(file, self.equations)
         unseen = State(rate="0", initial=0.0, measured=False)
         self.specs = file.process_variables | {each.name: unseen for each in self.equations.hidden}
         """Of each entry of the state."""
@@ -81,57 +82,6 @@ class Plant:
     def shown(self, state: Array) -> dict[str, float]:
         """The visible part of a state, by name."""
         return dict(zip(self.visible.names, map(float, state), strict=False))
-
-    @cached_property
-    def longest_delay(self) -> float:
-        """Of an input."""
-        taps = self.equations.taps
-        return max((tap.delay for tap in taps if tap.source < len(self.inputs)), default=0.0)
-
-    @cached_property
-    def memories(self) -> dict[int, float]:
-        """By source, for how many seconds its past matters."""
-        specs, memories = list(self.file.inputs.values()), {}
-        for index in self.inputs.steps:
-            spec = specs[index]
-            memories[index] = max(spec.min_on, spec.min_off, DAY if spec.max_starts else 0.0)
-        for source, delay in self.equations.taps:
-            memories[source] = max(memories.get(source, 0.0), delay)
-        return memories
-
-    def steady_past(self, inputs: Array, disturbances: Array) -> Past | None:
-        """None for a plant whose past does not matter."""
-        return (
-            Past.steady(self.memories, np.append(inputs, disturbances)) if self.memories else None
-        )
-
-    def taps_now(self, inputs: Array, disturbances: Array, past: Past | None) -> Array:
-        past = past or self.steady_past(inputs, disturbances)
-        sources = np.append(inputs, disturbances)
-        return past.tapped(self.equations.taps, sources, 0.0) if past else np.zeros(0)
-
-    def split_drives(self, drives: Array) -> list[Array]:
-        """Into the inputs, the disturbances and the taps."""
-        return np.split(drives, np.cumsum([len(self.inputs), len(self.nominal)]))
-
-    def with_prompt_outputs(
-        self, states: Array, inputs: Array, disturbances: Array, taps: Array
-    ) -> Array:
-        """A state, or each row of them, with those outputs exactly at their values."""
-        result, prompt = states.copy(), self.equations.prompt
-        if prompt:
-            tapped = taps.T if taps.size else np.zeros(0)
-            values = self.equations.aligned(states.T, inputs, disturbances, tapped).full().T
-            result[..., prompt] = values.reshape(states.shape)[..., prompt]
-        return result
-
-    def cost_of_starts(self, past: Past, inputs: Array) -> float:
-        specs = list(self.file.inputs.values())
-        return sum(
-            specs[index].start_cost
-            for index in self.inputs.steps
-            if past.series[index].values[-1] == specs[index].off != inputs[index]
-        )
 
     def parameter(self, name: str) -> float:
         if name not in self.file.parameters:

@@ -167,7 +167,7 @@ class _Predictor:
         if not (plant.is_scheduled and np.isfinite([*record.inputs[row], *known]).all()):
             return state, None
         settled = settled_lags(plant, state, record.inputs[row], known)
-        return settled, plant.steady_past(record.inputs[row], known)
+        return settled, plant.timing.steady_past(record.inputs[row], known)
 
     def _drives(self, row: int, shares: Array) -> tuple[Array, Array, float]:
         """Of the interval that ends at that row."""

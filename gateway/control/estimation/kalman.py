@@ -47,11 +47,11 @@ class KalmanFilter:
     def restart(self, belief: Belief, inputs: Array, disturbances: Array) -> Belief:
         """As unsure as at a start, with each output and its doubt those of what it depends on."""
         plant, fresh = self._plant, self.start(belief.state, belief.mismatch)
-        past = belief.past or plant.steady_past(inputs, disturbances)
+        past = belief.past or plant.timing.steady_past(inputs, disturbances)
         if not plant.file.outputs:
             return replace(fresh, past=past)
         known, size = np.append(disturbances, belief.mismatch), len(belief.state)
-        point = inputs, known, plant.taps_now(inputs, known, past)
+        point = inputs, known, plant.timing.taps_now(inputs, known, past)
         slopes = np.nan_to_num(plant.equations.alignment(belief.state, *point).full())
         slopes = np.delete(slopes, size + np.arange(plant.mismatch_from), axis=1)
         follows = np.eye(len(fresh.covariance))

@@ -37,7 +37,9 @@ class Roles:
                 & ~is_measured
                 & (plant.jacobian(*point).diagonal() == 0)
             )
-            values = plant.equations.alignment(*point, plant.taps_now(*point[1:], None)).full()
+            values = plant.equations.alignment(
+                *point, plant.timing.taps_now(*point[1:], None)
+            ).full()
             for index in np.flatnonzero(is_output & is_measured):
                 behind = integrators & ~mismatched & (values[index, : len(names)] != 0)
                 if behind.any():

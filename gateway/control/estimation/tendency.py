@@ -56,7 +56,7 @@ class Tendencies:
         rates = _finite(self._rates(point).full())
         if past and plant.equations.taps:
             known = np.append(disturbances, np.zeros(len(plant.mismatch_scale)))
-            taps = plant.taps_now(inputs, known, past)
+            taps = plant.timing.taps_now(inputs, known, past)
             rates[:, 0] = _finite(vector(plant.equations.delayed(state, inputs, known, taps)))
         block = np.zeros((2 * size, 2 * size))
         block[:size] = np.hstack([rates[:, 1 : 1 + size], np.eye(size)])

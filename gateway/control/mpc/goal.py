@@ -81,7 +81,7 @@ def lead_time(plant: Plant, outage: Outage, transition: float) -> float:
     """
     indexes = list(map(plant.actuator_index, plant.equipment.inputs_of(outage.actuator)))
     travel = float((plant.input_scale / plant.max_rates)[indexes].max(initial=0.0))
-    hand_over = travel + plant.longest_delay + plant.ready_margin + 2 * plant.period
+    hand_over = travel + plant.timing.longest_delay + plant.ready_margin + 2 * plant.period
     return max(_LEAD_MARGIN * transition + hand_over, plant.file.control.horizon * plant.period)
 
 

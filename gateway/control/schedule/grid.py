@@ -74,7 +74,7 @@ def reach(plant: Plant, situation: Situation, regime: Regime) -> float:
     """
     now, horizon = situation.time, plant.file.control.horizon * plant.period
     if regime.region.evidence != "none":
-        return plant.longest_delay + horizon * (
+        return plant.timing.longest_delay + horizon * (
             1 if regime.region.contains(situation.state) else _HORIZONS_TO_ARRIVE
         )
     due = (o for o in situation.outages if o.start - max(o.lead or 0.0, horizon) <= now)
@@ -102,7 +102,7 @@ def lay_grid(plant: Plant, situation: Situation, regime: Regime, span: float) ->
         stages,
         np.unique(checks[checks <= periods].round(6))[1:] * period,
         outages,
-        opening + plant.longest_delay,
+        opening + plant.timing.longest_delay,
     )
 
 

@@ -60,7 +60,9 @@ class Predictor:
         changes = np.diff(sources, axis=0).T
         steps = [(n, starts[sizes != 0], sizes[sizes != 0]) for n, sizes in enumerate(changes)]
         situation, present = self._situation, []
-        past = situation.past or plant.steady_past(situation.positions, situation.disturbances)
+        past = situation.past or plant.timing.steady_past(
+            situation.positions, situation.disturbances
+        )
         for drive, tap in enumerate(plant.equations.taps, self._first_tap):
             assert past is not None
             now, times, sizes = past.arrivals(tap, sources[0])
@@ -98,7 +100,7 @@ class Predictor:
         for drive, times, sizes in steps:
             drives[:, drive] += (times < (grid.checks - grid.lengths / 2)[:, None]) @ sizes
         states = (np.vstack([self._situation.state, around.path[:-1]]) + around.path) / 2
-        slopes = plant.equations.slopes(states.T, *plant.split_drives(drives.T)).full()
+        slopes = plant.equations.slopes(states.T, *plant.timing.split_drives(drives.T)).full()
         slopes = np.nan_to_num(slopes).reshape(size, len(states), -1).swapaxes(0, 1)
         pushes = np.zeros((len(states), size, len(grid.stages), len(plant.inputs)))
         for drive, index, delay in self._ways_in():
@@ -125,5 +127,7 @@ class Predictor:
         ends = steps[np.clip([below, above], 0, len(steps) - 1)]
         for values in ends:
             held = np.where(np.arange(drives.shape[1]) == index, values[:, None], drives)
-            rates.append(plant.equations.delayed(states.T, *plant.split_drives(held.T)).full())
+            rates.append(
+                plant.equations.delayed(states.T, *plant.timing.split_drives(held.T)).full()
+            )
         return np.nan_to_num((rates[1] - rates[0]) / (ends[1] - ends[0])).T

@@ -54,7 +54,7 @@ class Scheduler:
         self._biased = np.flatnonzero(
             [n in outputs and bool(outputs[n].response) for n in plant.specs]
         )
-        lag = max(_BIAS_LAG * plant.longest_delay / plant.period, _SHORTEST_BIAS_LAG)
+        lag = max(_BIAS_LAG * plant.timing.longest_delay / plant.period, _SHORTEST_BIAS_LAG)
         self._newest_share = 1 / lag
 
     def build_solvers(self, *, fallbacks: bool) -> None:

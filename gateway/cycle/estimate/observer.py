@@ -184,8 +184,10 @@ class Observer:
             return Screened(self._filter.restart(before, inputs, disturbances), good, good, faults)
         if self._plant.equations.prompt:
             known = np.append(disturbances, prior.mismatch)
-            point = inputs, known, self._plant.taps_now(inputs, known, prior.past)
-            prior = replace(prior, state=self._plant.with_prompt_outputs(prior.state, *point))
+            point = inputs, known, self._plant.timing.taps_now(inputs, known, prior.past)
+            prior = replace(
+                prior, state=self._plant.timing.with_prompt_outputs(prior.state, *point)
+            )
         seconds = sum(hold.seconds for hold in holds)
         mean_inputs = sum(hold.inputs * hold.seconds for hold in holds) / seconds
         hold = Hold(np.asarray(mean_inputs), holds[0].disturbances, seconds)

@@ -112,6 +112,6 @@ def plant_mark(plant: Plant) -> str:
         (control.period, control.method, control.ready_margin),
         (file.estimation, file.prognosis, file.two_layer),
     )
-    if plant.memories:
-        basis += (plant.equations.taps, plant.memories)
+    if plant.timing.memories:
+        basis += (plant.equations.taps, plant.timing.memories)
     return hashlib.sha256(repr(basis).encode()).hexdigest()[:16]

@@ -41,7 +41,7 @@ def estimate_from(
     """The state and the mismatch, if they are recent and the plant still has those states."""
     names = plant.states.names
     if set(checkpoint["state"]) != set(names) or not 0 <= now - checkpoint["time"] <= max(
-        [_ESTIMATE_PERIODS * plant.period, *plant.memories.values()]
+        [_ESTIMATE_PERIODS * plant.period, *plant.timing.memories.values()]
     ):
         return None
     return vector([checkpoint["state"][name] for name in names]), plant.mismatch_of(checkpoint)
@@ -50,7 +50,7 @@ def estimate_from(
 def past_from(plant: Plant, checkpoint: dict[str, Any]) -> Past | None:
     """None unless it has all that the plant needs."""
     saved, series = checkpoint.get("past", {}), {}
-    for source, memory in plant.memories.items():
+    for source, memory in plant.timing.memories.items():
         if (own := saved.get(_sources(plant)[source])) is None:
             return None
         series[source] = Series(vector([math.inf, *own[0]]), vector(own[1]), memory)

@@ -73,7 +73,9 @@ def cycle_record(
     situation = observation.situation
     profit = float(plant.profit(situation.state, applied, situation.disturbances))
     if situation.past:
-        profit -= plant.cost_of_starts(situation.past, applied) * plant.time_unit / plant.period
+        profit -= (
+            plant.timing.cost_of_starts(situation.past, applied) * plant.time_unit / plant.period
+        )
     measured = plant.shown(observation.estimate.measured) | plant.disturbances.named(
         observation.reading.disturbances
     )

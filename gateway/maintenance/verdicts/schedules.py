@@ -37,7 +37,7 @@ class ScheduleRehearser:
         """Until the plant has settled after the last of them."""
         plant, normal = self._plant, self._library.normal
         start = replace(
-            start, past=start.past or plant.steady_past(start.positions, start.disturbances)
+            start, past=start.past or plant.timing.steady_past(start.positions, start.disturbances)
         )
         last = max((each.end for each in outages), default=start.time)
         until = last + max(normal.settling, self._horizon) / 2

@@ -1,0 +1,59 @@
+"""What a plant's equations need of its past: dead times, and how long each machine has run."""
+
+import numpy as np
+
+from gateway.model.arrays import Array
+from gateway.model.equations import Equations
+from gateway.model.past import DAY, Past
+from gateway.model.plant_file import PlantFile
+
+
+class Timing:
+    def __init__(self, file: PlantFile, equations: Equations) -> None:
+        self._equations, taps = equations, equations.taps
+        self._switched = {n: spec for n, spec in enumerate(file.inputs.values()) if spec.values}
+        self._drives = np.cumsum([equations.rates.numel_in(1), equations.rates.numel_in(2)])
+        self.longest_delay = max(
+            (t.delay for t in taps if t.source < len(file.inputs)), default=0.0
+        )
+        """Of an input."""
+        self.memories = {
+            index: max(spec.min_on, spec.min_off, DAY if spec.max_starts else 0.0)
+            for index, spec in self._switched.items()
+        }
+        """By source, for how many seconds its past matters."""
+        for source, delay in taps:
+            self.memories[source] = max(self.memories.get(source, 0.0), delay)
+
+    def steady_past(self, inputs: Array, disturbances: Array) -> Past | None:
+        """None for a plant whose past does not matter."""
+        sources = np.append(inputs, disturbances)
+        return Past.steady(self.memories, sources) if self.memories else None
+
+    def taps_now(self, inputs: Array, disturbances: Array, past: Past | None) -> Array:
+        past, sources = (
+            past or self.steady_past(inputs, disturbances),
+            np.append(inputs, disturbances),
+        )
+        return past.tapped(self._equations.taps, sources, 0.0) if past else np.zeros(0)
+
+    def split_drives(self, drives: Array) -> list[Array]:
+        """Into the inputs, the disturbances and the taps."""
+        return np.split(drives, self._drives)
+
+    def with_prompt_outputs(
+        self, states: Array, inputs: Array, disturbances: Array, taps: Array
+    ) -> Array:
+        """A state, or each row of them, with those outputs exactly at their values."""
+        result, prompt = states.copy(), self._equations.prompt
+        tapped = taps.T if taps.size else np.zeros(0)
+        values = self._equations.aligned(states.T, inputs, disturbances, tapped).full().T
+        result[..., prompt] = values.reshape(states.shape)[..., prompt]
+        return result
+
+    def cost_of_starts(self, past: Past, inputs: Array) -> float:
+        return sum(
+            spec.start_cost
+            for index, spec in self._switched.items()
+            if past.series[index].values[-1] == spec.off != inputs[index]
+        )
