@@ -58,18 +58,15 @@ def test_the_reactor_is_refused_with_a_range_too_wide():
 
 @pytest.mark.long
 def test_a_hold_time_is_that_of_the_hardest_case():
-    """A demand that is a tenth higher empties the reservoir in 1/1.1 of the time."""
-
-    def hold_time(changes):
-        data = data_of("reservoir", {"parameters.draw": 1} | changes)
-        level = data["states"]["level"]
-        level["rate"] = level["rate"].replace("demand", "draw * demand")
-        [verdict] = run_of(make(data), 1, ("pump", 12 * HOUR, 15 * HOUR)).verdicts
-        return verdict.hold_time, verdict.binding_case
-
-    (sure, _), (unsure, case) = hold_time({}), hold_time({"uncertainty.draw": "10%"})
-    assert unsure == pytest.approx(sure / 1.1, rel=0.03)
-    assert case == {"draw": pytest.approx(1.1)}
+    data = data_of("reservoir", {"parameters.draw": 1, "uncertainty.draw": "10%"})
+    level, start, end = data["states"]["level"], 12 * HOUR, 15 * HOUR
+    level["rate"] = level["rate"].replace("demand", "draw * demand")
+    late = {"failures": [("pump", end, 20 * HOUR)], "true_parameters": {"draw": 1.1}}
+    run = run_of(make(data), 18 * HOUR, ("pump", start, end), **late)
+    [verdict], levels = run.verdicts, true_values(run, "level", start)
+    lasted = 6 * HOUR * (levels >= 1).mean()
+    assert verdict.binding_case == {"draw": pytest.approx(1.1)}
+    assert 1.25 * 3 * HOUR < lasted == pytest.approx(verdict.hold_time, rel=0.03)
 
 
 def test_twelve_parameters_make_no_more_cases_than_one():

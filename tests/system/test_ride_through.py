@@ -73,9 +73,10 @@ def test_the_time_left_counts_down_everywhere_and_outlasts_a_restart(start, page
     left = status["time_left"]
     assert (left["state"], left["limit"]) == ("level", 1)
     assert left["seconds"] == pytest.approx((status["values"]["level"] - 1) * 2 * HOUR, rel=0.02)
-    [(seconds, is_good)] = scada_reads(scada, "Gateway.TimeLeft")
-    assert is_good
-    assert 0 < seconds <= left["seconds"] + bench.site.plant.period
+    most = left["seconds"] + bench.site.plant.period
+    eventually(
+        lambda: all(good and 0 < s <= most for s, good in scada_reads(scada, "Gateway.TimeLeft"))
+    )
     page.goto(api.url)
     expect(page.locator("#time-left")).to_contain_text(re.compile(r"left.*level reaches.* 1 m"))
     page.screenshot(path="console.png")

@@ -79,9 +79,13 @@ class Examiner:
             return Finding(prepared, present, Rehearsal(), lack)
         return self.with_enough_lead(prepared, present)
 
-    def starting_from(self, start: Situation, outages: list[Outage]) -> Finding:
+    def sprung_at(self, start: Situation, outages: list[Outage]) -> Finding:
+        """From an opening that was prepared for under other conditions."""
         rehearsal = self._rehearser.rehearse(start, outages)
-        return Finding(outages, start, rehearsal, self._trouble(rehearsal, start))
+        trouble = (
+            rehearsal.trouble and f"If that shows only as the window opens, {rehearsal.trouble}."
+        )
+        return Finding(outages, start, rehearsal, trouble)
 
     def with_enough_lead(self, outages: list[Outage], present: Situation) -> Finding:
         for factor in _LEAD_FACTORS:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gateway.control.cache.library import Library
-from gateway.control.design.cases import Case, pushes_at
+from gateway.control.design.cases import Case
 from gateway.control.design.conditions import Conditions
 from gateway.maintenance.verdicts.findings import Examiner, Finding
 from gateway.maintenance.verdicts.preparation import Preparer
@@ -21,7 +21,7 @@ _MOST_KEPT = 16
 class CaseExaminer:
     """The filter learns a parameter that shows, so each case is rehearsed with designs of its own.
 
-    One that does not show in normal operation is also sprung on the plant as the window opens.
+    It may not show, or may change, so each is also sprung on the plant as the window opens.
     """
 
     def __init__(self, library: Library, examiners: dict[Conditions, Examiner]) -> None:
@@ -67,9 +67,9 @@ class CaseExaminer:
         start = self._moved(present, finding, library)
         judge = examiner.examine if examiner.lack(outages) else examiner.with_enough_lead
         found = judge(outages, start)
-        if not found.trouble and self._is_hidden(case) and (opening := finding.rehearsal.opening):
+        if not found.trouble and (opening := finding.rehearsal.opening):
             known = self._plant.uncertainty.assuming(opening.disturbances, case.deviations)
-            sprung = examiner.starting_from(replace(opening, disturbances=known), found.outages)
+            sprung = examiner.sprung_at(replace(opening, disturbances=known), found.outages)
             found = sprung if sprung.trouble else found
         return found
 
@@ -90,11 +90,6 @@ class CaseExaminer:
             state=np.where(plant.limit_excess(state) > 0, start.state, state),
             disturbances=library.conditions.vector,
         )
-
-    def _is_hidden(self, case: Case) -> bool:
-        best, known = self._library.normal.best, self._library.conditions.vector
-        pushes = pushes_at(self._plant, best.states, best.inputs, known)
-        return not all(pushes[:, index].any() for index in case.culprits)
 
 
 def _more_careful(first: Outage, second: Outage) -> Outage:
