@@ -10,7 +10,8 @@ from tests.support.generated import doubtful_window
 from tests.support.runs import excess_in_sigmas
 
 _WINDOWS = 1000
-_ON_A_PLANT = 20
+_ON_A_PLANT = 25, 2
+"""With a region, and on inventory, where each takes far longer."""
 
 
 def main() -> None:
@@ -19,12 +20,13 @@ def main() -> None:
     for seed in itertools.count():
         if len(excesses) >= _WINDOWS:
             break
+        count = _ON_A_PLANT[seed % 5 == 0]
         try:
-            run = simulate(*doubtful_window(seed, _ON_A_PLANT))
+            run = simulate(*doubtful_window(seed, count))
         except UnsafeError:
             print(f"plant {seed}: refused", flush=True)
             continue
-        own = [part.max() for part in np.array_split(excess_in_sigmas(run), _ON_A_PLANT)]
+        own = [part.max() for part in np.array_split(excess_in_sigmas(run), count)]
         print(f"plant {seed}: at most {max(own):.2f} sigma beyond a limit", flush=True)
         excesses += own
     beyond = [np.count_nonzero(np.array(excesses) > sigmas) for sigmas in (0, 1)]

@@ -74,6 +74,15 @@ class Plant:
         if self.is_scheduled:
             check_schedulable(file)
 
+    def __reduce__(self) -> tuple[type["Plant"], tuple[PlantFile], dict[str, Variables]]:
+        """Another process builds the equations for itself, and takes any narrowed limits."""
+        return Plant, (self.file,), {"states": self.states, "inputs": self.inputs}
+
+    def __copy__(self) -> "Plant":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
     @property
     def visible(self) -> Variables:
         """The states and the outputs, without what realizes the responses."""

@@ -15,9 +15,8 @@ from gateway.control.schedule.standbys import Takeover, takeovers
 from gateway.model import Array, Indexes, Plant, Situation, vector
 from gateway.model.past import DAY
 
-_ROUNDS = 3
-"""Of outer approximation, where the cost is curved in a continuous input."""
-_CLOSE = 1e-2
+_TANGENTS = (0.03, 0.07, 0.15, 0.3, 0.6)
+"""Shares of a range, each way."""
 _TIME_SHARE = 0.1
 _LONGEST = 10.0
 """A search may take this share of the period, and at most this many seconds."""
@@ -53,22 +52,17 @@ class Switching:
         for takeover in takeovers(plant, self.situation, self.grid) if self.is_whole else ():
             self._add_takeover(mixed, takeover, steps)
         is_switched = np.isin(changes % len(plant.inputs), list(plant.inputs.steps))
-        curved = program.hessian * np.outer(~is_switched, ~is_switched)
-        bend, found = mixed.variables(np.ones(1)), None
-        for _ in range(_ROUNDS):
-            if (solution := mixed.solve(min(_TIME_SHARE * plant.period, _LONGEST))) is None:
-                break
-            chosen = solution[changes]
-            lower, upper = (
-                np.where(is_switched, chosen, e) for e in (program.lower, program.upper)
-            )
-            smooth = solve_continuous(replace(program, lower=lower, upper=upper), chosen)
-            found = chosen if smooth is None else smooth
-            slope = curved @ found
-            if slope @ found / 2 <= solution[bend[0]] + _CLOSE:
-                break
-            mixed.rows(-slope @ found / 2, np.inf, (np.ones((1, 1)), bend), (-slope[None], changes))
-        return found
+        _add_curvature(
+            mixed, program.hessian[np.ix_(~is_switched, ~is_switched)], changes[~is_switched]
+        )
+        if (solution := mixed.solve(min(_TIME_SHARE * plant.period, _LONGEST))) is None:
+            return None
+        chosen = solution[changes]
+        lower, upper = (
+            np.where(is_switched, chosen, end) for end in (program.lower, program.upper)
+        )
+        smooth = solve_continuous(replace(program, lower=lower, upper=upper), chosen)
+        return chosen if smooth is None else smooth
 
     def _add_input(self, mixed: MixedProgram, index: int, changes: Indexes) -> Indexes:
         """A variable for each stage and each value but the one at which it is off."""
@@ -146,3 +140,14 @@ class Switching:
         terms = (running(across, index) for index in takeover.standbys)
         others = (np.eye(len(across)), missed), (-np.ones((len(across), 1)), needed)
         mixed.rows(0.0, np.inf, *terms, *others)
+
+
+def _add_curvature(mixed: MixedProgram, hessian: Array, changes: Indexes) -> None:
+    """HiGHS takes no squares beside integers, so each stage gets tangents to its share of them."""
+    bends = hessian.sum(axis=1)
+    if not (curved := bends > 0).any():
+        return
+    heights = mixed.variables(bends[curved])
+    ones = np.eye(len(heights))
+    for at in (sign * each for each in _TANGENTS for sign in (-1, 1)):
+        mixed.rows(-(at**2) / 2, np.inf, (ones, heights), (-at * ones, changes[curved]))

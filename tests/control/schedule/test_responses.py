@@ -116,7 +116,8 @@ def test_a_generated_plant_keeps_its_limits_under_noise_and_earns(seed):
 @pytest.mark.long
 def test_a_range_on_a_gain_is_learnt_and_kept_to():
     plant = one_response(
-        "K * exp(-2*s) / (lag*s + 1)", {"uncertainty.K": "20%", "outputs.y.noise": 0.01}
+        "K * exp(-2*s) / (lag*s + 1)",
+        {"uncertainty.K": "20%", "inputs.u.offline": 1, "outputs.y.noise": 0.01},
     )
     run = run_of(plant, 80, ("u", 50, 70), true_parameters={"K": 2.4}, noise_seed=0)
     assert true_values(run, "y", 30).max() < 12.01
