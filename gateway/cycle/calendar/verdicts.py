@@ -22,6 +22,8 @@ _NEIGHBOURS = 32
 """How many windows on each side, in order of start, may bear on a verdict."""
 _BACKLOG_CYCLES = 20
 _SECOND_LOOK_LEADS = 2.5
+_OFFSET_STEP = 0.004
+"""Of a scale in a period. Beside stated ranges, a smaller offset calls for no new verdict."""
 _SURPRISE = 0.02
 """A state this share of its scale away from the one that a verdict assumed calls for a new one."""
 
@@ -66,11 +68,7 @@ class BackgroundVerdicts:
         self, booked: Sequence[Outage], present: Situation, conditions: Conditions
     ) -> None:
         """`booked` is in order of booking, and is the same object while it does not change."""
-        basis: object = conditions, present.failed
-        if self._plant.is_scheduled and (forecast := present.forecast):
-            # Its verdicts have already looked through every change that was forecast.
-            unforeseen = conditions.vector[np.isnan(forecast.values).all(axis=0)]
-            basis = forecast, unforeseen.tobytes(), conditions.limits, present.failed
+        basis = self._basis_of(present, conditions)
         if basis != self._basis:
             self._current.clear()
         if basis != self._basis or (booked is not self._booked and booked != self._booked):
@@ -94,6 +92,18 @@ class BackgroundVerdicts:
                 self._asked_under = self._basis, self._booked
                 self._collect(present)
                 self._idle_cycles = 0 if self._pending else _BACKLOG_CYCLES
+
+    def _basis_of(self, present: Situation, conditions: Conditions) -> object:
+        """What verdicts rest on, less any change that they have already allowed for."""
+        plant, values = self._plant, conditions.vector
+        forecast = present.forecast if plant.is_scheduled else None
+        if forecast:
+            values[~np.isnan(forecast.values).all(axis=0)] = 0.0
+        if plant.uncertainty:
+            offsets = values[plant.mismatch_from :] / plant.mismatch_scale
+            values[plant.mismatch_from :] = np.round(offsets / _OFFSET_STEP)
+            values = plant.uncertainty.assuming(values, np.zeros(len(plant.uncertainty)))
+        return values.tolist(), conditions.limits, present.failed, forecast
 
     def _may_wait(self, place: int) -> bool:
         """A backlog of far windows is worked off slowly, so that it takes nothing from a cycle."""

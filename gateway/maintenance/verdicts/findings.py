@@ -1,6 +1,7 @@
 """A group of outages, rehearsed under one set of conditions from where the plant will be."""
 
 import math
+from collections import deque
 from dataclasses import dataclass, field, replace
 
 from gateway.control.cache.library import Library
@@ -40,6 +41,7 @@ class Examiner:
         self.library, self._plant, self._preparer = library, library.plant, preparer
         self._rehearser = (ScheduleRehearser if library.plant.is_scheduled else Rehearser)(library)
         self._rehearsed: dict[tuple[Outage, ...], Rehearsal] = {}
+        self._survived = deque[object](maxlen=_MOST_REMEMBERED)
         has_upper_layer = self._plant.file.control.method == "two_layer"
         self._run_up = float(upper_durations(self._plant).sum()) if has_upper_layer else 0.0
         """The time in which an upper layer takes the plant to where it would really be."""
@@ -81,7 +83,12 @@ class Examiner:
 
     def sprung_at(self, start: Situation, outages: list[Outage]) -> Finding:
         """From an opening that was prepared for under other conditions."""
+        key = shifted(outages, -start.time), start.state.tobytes()
+        if not start.forecast and key in self._survived:
+            return Finding(outages, start, Rehearsal(), "")
         rehearsal = self._rehearser.rehearse(start, outages)
+        if not (rehearsal.trouble or start.forecast):
+            self._survived.append(key)
         trouble = (
             rehearsal.trouble and f"If that shows only as the window opens, {rehearsal.trouble}."
         )

@@ -25,6 +25,8 @@ class Preparer:
         self._library, self._plant = library, library.plant
         self._planner = TransitionPlanner(library.plant, library.solvers)
         self._reaches: dict[str, float] = {}
+        self._last_way: tuple[object, float] = None, 0.0
+        """Each window of a calendar asks for the same one."""
         self.rides = RideFinder(library)
 
     def neighbours(self, outage: Outage, others: Sequence[Outage]) -> list[Outage]:
@@ -144,8 +146,15 @@ class Preparer:
     def _seconds(self, start: Situation, regime: Regime) -> float:
         if regime.region.evidence == "none":
             return regime.settling / 2
-        route = self._planner.route(replace(start, outages=()), regime.region)
-        return route.seconds if route else self._unknown
+        key = (
+            regime,
+            start.out,
+            *(e.tobytes() for e in (start.state, start.positions, start.disturbances)),
+        )
+        if key != self._last_way[0]:
+            route = self._planner.route(replace(start, outages=()), regime.region)
+            self._last_way = key, route.seconds if route else self._unknown
+        return self._last_way[1]
 
     @property
     def _unknown(self) -> float:
