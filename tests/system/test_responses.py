@@ -57,9 +57,9 @@ def test_the_column_with_analysers_gets_through_a_calibration_and_a_window(lempc
     assert "top~" not in Path("report.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize("plant", ["column", "pumps"])
-def test_the_demo_takes_it_through_a_window(lempc, plant):
-    told = lempc("demo", plant, "--console", 0, "--out", "runs").out
+@pytest.mark.parametrize(("plant", "length"), [("column", ()), ("pumps", ("--duration", 129600))])
+def test_the_demo_takes_it_through_a_window(lempc, plant, length):
+    told = lempc("demo", plant, *length, "--console", 0, "--out", "runs").out
     assert re.search(r"(?s)cycles beyond a limit +0\nfallbacks +0.*window of \w+ +done", told)
     assert_replays(load_site("runs/run-1/site.toml"))
 

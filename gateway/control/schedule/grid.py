@@ -18,7 +18,7 @@ NEVER = 1e12
 _MOST_MOVES = 360
 _STAGES = 12, 30
 """The least and the most, beyond those of switched inputs."""
-_MOST_SWITCHED = 48
+_MOST_SWITCHED = 24
 _MOST_CHECKED = 100
 """Periods that each get a check. Beyond them, each stage gets a few."""
 _CHECKS_IN_A_STAGE = 4
@@ -91,7 +91,7 @@ def lay_grid(plant: Plant, situation: Situation, regime: Regime, span: float) ->
     switches = sorted({*turns, *range(1, min(switched_periods(plant), periods - 1) + 1)})
     free = max(periods - held, switches[-1] + 1)
     count = int(np.clip(_MOST_MOVES // len(plant.inputs), *_STAGES))
-    count = switched_periods(plant) + _STAGES[0] if plant.inputs.steps else count
+    count += switched_periods(plant)
     edges = np.union1d(graded_edges(switches, free, breaks[breaks < free], count), [periods])
     inside = np.linspace(edges[:-1], edges[1:], _CHECKS_IN_A_STAGE, endpoint=False).round()
     evenly = [edges, inside.ravel(), np.arange(min(plant.file.control.horizon, _MOST_CHECKED))]

@@ -28,6 +28,7 @@ from gateway.model import (
 
 _MOST_ROUNDS = 6
 _MOST_LEAPS = 4
+_NEAR = 0.002
 _SHRINK = 0.3
 _SMALL = 0.02
 """Of each range. After a smaller change, the next cycle can carry on."""
@@ -93,7 +94,7 @@ class Search:
         """
         outcomes: list[_Outcome] = []
         while len(outcomes) < _MOST_LEAPS and (
-            new := self._improved(around, 1.0, is_whole=is_whole)
+            new := self._improved(around, _SHRINK ** len(outcomes), is_whole=is_whole)
         ):
             outcomes, around = [*outcomes, new], new.prediction
             if new.error < LIMIT_TOLERANCE:
@@ -117,7 +118,10 @@ class Search:
         plant, stages, scale = self._plant, self._grid.stages, self._plant.input_scale
         slopes = self._predictor.slopes(around)
         rows, ranks = rows_of(plant, self._problem, self._grid, around, slopes)
-        radii = np.where(np.isin(np.arange(len(scale)), list(plant.inputs.steps)), 1.0, radius)
+        radii = np.full(around.inputs.shape, radius)
+        for index, steps in plant.inputs.steps.items():
+            step = np.diff(steps).max() / scale[index]
+            radii[: switched_periods(plant) * is_whole, index] = max(radius, 1.001 * step)
         lower = np.maximum((stages.lower - around.inputs) / scale, -radii).ravel()
         upper = np.minimum((stages.upper - around.inputs) / scale, radii).ravel()
         program = Program(*self._cost.model(around, slopes), lower, upper, rows)
@@ -141,7 +145,7 @@ class Search:
         error = float((self._excesses(prediction.path) - self._excesses(expected)).max())
         if plant.inputs.steps:
             misses = np.abs(prediction.path - expected) / plant.state_scale
-            error = max(error, float(misses[:, : len(plant.visible)].max()) - _SMALL)
+            error = max(error, float(misses[:, : len(plant.visible)].max()) - _NEAR)
         return _Outcome(prediction, change, error, self._merit(prediction))
 
     def _excesses(self, path: Array) -> Array:

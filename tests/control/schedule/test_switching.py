@@ -66,6 +66,7 @@ def test_a_stepped_fan_and_a_valve_share_a_nonlinear_duty():
     """At 335 K, 40 steam + 20 √fan / √2 = 45. Each step of the fan costs less than its steam."""
     changes = {
         "inputs.electric": None,
+        "states.T.min": 300,
         "inputs.fan": {"values": [0, 1, 2, 3], "initial": 0},
         "states.T.rate": "(ambient - T + 40 * steam + 20 * sqrt(fan / 2 + 1e-6)) / lag",
         "economics.profit": "T - 290 - 20 * steam^2 - fan^2",
