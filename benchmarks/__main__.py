@@ -12,6 +12,7 @@ NAMES = (
     "rides",
     "lag",
     "responses",
+    "identification",
     "prognosis",
     "history",
     "soak",

@@ -75,6 +75,10 @@ def number(text: str) -> float:
     return value
 
 
+def listed(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
 def two_sides(text: str, form: str) -> tuple[str, str]:
     name, sign, value = text.partition("=")
     if not sign:

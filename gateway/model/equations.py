@@ -11,8 +11,9 @@ rate has beyond the model's or, for an output, its bias divided by the period.
 from functools import cached_property
 
 import casadi as ca
+import numpy as np
 
-from gateway.model.arrays import vector
+from gateway.model.arrays import Array, vector
 from gateway.model.formulas import PROFIT, Formulas, switched_parameters
 from gateway.model.past import Tap
 from gateway.model.plant_file import SECONDS_PER_TIME_UNIT, PlantFile
@@ -71,7 +72,7 @@ class Equations:
         own = ca.vertcat(ca.SX(0, 1), *(results[f"states.{name}.rate"] for name in file.states))
         rates = [ca.cse(own / self._unit) + ca.vertcat(*(biases[name] for name in file.states))]
         self.prompt: list[int] = []
-        """The outputs that step when what they depend on does."""
+        """The outputs that step when a source or an uncertain gain does."""
         for index, name in enumerate(file.outputs, len(file.states)):
             part, lag, known_rate = realized.get(name), _PROMPT_LAG, ca.SX(0)
             if part:
@@ -81,13 +82,14 @@ class Equations:
                 )
             if part and not part.is_prompt:
                 lag = _BIAS_LAG
-            else:
+            if lag == _PROMPT_LAG or ca.depends_on(values[name], deviations):
                 self.prompt.append(index)
             rates.append(known_rate + (values[name] - shown[name]) / (lag * period))
 
         x = ca.vertcat(*shown.values(), inner)
         d = ca.vertcat(d, *switches.values(), *biases.values(), inner_mismatch, deviations)
         self.taps = tuple(self._taps)
+        self.responding = {index for index, name in enumerate(shown) if name in realized}
         self._arguments = [x, u, d, ca.vertcat(ca.SX(0, 1), *self._taps.values())]
         self._rates = ca.densify(ca.vertcat(*rates, inner_rates))
         self._aligned = ca.densify(ca.vertcat(*(values[name] for name in shown), inner))
@@ -96,6 +98,17 @@ class Equations:
             "profit", [x, u, d], [ca.densify(self._undelayed(results[PROFIT]))]
         )
         self.initial = vector([*map(self._formulas.initial.get, shown), *[0.0] * inner.numel()])
+
+    @property
+    def at_start(self) -> list[Array]:
+        """The four arguments at the initial point."""
+        sources, (_, u, d, _) = (
+            vector([*map(self._formulas.initial.get, self._sources)]),
+            self._arguments,
+        )
+        known = np.zeros(d.numel())
+        known[: len(sources) - u.numel()] = sources[u.numel() :]
+        return [self.initial, sources[: u.numel()], known, sources[[t.source for t in self.taps]]]
 
     @cached_property
     def delayed(self) -> ca.Function:

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Iterable
 
-import casadi as ca
 import numpy as np
 import scipy
 from scipy.linalg import expm
@@ -60,11 +59,21 @@ class LinearMotion:
 
     @classmethod
     def of(cls, equations: Equations, period: float) -> "LinearMotion | None":
-        """None for a plant that is not linear, or that runs away."""
-        slopes = equations.slopes(*equations.slopes.sx_in())
-        if not slopes.is_constant():
+        """None for a plant that is not linear, or that runs away.
+
+        An output that nothing depends on may have uncertain gains. It moves here by the usual ones,
+        and is then put right from its responses' states.
+        """
+        arguments = equations.slopes.sx_in()
+        symbolic, loose = equations.slopes(*arguments), set(equations.prompt)
+        rows, columns = symbolic.sparsity().get_triplet()
+        loose -= {column for row, column in zip(rows, columns, strict=True) if row != column}
+        entries = zip(rows, symbolic.nonzeros(), strict=True)
+        if not all(
+            entry.is_constant() or row in loose & equations.responding for row, entry in entries
+        ):
             return None
-        slopes = ca.DM(slopes).full()
+        slopes = equations.slopes(*equations.at_start).full()
         growth = np.linalg.eigvals(slopes[:, : len(slopes)]).real.max() * period
         return cls(slopes, period) if growth < _STILL else None
 

@@ -86,7 +86,8 @@ class Plant:
     @property
     def visible(self) -> Variables:
         """The states and the outputs, without what realizes the responses."""
-        return self.states.first(len(self.states) - len(self.equations.hidden))
+        hidden = len(self.equations.hidden)
+        return self.states.picked(range(len(self.states) - hidden)) if hidden else self.states
 
     def shown(self, state: Array) -> dict[str, float]:
         """The visible part of a state, by name."""

@@ -12,6 +12,7 @@ from gateway.model.formula import NAME
 
 SECONDS_PER_TIME_UNIT = {"s": 1.0, "min": 60.0, "h": 3600.0}
 MAX_HORIZON = 1000
+_USUAL_HORIZON = 60
 
 
 def _check_name(name: str) -> str:
@@ -332,6 +333,13 @@ class GivenRegion(Table):
     level: Positive
 
 
+def _within(spec: dict[str, Any]) -> float:
+    ends = [
+        e for key, e in spec.items() if fold_key(key) in ("min", "max") and type(e) in (int, float)
+    ]
+    return sum(ends) / len(ends) if ends and math.isfinite(sum(ends)) else 0.0
+
+
 class PlantFile(Table):
     name: Annotated[str, Field(min_length=1, max_length=200)]
     time_unit: Annotated[Literal["s", "min", "h"], AnyCase] = "s"
@@ -355,6 +363,37 @@ class PlantFile(Table):
     outputs: dict[Name, Output] = Field(default_factory=dict)
     unknowns: dict[Name, Unknown] = Field(default_factory=dict)
     tables: dict[Name, Curve] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _names_alone(cls, data: Any) -> Any:
+        """A step test needs no more than names, limits and a period."""
+        tables = (
+            {fold_key(key): each for key, each in data.items()} if isinstance(data, dict) else {}
+        )
+        outputs, control = tables.get("outputs"), tables.get("control")
+        if tables.get("states") or not (isinstance(outputs, dict) and isinstance(control, dict)):
+            return data
+        keys = [
+            set(map(fold_key, each)) if isinstance(each, dict) else None
+            for each in outputs.values()
+        ]
+        if not all(each is not None and each.isdisjoint({"value", "response"}) for each in keys):
+            return data
+        filled = {
+            name: spec if "initial" in map(fold_key, spec) else spec | {"initial": _within(spec)}
+            for name, spec in outputs.items()
+        }
+        horizon = {} if "horizon" in map(fold_key, control) else {"horizon": _USUAL_HORIZON}
+        return (
+            {"economics": {"profit": "0"}}
+            | tables
+            | {"outputs": filled, "control": control | horizon}
+        )
+
+    @property
+    def has_model(self) -> bool:
+        return bool(self.states) or any(s.response or s.value for s in self.outputs.values())
 
     @model_validator(mode="after")
     def _check(self) -> Self:

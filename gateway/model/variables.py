@@ -1,7 +1,7 @@
 """A group of a plant's variables, and the limits that an operator lays over them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -53,9 +53,12 @@ class Variables:
             lower[index], upper[index] = -math.inf, math.inf
         return replace(self, lower=lower, upper=upper)
 
-    def first(self, count: int) -> "Variables":
-        initial, lower, upper = (each[:count] for each in (self.initial, self.lower, self.upper))
-        return Variables(self.names[:count], self.units[:count], initial, lower, upper)
+    def picked(self, places: Sequence[int]) -> "Variables":
+        names, units = (tuple(each[n] for n in places) for each in (self.names, self.units))
+        initial, lower, upper = (
+            each[list(places)] for each in (self.initial, self.lower, self.upper)
+        )
+        return Variables(names, units, initial, lower, upper)
 
     def snapped(self, values: Array) -> Array:
         """With each switched input at its nearest step within the limits, or NaN if it has none."""

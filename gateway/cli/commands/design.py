@@ -11,7 +11,7 @@ import typer
 
 from gateway.base.errors import BadInputError, located, suggest
 from gateway.base.outfile import replacing
-from gateway.cli.options import JsonOption, PlantArgument, picture
+from gateway.cli.options import JsonOption, PlantArgument, listed, picture
 from gateway.views.terminal import print_json, print_table, progress
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def design(
         wanted += [[name] for name in model.equipment.takes if model.equipment.acting(name)]
     else:
         with located("--offline"):
-            wanted = [[_acting(model, name) for name in _names(offline)]]
+            wanted = [[_acting(model, name) for name in listed(offline)]]
     plane, library, designs = _plane(model, axes), Library(model), []
     with progress(len(wanted), "Designing") as show:
         for done, names in enumerate(wanted):
@@ -93,10 +93,6 @@ def _acting(plant: Plant, name: str) -> str:
     return plant.equipment.called(name) or plant.inputs.names[plant.actuator_index(name)]
 
 
-def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",") if name.strip()]
-
-
 def _plane(plant: Plant, axes: str | None) -> list[str]:
     """By default the first two states, or of a larger plant the first two limited on both sides."""
     states = plant.visible
@@ -105,7 +101,7 @@ def _plane(plant: Plant, axes: str | None) -> list[str]:
             zip(states.names, states.upper - states.lower == float("inf"), strict=True)
         )
         return sorted(sorted(states.names, key=unbounded.__getitem__)[:2], key=states.names.index)
-    for name in (plane := _names(axes)):
+    for name in (plane := listed(axes)):
         if name not in states.names:
             raise BadInputError(
                 f"--axes: there is no state '{name}'. {suggest(name, states.names)}"

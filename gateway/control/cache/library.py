@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
 
-from gateway.base.errors import UnsafeError
+from gateway.base.errors import BadInputError, UnsafeError
 from gateway.control.cache.designs import load_design, save_design
 from gateway.control.cache.native import compiled
 from gateway.control.design.cases import Case, binding_cases
@@ -21,6 +21,11 @@ class Library:
     def __init__(
         self, plant: Plant, conditions: Conditions | None = None, solvers: Solvers | None = None
     ) -> None:
+        if not plant.file.has_model:
+            raise BadInputError(
+                f"{plant.name} has no model to control by. "
+                "Give it equations, or find its responses with `lempc steptest` and `lempc identify`."
+            )
         self.conditions = conditions or Conditions.nominal(plant)
         self.plant = plant.narrowed(self.conditions.limits)
         self.solvers = solvers or Solvers(plant, compiled)

@@ -9,6 +9,9 @@ from gateway.control.schedule.grid import Grid
 from gateway.model import Array, Integrator, Plant, Situation
 from gateway.model.linear import LinearMotion, Steps
 
+_JUST = 1e-5
+"""Seconds."""
+
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
@@ -44,6 +47,9 @@ class Predictor:
         """Raises `IntegrationError`."""
         drives, steps = self._drives(inputs)
         path, _ = self._integrator.through(self._situation.state, drives, steps, self._grid.checks)
+        if self._plant.equations.prompt:
+            held = self._plant.timing.split_drives(_at(drives, steps, self._grid.checks - _JUST).T)
+            path = self._plant.timing.with_prompt_outputs(path, held[0], held[1], held[2].T)
         return Prediction(inputs, path)
 
     def slopes(self, around: Prediction) -> Slopes:
@@ -95,10 +101,7 @@ class Predictor:
     def _linearized(self, around: Prediction) -> tuple[Array, Array]:
         """Within an interval, a delayed input counts by its mean."""
         plant, grid, size = self._plant, self._grid, len(self._plant.states)
-        first, steps = self._drives(around.inputs)
-        drives = np.tile(first, (len(grid.checks), 1))
-        for drive, times, sizes in steps:
-            drives[:, drive] += (times < (grid.checks - grid.lengths / 2)[:, None]) @ sizes
+        drives = _at(*self._drives(around.inputs), grid.checks - grid.lengths / 2)
         states = (np.vstack([self._situation.state, around.path[:-1]]) + around.path) / 2
         slopes = plant.equations.slopes(states.T, *plant.timing.split_drives(drives.T)).full()
         slopes = np.nan_to_num(slopes).reshape(size, len(states), -1).swapaxes(0, 1)
@@ -131,3 +134,11 @@ class Predictor:
                 plant.equations.delayed(states.T, *plant.timing.split_drives(held.T)).full()
             )
         return np.nan_to_num((rates[1] - rates[0]) / (ends[1] - ends[0])).T
+
+
+def _at(first: Array, steps: list[Steps], times: Array) -> Array:
+    """The drives at each time."""
+    drives = np.tile(first, (len(times), 1))
+    for drive, moments, sizes in steps:
+        drives[:, drive] += (moments < times[:, None]) @ sizes
+    return drives

@@ -58,7 +58,7 @@ class Search:
         self._plant, self._situation, self._problem, self._grid = plant, situation, problem, grid
         self._predictor = Predictor(plant, tools[0], situation, grid)
         self._cost = Cost(plant, tools[1], problem, grid, self._predictor.outlook)
-        self._is_exact = bool(plant.linear) and not len(tools[1].curved)
+        self._is_exact = bool(plant.linear) and not (len(tools[1].curved) or plant.uncertainty)
 
     def best(self, guess: Trajectory | None, *, is_whole: bool = True) -> Prediction | None:
         """None if the solvers give up. Unless it `is_whole`, switched inputs are duty cycles."""

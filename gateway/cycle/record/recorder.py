@@ -83,10 +83,10 @@ def cycle_record(
         plant=plant.name,
         time=from_seconds(situation.time),
         authority=authority,
-        measurements=_storable(measured),
-        estimates=_storable(plant.shown(situation.state)),
-        inputs=_storable(plant.inputs.named(applied)),
-        moves=_storable(plant.inputs.named(decision.inputs)),
+        measurements=storable(measured),
+        estimates=storable(plant.shown(situation.state)),
+        inputs=storable(plant.inputs.named(applied)),
+        moves=storable(plant.inputs.named(decision.inputs)),
         profit=profit if math.isfinite(profit) else None,
         mode=decision.mode,
         configuration=sorted(situation.out),
@@ -151,6 +151,6 @@ def as_given(
     )
 
 
-def _storable(values: dict[str, float]) -> Numbers:
+def storable(values: dict[str, float]) -> Numbers:
     """JSON has no NaN."""
     return {name: value if math.isfinite(value) else None for name, value in values.items()}

@@ -71,14 +71,14 @@ def panels(count: int, duration: float = 0.0) -> tuple[Figure, list[Axes]]:
     return figure, grid[:count]
 
 
-def label_time(axes: Axes, duration: float) -> None:
+def label_time(axes: Axes, duration: float, ticks: int = 8) -> None:
     """What is drawn stays in seconds."""
     unit, size = next(each[:2] for each in _TIME_UNITS if duration <= each[2])
     axes.set_xlabel(f"time, {unit}")
     if size > 1:
         steps = (1, 1.2, 2, 3, 6, 10) if unit == "h" else (1, 2, 3, 5, 10)
-        ticks = MaxNLocator(8, steps=steps, integer=True).tick_values(0, duration / size)
-        axes.xaxis.set_major_locator(MultipleLocator((ticks[1] - ticks[0]) * size))
+        places = MaxNLocator(ticks, steps=steps, integer=True).tick_values(0, duration / size)
+        axes.xaxis.set_major_locator(MultipleLocator((places[1] - places[0]) * size))
         axes.xaxis.set_major_formatter(lambda seconds, _: _tick(seconds / size))
 
 

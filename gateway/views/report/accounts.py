@@ -13,6 +13,7 @@ from gateway.connections.store.entry import Entry
 from gateway.connections.store.history import History, Outline
 from gateway.connections.store.records import Authority, Event, Status
 from gateway.control.mpc.decision import Mode, Source
+from gateway.cycle import step_test
 from gateway.model import Outage, Plant, vector
 from gateway.model.wear import Wear
 
@@ -59,7 +60,7 @@ def totals(plant: Plant, history: History, start: float, end: float) -> Totals:
         result.seconds[cycle.authority] += seconds
         result.earned += (cycle.profit or 0.0) * seconds / plant.time_unit
         result.cycles += 1
-        result.fallbacks += cycle.result != Source.OPTIMIZER
+        result.fallbacks += cycle.result not in (Source.OPTIMIZER, step_test.MODE)
         if cycle.profit is not None and not cycle.configuration:
             result.earned_under[cycle.authority] += cycle.profit * seconds
             result.seconds_under[cycle.authority] += seconds

@@ -1,0 +1,121 @@
+"""lempc identify"""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gateway.base.errors import BadInputError, located
+from gateway.base.instants import format_duration
+from gateway.base.outfile import replacing
+from gateway.cli.commands.history import EndOption, StartOption, instants, open_history
+from gateway.cli.options import JsonOption, PlotOption, listed, positive
+from gateway.views.terminal import print_json, print_table, progress
+
+if TYPE_CHECKING:
+    from gateway.control.identification.trial import Trend
+    from gateway.model import PlantFile
+
+log = logging.getLogger(__name__)
+
+
+def identify(
+    data: Annotated[
+        str, typer.Argument(metavar="SITE-or-TABLE", help="A site, or a CSV or xlsx export.")
+    ],
+    inputs: Annotated[str, typer.Option(metavar="A,B", help="The tags that can be moved.")],
+    outputs: Annotated[str, typer.Option(metavar="Y,Z", help="The tags that respond.")],
+    out: Annotated[Path, typer.Option(metavar="PLANT", help="The plant file to write.")],
+    disturbances: Annotated[
+        str, typer.Option(metavar="D", help="Tags that are only measured.")
+    ] = "",
+    period: Annotated[
+        float | None, typer.Option(callback=positive, help="Seconds. By default, the data's own.")
+    ] = None,
+    start: StartOption = None,
+    end: EndOption = None,
+    timezone: Annotated[str, typer.Option(metavar="ZONE", help="Of a table's times.")] = "UTC",
+    plot: PlotOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Find each output's responses in recorded data, and write them as a plant file."""
+    from gateway.control.identification.identify import identify as find
+    from gateway.control.identification.trial import on_grid
+    from gateway.views.identified import Identified
+
+    sources, responding = _sources(inputs, disturbances, outputs), listed(outputs)
+    if Path(data).exists() and out.exists() and out.samefile(data):
+        raise BadInputError(f"--out: {out} is what is being read. Name another file.")
+    trends, known = _read(data, [*sources, *responding], (start, end), timezone)
+    period = period or (known.control.period if known else None)
+    trial = on_grid({n: trends[n] for n in sources}, {n: trends[n] for n in responding}, period)
+    with progress(len(responding), "Starting") as show:
+        models = find(trial, lambda name: show(responding.index(name), f"Fitting {name}"))
+    units = {name: trend.unit for name, trend in trends.items()}
+    found = Identified(
+        known.name if known else out.stem, trial, models, listed(inputs), units, known
+    )
+    with replacing(out) as draft:
+        draft.write_text(found.plant_text(), encoding="utf-8")
+    if plot:
+        from gateway.views.plots.identified import identified_figure
+
+        with replacing(plot) as draft:
+            identified_figure(trial, models).savefig(draft)
+    for warning in (summary := found.summary())["warnings"]:
+        log.warning("%s", warning)
+    (print_json if as_json else _print_summary)(summary)
+    typer.echo(f"Wrote {out}.", err=True)
+
+
+def _sources(inputs: str, disturbances: str, outputs: str) -> list[str]:
+    if not (listed(inputs) and listed(outputs)):
+        raise BadInputError("Name at least one tag in each of --inputs and --outputs.")
+    names = listed(f"{inputs},{disturbances},{outputs}")
+    for name in (each for each in names if names.count(each) > 1):
+        raise BadInputError(f"{name} is named twice. Give each tag once.")
+    return listed(f"{inputs},{disturbances}")
+
+
+def _read(
+    data: str, names: list[str], span: tuple[str | None, str | None], timezone: str
+) -> tuple[dict[str, Trend], PlantFile | None]:
+    """With a site's plant file."""
+    from gateway.base.zones import find_zone
+    from gateway.connections.historian.export import read_export
+    from gateway.connections.historian.own import trends_of
+    from gateway.connections.store.records import Cycle
+
+    if Path(data).suffix.lower() in (".toml", "") and not (
+        Path(data).is_file() and not Path(data).suffix
+    ):
+        with open_history(data) as (site, _, history):
+            cycles = history.read(Cycle, *instants(site, *span))
+            return trends_of(site.plant, cycles, names), site.plant.file
+    if any(span):
+        raise BadInputError("--start and --end are for a site. Cut a table down in a spreadsheet.")
+    with located("--timezone"):
+        zone = find_zone(timezone)
+    return read_export(Path(data), names, zone), None
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    def row(facts: dict[str, Any] | None) -> list[object]:
+        if facts is None:
+            return ["no effect", *[None] * 4]
+        gain = f"{facts['gain']:.4g}{' a second' * facts['integrating']}"
+        margin, settling = facts["gain_interval"][1] - facts["gain"], facts["settling_time"]
+        times = format_duration(facts["delay"]), settling and format_duration(settling)
+        return [facts["shape"], gain, f"{margin:.2g}", *times]
+
+    print_table(
+        ("output", "fit", "source", "response", "gain", "+-", "dead time", "settles in"),
+        (
+            [name, f"{output['fit']:.0%}", source, *row(facts)]
+            for name, output in summary["outputs"].items()
+            for source, facts in output["responses"].items()
+        ),
+    )

@@ -1,0 +1,1 @@
+"""A historian's export, as people save it."""

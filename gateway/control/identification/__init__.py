@@ -1,0 +1,1 @@
+"""From moves and measurements to responses, for a plant that has no model."""

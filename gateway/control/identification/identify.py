@@ -1,0 +1,147 @@
+"""The responses of every output, with how sure they are and how well they predict."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from gateway.base.errors import BadInputError
+from gateway.control.estimation.noise import measured_noise
+from gateway.control.identification.excitation import answers_to, check_excitation
+from gateway.control.identification.regression import Regression
+from gateway.control.identification.selection import select
+from gateway.control.identification.shapes import Response
+from gateway.control.identification.trial import LEAST_SAMPLES, Trial
+from gateway.model import Array, Mask
+
+SEEN = 0.75
+"""The first fit sees this share of the record, and is judged on the rest."""
+_Z = 1.96
+_SPIKE = 8.0
+"""Times the median size of an error."""
+_STEP = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    response: Response
+    covariance: Array
+    """Of its sizes, and then of the timings that its shape uses."""
+
+    @property
+    def gain_margin(self) -> float:
+        """Each margin is half of a 95% interval."""
+        return _Z * float(np.sqrt(self.covariance[0, 0]))
+
+    @property
+    def delay_margin(self) -> float:
+        return _Z * float(np.sqrt(self.covariance.diagonal()[len(self.response.sizes)]))
+
+    def step_margin(self, times: Array) -> Array:
+        slopes = _slopes(self.response, times)
+        return _Z * np.sqrt(np.einsum("it,ij,jt->t", slopes, self.covariance, slopes).clip(0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Of one output."""
+
+    estimates: dict[str, Estimate]
+    """By source. One that shows no effect is left out."""
+    level: float
+    """With every source at its mean."""
+    noise: float | None
+    fit: float
+    """The share of the variance that the first fit explains in what it did not see."""
+    predicted: Array
+    """By that fit."""
+    fed_back: tuple[str, ...]
+    """The sources that seem to answer to it."""
+
+
+def identify(trial: Trial, on_output: Callable[[str], None] = lambda _: None) -> dict[str, Model]:
+    check_excitation(trial.sources)
+    models = {}
+    for name in trial.outputs:
+        on_output(name)
+        models[name] = _model_of(trial, name)
+    return models
+
+
+def _model_of(trial: Trial, name: str) -> Model:
+    sources, output = trial.sources, trial.outputs[name]
+    if (used := np.isfinite(output)).sum() < LEAST_SAMPLES / 2:
+        raise BadInputError(f"{name} has only {used.sum()} good samples. Give more data.")
+    if not np.ptp(output[used]):
+        raise BadInputError(f"{name} never changed, so it may be frozen. Leave it out.")
+    used &= ~_spikes(output, used)
+    seen = used & (used.cumsum() <= SEEN * used.sum())
+    first = Regression(sources, output, seen)
+    early = select(first, list(sources), {})
+    predicted = _driven(first, early)
+    if any(each.shape.integrates for each in early.values()):
+        predicted += first.solve(early)[2] * first.times
+    unseen = used & ~seen
+    predicted += (output - predicted)[unseen].mean()
+    fit = 1 - (output - predicted)[unseen].var() / (output[unseen].var() or np.inf)
+
+    whole = Regression(sources, output, used)
+    responses, residuals, _ = whole.solve(select(whole, list(sources), early))
+    surprises = whole.whitening(residuals)
+    # Without noise, what is left is the responses' own error, and follows the moves.
+    is_noisy = residuals.std() > 1e-3 * whole.output.std()
+    fed_back = (n for n in sources if is_noisy and answers_to(sources[n], whole.rows, surprises))
+    return Model(
+        _estimates(whole, responses, float(surprises[len(surprises) // 50 :].var())),
+        float(whole.output.mean()),
+        measured_noise(residuals),
+        float(fit),
+        np.where(unseen, predicted, np.nan),
+        tuple(fed_back),
+    )
+
+
+def _spikes(output: Array, used: Mask) -> Mask:
+    """Single samples that are far from those around them."""
+    errors = output[used] - median_filter(output[used], 5, mode="nearest")
+    usual = max(np.median(np.abs(np.diff(output[used]))), np.quantile(np.abs(errors), 0.9))
+    spikes = np.zeros(len(output), dtype=bool)
+    spikes[used] = np.abs(errors) > _SPIKE * (usual or np.inf)
+    return spikes
+
+
+def _driven(regression: Regression, responses: Mapping[str, Response]) -> Array:
+    times = regression.times
+    return sum((regression.driven(n, [r.step(times)])[0] for n, r in responses.items()), 0 * times)
+
+
+def _estimates(
+    regression: Regression, responses: Mapping[str, Response], variance: float
+) -> dict[str, Estimate]:
+    """By the linearized covariance of all the parameters together."""
+    blocks = [
+        regression.driven(name, list(_slopes(each, regression.times)))
+        for name, each in responses.items()
+    ]
+    slopes = np.vstack([*(block[:, regression.rows] for block in blocks), regression.nuisances])
+    slopes = regression.whitening(slopes)
+    sizes = np.linalg.norm(slopes, axis=1) + 1e-150
+    unit = slopes / sizes[:, None]
+    covariance = (
+        variance * np.linalg.pinv(unit @ unit.T, 1e-12, hermitian=True) / np.outer(sizes, sizes)
+    )
+    ends = np.cumsum([0, *map(len, blocks)])
+    return {
+        name: Estimate(response, covariance[start:end, start:end])
+        for (name, response), start, end in zip(responses.items(), ends, ends[1:], strict=False)
+    }
+
+
+def _slopes(response: Response, times: Array) -> Array:
+    """Of its step response, in each size and each timing."""
+    parts, slopes = np.array(response.shape.parts(response.timing, times)), []
+    for nudge in _STEP * np.eye(3)[: response.shape.timed]:
+        nudged = response.shape.parts(response.timing + nudge, times)
+        slopes.append(response.sizes @ (nudged - parts) / _STEP)
+    return np.vstack([parts, slopes])

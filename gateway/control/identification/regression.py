@@ -1,0 +1,134 @@
+"""One output's samples against its sources, as a problem that is linear but for the timings."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import fft
+from scipy.optimize import least_squares
+
+from gateway.control.identification.shapes import Response, Shape
+from gateway.control.identification.whitening import Whitening
+from gateway.model import Array, Mask
+
+_LONGEST_DELAY = 1 / 8
+_LONGEST_LAG = 1 / 5
+"""Both are shares of the record."""
+_SHORTEST_LAG = 0.1
+_DAMPINGS = 0.15, 12.0
+_SCANNED_LAGS = 12
+_SETTLING_IN = 0.01, 0.04
+"""The record may begin in mid-response. These are the lags of that, as shares of the record."""
+
+
+class Regression:
+    def __init__(self, sources: Mapping[str, Array], output: Array, used: Mask) -> None:
+        self.times, self.rows = np.arange(float(len(output))), np.flatnonzero(used)
+        self.output, self.whitening = output[self.rows], Whitening()
+        self._size = fft.next_fast_len(2 * len(output), real=True)
+        self._moves = {
+            name: fft.rfft(np.diff(values, prepend=values[0]), self._size)
+            for name, values in sources.items()
+        }
+        span = self.rows[-1] + 1.0
+        self._lower = np.array([0.0, np.log(_SHORTEST_LAG), np.log(_DAMPINGS[0])])
+        self._upper = np.array(
+            [_LONGEST_DELAY * span, np.log(_LONGEST_LAG * span), np.log(_DAMPINGS[1])]
+        )
+        decays = (np.exp(-self.rows / (share * span)) for share in _SETTLING_IN)
+        self.nuisances = np.array([self.rows / span, self.rows == self.rows[0], *decays])
+        """A trend, the first sample's noise, and those."""
+
+    def driven(self, source: str, steps: list[Array]) -> Array:
+        """What each of these step responses makes of the source's moves, at every time."""
+        return np.asarray(fft.irfft(fft.rfft(steps, self._size) * self._moves[source], self._size))[
+            :, : len(self.times)
+        ]
+
+    def columns(self, source: str, shape: Shape, timing: Array) -> Array:
+        return self.driven(source, shape.parts(timing, self.times))[:, self.rows]
+
+    def design(self, responses: Mapping[str, Response]) -> Array:
+        """One row for each size of each response, and then the nuisances."""
+        own = (self.columns(name, each.shape, each.timing) for name, each in responses.items())
+        return np.vstack([*own, self.nuisances])
+
+    def solve(self, responses: Mapping[str, Response]) -> tuple[dict[str, Response], Array, float]:
+        """The responses with their best sizes, what they leave, and the trend in a period."""
+        design = self.design(responses)
+        sizes = _least_squares(self.whitening(design), self.whitening(self.output))
+        *own, rest = np.split(
+            sizes,
+            np.cumsum([e.shape.count - e.shape.timed for e in responses.values()]).astype(int),
+        )
+        sized = {
+            n: Response(e.shape, e.timing, s)
+            for (n, e), s in zip(responses.items(), own, strict=True)
+        }
+        sizes[len(sizes) - len(rest) + 1] = 0.0
+        return sized, self.output - sizes @ design, float(rest[0] / (self.rows[-1] + 1))
+
+    def beside(self, source: str, others: Mapping[str, Response]) -> "Pair":
+        basis = np.linalg.qr(self.whitening(self.design(others)).T)[0]
+        return Pair(self, source, basis, (self._lower, self._upper))
+
+    def matches(self, source: str, step: Array, white: Array) -> Array:
+        """For each whole dead time, about how much of `white` that step response would explain."""
+        [driven], weights = self.driven(source, [step]), np.zeros(len(self.times))
+        weights[self.rows] = self.whitening.transposed(white)
+        spectrum = fft.rfft(weights, self._size) * fft.rfft(driven, self._size).conj()
+        overlaps = fft.irfft(spectrum, self._size)[: int(self._upper[0]) + 1]
+        return np.asarray(overlaps**2 / (np.sum(self.whitening(driven[self.rows]) ** 2) or 1.0))
+
+
+class Pair:
+    """One source's response, with all that the others can explain taken out."""
+
+    def __init__(
+        self, regression: Regression, source: str, basis: Array, bounds: tuple[Array, Array]
+    ) -> None:
+        self._regression, self._source, self._basis, self._bounds = (
+            regression,
+            source,
+            basis,
+            bounds,
+        )
+        self._target = self._apart(regression.whitening(regression.output))
+        self.unexplained = float(self._target @ self._target)
+
+    def scan(self) -> Array:
+        """The timing of the best first-order response on a coarse grid."""
+        regression, found = self._regression, []
+        for lag in np.linspace(self._bounds[0][1] + 1, self._bounds[1][1], _SCANNED_LAGS):
+            [step] = Shape.LAG.parts(np.array([0.0, lag, 0.0]), regression.times)
+            matches = regression.matches(self._source, step, self._target)
+            found.append((matches.max(), float(matches.argmax()), lag))
+        return np.array([*max(found)[1:], 0.0])
+
+    def fitted(self, shape: Shape, start: Array) -> tuple[float, Response]:
+        """With the sum of the squares that it leaves."""
+        used, size = slice(shape.timed), np.sqrt(self.unexplained) or 1.0
+        lower, upper = (each[used] for each in self._bounds)
+        found = least_squares(
+            lambda timed: self._errors(shape, np.append(timed, start[shape.timed :]))[0] / size,
+            start[used].clip(lower + 1e-3, upper - 1e-3),
+            bounds=(lower, upper),
+            x_scale=[3.0, 1.0, 1.0][used],
+            ftol=1e-5,
+            max_nfev=25,
+        )
+        errors, sizes = self._errors(shape, timing := np.append(found.x, start[shape.timed :]))
+        return float(errors @ errors), Response(shape, timing, sizes)
+
+    def _errors(self, shape: Shape, timing: Array) -> tuple[Array, Array]:
+        columns = self._regression.columns(self._source, shape, timing)
+        columns = self._apart(self._regression.whitening(columns))
+        sizes = _least_squares(columns, self._target)
+        return self._target - sizes @ columns, sizes
+
+    def _apart(self, white: Array) -> Array:
+        return white - white @ self._basis @ self._basis.T
+
+
+def _least_squares(rows: Array, target: Array) -> Array:
+    sizes = np.linalg.norm(rows, axis=1) + 1e-300
+    return np.linalg.lstsq((rows / sizes[:, None]).T, target, rcond=1e-9)[0] / sizes

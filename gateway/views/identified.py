@@ -1,0 +1,263 @@
+"""Identified responses as a plant file, and as a summary."""
+
+import json
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gateway.control.identification.identify import Estimate, Model
+from gateway.control.identification.shapes import Response, Shape
+from gateway.control.identification.trial import Trial
+from gateway.model import PlantFile
+from gateway.model.plant_file import SECONDS_PER_TIME_UNIT
+
+_WIDENING = 1.5
+"""Of a gain's 95% interval, since a range is taken to hold always."""
+_LEAST_SHARE = 0.01
+_HORIZONS = 10, 100
+
+
+@dataclass(frozen=True, eq=False)
+class Identified:
+    name: str
+    trial: Trial
+    models: dict[str, Model]
+    inputs: list[str]
+    units: Mapping[str, str]
+    known: PlantFile | None = None
+    """A site's plant file, from which the limits and the profit are taken."""
+
+    def summary(self) -> dict[str, Any]:
+        outputs = {
+            name: {
+                "fit": model.fit,
+                "noise": model.noise,
+                "responses": {
+                    source: self._facts(model.estimates[source])
+                    if source in model.estimates
+                    else None
+                    for source in self.trial.sources
+                },
+            }
+            for name, model in self.models.items()
+        }
+        return {"outputs": outputs, "period": self.trial.period, "warnings": list(self.warnings())}
+
+    def warnings(self) -> Iterator[str]:
+        for name, model in self.models.items():
+            if model.fed_back:
+                yield (
+                    f"{' and '.join(model.fed_back)} seems to answer to {name}. Under feedback, "
+                    "its responses may be wrong. Prefer the data of a step test."
+                )
+            if not model.estimates:
+                yield f"{name} shows no effect of any source. Larger moves may show one."
+
+    def _facts(self, estimate: Estimate) -> dict[str, Any]:
+        response, period = estimate.response, self.trial.period
+        per = period if response.shape.integrates else 1.0
+        gain, margin = response.sizes[0] / per, estimate.gain_margin / per
+        delay, doubt = response.delay * period, estimate.delay_margin * period
+        return {
+            "gain": gain,
+            "delay": delay,
+            "settling_time": None if response.shape.integrates else response.transient * period,
+            "integrating": response.shape.integrates,
+            "shape": response.shape.label,
+            "gain_interval": [gain - margin, gain + margin],
+            "delay_interval": [max(delay - doubt, 0.0), delay + doubt],
+        }
+
+    def plant_text(self) -> str:
+        lines = [
+            f"# Identified from {len(self.trial)} samples. Check each gain's sign against what you know.",
+            *(
+                []
+                if self.known
+                else ["# Before it controls anything, fill in each line marked TO DO."]
+            ),
+            f"name = {_toml(self.name)}",
+            f'time_unit = "{self._time_unit}"',
+        ]
+        for part in (self._outputs(), self._sources(), self._gains(), self._rest()):
+            lines += part
+        return "\n".join(lines) + "\n"
+
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        """As a plant file can spell them."""
+        names: dict[str, str] = {}
+        for tag in (*self.models, *self.trial.sources):
+            plain = re.sub(r"\W+", "_", tag).strip("_") if re.search(r"\W", tag) else tag
+            plain = plain if re.match(r"[^\W\d]", plain) else f"tag_{plain}"
+            while plain in ("time", "profit", "s", *names.values()):
+                plain += "_"
+            names[tag] = plain
+        return names
+
+    @cached_property
+    def _time_unit(self) -> str:
+        period = self.trial.period
+        return (
+            self.known.time_unit
+            if self.known
+            else "s"
+            if period < 30
+            else "min"
+            if period < 1800
+            else "h"
+        )
+
+    def _heading(self, table: str, tag: str, remark: str = "") -> Iterator[str]:
+        name = self._names[tag]
+        remarks = [f"the tag {_toml(tag)}"] * (name != tag) + [remark] * bool(remark)
+        yield f"\n[{table}.{_key(name)}]" + f"   # {'; '.join(remarks)}" * bool(remarks)
+
+    def _given(self, table: str, tag: str, apart_from: Iterable[str] = ()) -> dict[str, Any]:
+        """What the site's plant file, or the export, says of it."""
+        specs = getattr(self.known, table, {})
+        given = specs[tag].model_dump(exclude_defaults=True) if tag in specs else {}
+        given |= {"unit": unit} if (unit := self.units.get(tag)) else {}
+        return {key: value for key, value in given.items() if key not in apart_from}
+
+    def _outputs(self) -> Iterator[str]:
+        for tag, model in self.models.items():
+            yield from self._heading(
+                "outputs", tag, f"explains {model.fit:.0%} of data that the fit did not see"
+            )
+            given = self._given("process_variables", tag, ("rate", "value", "response", "initial"))
+            found = {"noise": model.noise and float(f"{model.noise:.2g}")}
+            found |= {} if "sample" in given else {"sample": self.trial.samples.get(tag)}
+            yield from _pairs(
+                {"initial": float(f"{model.level:.6g}")}
+                | given
+                | {k: v for k, v in found.items() if v}
+            )
+            if not self.known:
+                yield from ("# min =   # TO DO", "# max =   # TO DO")
+            for source in (each for each in self.trial.sources if each in model.estimates):
+                text = self._transfer(tag, source, model.estimates[source].response)
+                yield f'response.{_key(self._names[source])} = "{text}"'
+
+    def _sources(self) -> Iterator[str]:
+        for tag, values in self.trial.sources.items():
+            table = "inputs" if tag in self.inputs else "disturbances"
+            yield from self._heading(table, tag)
+            given = self._given(table, tag, ("initial", "delay"))
+            low, high = given.get("min", -math.inf), given.get("max", math.inf)
+            mean = min(max(float(f"{values.mean():.6g}"), low), high)
+            steps = given.get("values", [mean])
+            yield from _pairs({"initial": min(steps, key=lambda each: abs(each - mean))} | given)
+            if table == "inputs" and "min" not in given:
+                for key, end in (
+                    ("min", min(values.min(), mean)),
+                    ("max", max(values.max(), mean)),
+                ):
+                    yield f"{key} = {float(f'{end:.6g}')!r}   # TO DO: this is as far as it went in the data"
+
+    def _gains(self) -> Iterator[str]:
+        pairs = [
+            (self._gain_name(tag, source), estimate)
+            for tag, model in self.models.items()
+            for source, estimate in model.estimates.items()
+            if not estimate.response.shape.integrates
+        ]
+        yield "\n[parameters]"
+        yield from (f"{_key(name)} = {each.response.sizes[0]:.4g}" for name, each in pairs)
+        yield from _pairs(self._parameters_in_use)
+        yield "\n[uncertainty]   # the error of the fit alone: widen it for what fouls, wears or varies"
+        for name, estimate in pairs:
+            gain = estimate.response.sizes[0]
+            half = max(_WIDENING * estimate.gain_margin, _LEAST_SHARE * abs(gain))
+            yield f"{_key(name)} = [{gain - half:.4g}, {gain + half:.4g}]"
+
+    @cached_property
+    def _keeps_profit(self) -> bool:
+        """Not one that needs something which has not been identified."""
+        known = self.known
+        names = (
+            re.findall(r"(?<![\w.])([^\W\d]\w*)(?!\w|\s*\()", known.economics.profit)
+            if known
+            else []
+        )
+        return bool(known and names and set(names) <= {*self._names, *known.parameters})
+
+    @property
+    def _parameters_in_use(self) -> dict[str, float]:
+        if not (self.known and self._keeps_profit):
+            return {}
+        words = re.findall(r"\w+", self.known.economics.profit)
+        return {name: value for name, value in self.known.parameters.items() if name in words}
+
+    def _rest(self) -> Iterator[str]:
+        yield "\n[economics]"
+        if self.known and self._keeps_profit:
+            yield from _pairs(self.known.economics.model_dump(exclude_defaults=True))
+        else:
+            yield 'profit = "0"   # TO DO: what to maximize, as a formula of the names above'
+        slowest = max(
+            (e.response.transient for m in self.models.values() for e in m.estimates.values()),
+            default=0.0,
+        )
+        control = (
+            self.known.control.model_dump(
+                include={"ready_margin", "overrun", "calm"}, exclude_defaults=True
+            )
+            if self.known
+            else {}
+        )
+        yield "\n[control]"
+        yield from _pairs(
+            {"period": self.trial.period, "horizon": int(np.clip(slowest, *_HORIZONS))} | control
+        )
+
+    def _gain_name(self, output: str, source: str) -> str:
+        name = f"{self._names[output]}_by_{self._names[source]}"
+        return f"{name}_gain" if name in self._names.values() else name
+
+    def _transfer(self, output: str, source: str, response: Response) -> str:
+        unit = self.trial.period / SECONDS_PER_TIME_UNIT[self._time_unit]
+        shape, gain, lag = response.shape, response.sizes[0], response.lag * unit
+        # An analyser's own delay is in the data, and is not the process's.
+        own = self._given("process_variables", output).get("delay", 0.0) / self.trial.period
+        delay = max(response.delay - own, 0.0)
+        top = [f"{gain / unit:.4g}" if shape.integrates else self._gain_name(output, source)]
+        if len(response.sizes) > 1:
+            ratio = response.sizes[1] / gain
+            lead = lag + ratio * unit if shape.integrates else lag * ratio
+            top.append(f"(1 {'-' if lead < 0 else '+'} {abs(lead):.4g}*s)")
+        top += [f"exp(-{delay * unit:.4g}*s)"] if delay > 0.02 else []
+        return f"{' * '.join(top)} / {_denominator(shape, lag, response.damping)}"
+
+
+def _denominator(shape: Shape, lag: float, damping: float) -> str:
+    if shape.timed < 3:
+        first = f"({lag:.4g}*s + 1)"
+        return {Shape.LAG: first, Shape.RAMP: "s"}.get(shape, f"(s * {first})")
+    if damping < 1:
+        return f"({lag**2:.4g}*s^2 + {2 * damping * lag:.4g}*s + 1)"
+    factor = damping + math.sqrt(damping**2 - 1)
+    return f"(({lag * factor:.4g}*s + 1) * ({lag / factor:.4g}*s + 1))"
+
+
+def _pairs(table: Mapping[str, Any]) -> Iterator[str]:
+    return (f"{_key(key)} = {_toml(value)}" for key, value in table.items())
+
+
+def _key(name: str) -> str:
+    return name if name.isascii() else _toml(name)
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_pairs(value))} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return json.dumps(value, ensure_ascii=False)
