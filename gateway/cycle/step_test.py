@@ -9,7 +9,8 @@ from gateway.base.errors import GatewayError, LinkError
 from gateway.base.instants import from_seconds
 from gateway.connections.site.site_file import Policy
 from gateway.connections.store.records import Authority, Cycle, Status
-from gateway.control.identification.pattern import ENOUGH_MOVES, BackOff, Plan
+from gateway.control.identification.back_off import BackOff
+from gateway.control.identification.pattern import ENOUGH_MOVES, Plan
 from gateway.control.solver.stages import lay_out
 from gateway.cycle.calendar.holds import Holds
 from gateway.cycle.calendar.windows import WindowTracker

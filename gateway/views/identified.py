@@ -75,7 +75,7 @@ class Identified:
 
     def plant_text(self) -> str:
         lines = [
-            f"# Identified from {len(self.trial)} samples. Check each gain's sign against what you know.",
+            f"# Identified from {len(self.trial)} samples. Check each gain's sign.",
             *(
                 []
                 if self.known
@@ -158,19 +158,19 @@ class Identified:
                     ("min", min(values.min(), mean)),
                     ("max", max(values.max(), mean)),
                 ):
-                    yield f"{key} = {float(f'{end:.6g}')!r}   # TO DO: this is as far as it went in the data"
+                    yield f"{key} = {float(f'{end:.6g}')!r}   # TO DO: as far as it went"
 
     def _gains(self) -> Iterator[str]:
         pairs = [
             (self._gain_name(tag, source), estimate)
             for tag, model in self.models.items()
             for source, estimate in model.estimates.items()
-            if not estimate.response.shape.integrates
+            if estimate.response.sizes[0] and not estimate.response.shape.integrates
         ]
         yield "\n[parameters]"
         yield from (f"{_key(name)} = {each.response.sizes[0]:.4g}" for name, each in pairs)
         yield from _pairs(self._parameters_in_use)
-        yield "\n[uncertainty]   # the error of the fit alone: widen it for what fouls, wears or varies"
+        yield "\n[uncertainty]   # of the fit alone: widen it for what fouls, wears or varies"
         for name, estimate in pairs:
             gain = estimate.response.sizes[0]
             half = max(_WIDENING * estimate.gain_margin, _LEAST_SHARE * abs(gain))
@@ -226,13 +226,17 @@ class Identified:
         # An analyser's own delay is in the data, and is not the process's.
         own = self._given("process_variables", output).get("delay", 0.0) / self.trial.period
         delay = max(response.delay - own, 0.0)
-        top = [f"{gain / unit:.4g}" if shape.integrates else self._gain_name(output, source)]
+        top = f"{gain / unit:.4g}" if shape.integrates else self._gain_name(output, source)
         if len(response.sizes) > 1:
-            ratio = response.sizes[1] / gain
-            lead = lag + ratio * unit if shape.integrates else lag * ratio
-            top.append(f"(1 {'-' if lead < 0 else '+'} {abs(lead):.4g}*s)")
-        top += [f"exp(-{delay * unit:.4g}*s)"] if delay > 0.02 else []
-        return f"{' * '.join(top)} / {_denominator(shape, lag, response.damping)}"
+            lead = (
+                response.sizes[1] + gain * response.lag
+                if shape.integrates
+                else response.sizes[1] * lag
+            )
+            sign = "-" if lead < 0 else "+"
+            top = f"({top} {sign} {abs(lead):.4g}*s)" if gain else f"{lead:.4g}*s"
+        top += f" * exp(-{delay * unit:.4g}*s)" if delay > 0.02 else ""
+        return f"{top} / {_denominator(shape, lag, response.damping)}"
 
 
 def _denominator(shape: Shape, lag: float, damping: float) -> str:

@@ -65,7 +65,7 @@ def test_a_window_is_booked_in_the_demo_and_goes_from_planned_to_done(start, pag
 
     def costs():
         report = Api(page.url)("GET", "/api/report?window=2").body.decode()
-        found = re.findall(r'<td class="number">([\d.]+)<', report)
+        found = re.findall(r'<td class="number">([\d.]+)<', report.partition('id="model"')[0])
         return len(found) == 2 and found
 
     predicted, actual = map(float, eventually(costs, "the plant to be back"))

@@ -182,9 +182,8 @@ class OpcUaLink:
 
     def _wound_up(self, values: _Values) -> Iterator[tuple[str, float]]:
         for name in self._plant.inputs.names:
-            upwards = math.copysign(1.0, self._site.tags[name].scale)
             for direction in _WINDUP.get(values.get((name, Role.WINDUP), 0.0), ()):
-                yield name, direction * upwards
+                yield name, direction * math.copysign(1.0, self._site.tags[name].scale)
 
     def _in_model_units(self, values: _Values, variables: Variables, role: Role) -> Array:
         tags = self._site.tags

@@ -23,8 +23,8 @@ class Library:
     ) -> None:
         if not plant.file.has_model:
             raise BadInputError(
-                f"{plant.name} has no model to control by. "
-                "Give it equations, or find its responses with `lempc steptest` and `lempc identify`."
+                f"{plant.name} has no model to control by. Give it equations, "
+                "or find its responses with `lempc steptest` and `lempc identify`."
             )
         self.conditions = conditions or Conditions.nominal(plant)
         self.plant = plant.narrowed(self.conditions.limits)

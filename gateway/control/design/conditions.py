@@ -11,6 +11,8 @@ _SHIFT_FILL = 0.05
 """How far the point where h settles may move from where it was, as a share of the level."""
 _SHIFT_SCALE = 0.02
 """The same as a share of any state's scale. A computed region may be that close to a limit."""
+_SHIFT_WITHOUT_REGION = 0.15
+"""A schedule meets the present disturbances itself, and its design only guides the verdicts."""
 _PRICE_CHANGE = 0.03
 
 
@@ -47,7 +49,10 @@ def _center_moved(plant: Plant, regime: Regime, before: Array, now: Array) -> bo
     push = vector(plant.rates(*point, now) - plant.rates(*point, before))
     closed_loop = jacobian[:, :size] - jacobian[:, size:] @ region.gain
     shift = np.linalg.lstsq(closed_loop, -push, rcond=None)[0]
-    far = region.evidence != "given" and np.abs(shift / plant.state_scale).max() > _SHIFT_SCALE
+    shares = np.abs(shift / plant.state_scale)
+    if region.evidence == "none":
+        return bool(shares[: len(plant.visible)].max() > _SHIFT_WITHOUT_REGION)
+    far = region.evidence != "given" and shares.max() > _SHIFT_SCALE
     return bool(far or region.fill(region.center + shift) > _SHIFT_FILL)
 
 

@@ -1,7 +1,7 @@
 """The responses of every output, with how sure they are and how well they predict."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -9,9 +9,10 @@ from scipy.ndimage import median_filter
 from gateway.base.errors import BadInputError
 from gateway.control.estimation.noise import measured_noise
 from gateway.control.identification.excitation import answers_to, check_excitation
-from gateway.control.identification.regression import Regression
+from gateway.control.identification.gains import true_gains
+from gateway.control.identification.regression import Regression, covariance_of
 from gateway.control.identification.selection import select
-from gateway.control.identification.shapes import Response
+from gateway.control.identification.shapes import Response, Shape
 from gateway.control.identification.trial import LEAST_SAMPLES, Trial
 from gateway.model import Array, Mask
 
@@ -37,6 +38,18 @@ class Estimate:
     @property
     def delay_margin(self) -> float:
         return _Z * float(np.sqrt(self.covariance.diagonal()[len(self.response.sizes)]))
+
+    def with_gain(self, gain: float, variance: float) -> "Estimate":
+        covariance, sizes = self.covariance.copy(), np.append(gain, self.response.sizes[1:])
+        covariance[0] = covariance[:, 0] = 0.0
+        covariance[0, 0] = variance
+        return Estimate(replace(self.response, sizes=sizes), covariance)
+
+    def without_idle_gain(self) -> "Estimate":
+        """An output that a loop brings back has no gain. A controller would chase a small one."""
+        if self.response.shape is Shape.ZERO and abs(self.response.sizes[0]) < self.gain_margin:
+            return self.with_gain(0.0, self.covariance[0, 0])
+        return self
 
     def step_margin(self, times: Array) -> Array:
         slopes = _slopes(self.response, times)
@@ -92,8 +105,11 @@ def _model_of(trial: Trial, name: str) -> Model:
     # Without noise, what is left is the responses' own error, and follows the moves.
     is_noisy = residuals.std() > 1e-3 * whole.output.std()
     fed_back = (n for n in sources if is_noisy and answers_to(sources[n], whole.rows, surprises))
+    estimates = _estimates(whole, responses, float(surprises[len(surprises) // 50 :].var()))
+    for source, found in true_gains(whole, responses).items():
+        estimates[source] = estimates[source].with_gain(*found)
     return Model(
-        _estimates(whole, responses, float(surprises[len(surprises) // 50 :].var())),
+        {source: each.without_idle_gain() for source, each in estimates.items()},
         float(whole.output.mean()),
         measured_noise(residuals),
         float(fit),
@@ -125,12 +141,7 @@ def _estimates(
         for name, each in responses.items()
     ]
     slopes = np.vstack([*(block[:, regression.rows] for block in blocks), regression.nuisances])
-    slopes = regression.whitening(slopes)
-    sizes = np.linalg.norm(slopes, axis=1) + 1e-150
-    unit = slopes / sizes[:, None]
-    covariance = (
-        variance * np.linalg.pinv(unit @ unit.T, 1e-12, hermitian=True) / np.outer(sizes, sizes)
-    )
+    covariance = covariance_of(regression.whitening(slopes), variance)
     ends = np.cumsum([0, *map(len, blocks)])
     return {
         name: Estimate(response, covariance[start:end, start:end])

@@ -1,26 +1,19 @@
-"""The moves of a step test, and how large they may be as the outputs near their limits."""
+"""The moves of a step test."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from gateway.base.errors import BadInputError
-from gateway.model import Array, Plant, Variables, vector
+from gateway.model import Array, Plant, vector
 
 ENOUGH_MOVES = 24
 _HOLDS = 1 / 8, 1 / 4, 1 / 4, 1 / 2, 1 / 2, 1
 """Shares of the longest. The short ones show dead times, and the long ones gains."""
 _LEAST_LONGEST = 12
 _TRIES = 40
-_EASING = 0.6
-_STOP = 0.2
-"""Shares of the room that an output had at first, between which the moves shrink to nothing."""
-_LEAST_ROOM = 0.02
-_FORESIGHT = 3
-_RECOVERY = 0.02
-_CAUTION = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +33,8 @@ class Plan:
         sizes = np.isin(np.arange(len(plant.inputs)), tested) * size * plant.input_scale
         homing = math.ceil((2 * sizes / plant.max_rates).max() / plant.period) or 1
         if not tested or (periods := math.floor(duration / plant.period) - homing) < 4:
-            raise BadInputError(
-                f"That leaves nothing to test. Name an input, and give over {(homing + 4) * plant.period:g} s."
-            )
+            least = (homing + 4) * plant.period
+            raise BadInputError(f"That tests nothing. Name an input, and give over {least:g} s.")
         signs = np.zeros((periods + homing, len(plant.inputs)))
         signs[:periods, tested] = pattern(len(tested), periods, plant.file.control.horizon)
         return cls(signs, sizes)
@@ -83,40 +75,3 @@ def pattern(inputs: int, periods: int, horizon: int) -> Array:
     return min(
         (np.array([one_input() for _ in range(inputs)]).T for _ in range(_TRIES)), key=likeness
     )
-
-
-@dataclass(frozen=True, eq=False)
-class BackOff:
-    """With no model, it cannot tell which input is at fault, so all of them ease off."""
-
-    rooms: Array
-    """From each output to its lower and its upper limit, at first."""
-    recent: Array
-    """The last few readings."""
-    share: float = 1.0
-    ceiling: float = 1.0
-    """It is lowered each time that the moves have had to stop."""
-    culprit: str = ""
-
-    @classmethod
-    def starting(cls, outputs: Variables, scales: Array, values: Array) -> "BackOff":
-        rooms = np.fmax([values - outputs.lower, outputs.upper - values], _LEAST_ROOM * scales)
-        return cls(rooms, values[None])
-
-    def after(self, outputs: Variables, values: Array) -> "BackOff":
-        """A limited output that cannot be read stops the moves."""
-        recent = np.vstack([self.recent, values])[-_FORESIGHT - 1 :]
-        ahead = values + np.nan_to_num(values - recent[0])
-        rooms = np.array(
-            [np.minimum(values, ahead) - outputs.lower, outputs.upper - np.maximum(values, ahead)]
-        )
-        is_limited = np.isfinite([outputs.lower, outputs.upper])
-        first = np.where(np.isfinite(self.rooms), self.rooms, rooms)
-        with np.errstate(all="ignore"):
-            left = np.where(is_limited, np.nan_to_num(rooms / first), math.inf).min(axis=0)
-        allowed = float(np.clip((left.min() - _STOP) / (_EASING - _STOP), 0.0, 1.0))
-        has_stopped = self.share and not allowed and np.isfinite(values[left.argmin()])
-        ceiling = self.ceiling * (_CAUTION if has_stopped else 1.0)
-        share = min(allowed, self.share + _RECOVERY, ceiling)
-        culprit = outputs.names[left.argmin()] if allowed < 1 else self.culprit * (share < ceiling)
-        return replace(self, recent=recent, share=share, ceiling=ceiling, culprit=culprit)

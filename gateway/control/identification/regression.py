@@ -55,7 +55,7 @@ class Regression:
     def solve(self, responses: Mapping[str, Response]) -> tuple[dict[str, Response], Array, float]:
         """The responses with their best sizes, what they leave, and the trend in a period."""
         design = self.design(responses)
-        sizes = _least_squares(self.whitening(design), self.whitening(self.output))
+        sizes = best_sizes(self.whitening(design), self.whitening(self.output))
         *own, rest = np.split(
             sizes,
             np.cumsum([e.shape.count - e.shape.timed for e in responses.values()]).astype(int),
@@ -122,13 +122,21 @@ class Pair:
     def _errors(self, shape: Shape, timing: Array) -> tuple[Array, Array]:
         columns = self._regression.columns(self._source, shape, timing)
         columns = self._apart(self._regression.whitening(columns))
-        sizes = _least_squares(columns, self._target)
+        sizes = best_sizes(columns, self._target)
         return self._target - sizes @ columns, sizes
 
     def _apart(self, white: Array) -> Array:
         return white - white @ self._basis @ self._basis.T
 
 
-def _least_squares(rows: Array, target: Array) -> Array:
+def best_sizes(rows: Array, target: Array) -> Array:
     sizes = np.linalg.norm(rows, axis=1) + 1e-300
     return np.linalg.lstsq((rows / sizes[:, None]).T, target, rcond=1e-9)[0] / sizes
+
+
+def covariance_of(slopes: Array, variance: float) -> Array:
+    """Of parameters, from one whitened row of slopes for each."""
+    sizes = np.linalg.norm(slopes, axis=1) + 1e-150
+    unit = slopes / sizes[:, None]
+    inverse = np.linalg.pinv(unit @ unit.T, 1e-12, hermitian=True)
+    return variance * inverse / np.outer(sizes, sizes)

@@ -11,7 +11,7 @@ from gateway.model import Array
 
 _PRESENCE = 14.0
 _EACH_PARAMETER = 5.0
-"""What a response, and each of its parameters, must take off χ². The first allows for the search."""
+"""What a response, and each of its parameters, must take off χ². The first is for the search."""
 _NEGLIGIBLE = 1e-5
 """Of the output's variance. Without noise, rounding alone would pass any test."""
 _MOST_PASSES = 4

@@ -50,7 +50,8 @@ def _draw_response(axes: Axes, estimate: Estimate | None, span: float, period: f
         axes.set(xticks=[], yticks=[])
         return
     times = np.linspace(0, span, _POINTS)
-    values, margins = estimate.response.step(times), estimate.step_margin(times)
+    # The data say nothing of what happens between two samples.
+    values, margins = estimate.response.step(times), estimate.step_margin(np.ceil(times))
     axes.axhline(0, color="grey", linewidth=0.6)
     axes.fill_between(
         times * period,

@@ -128,7 +128,7 @@ def test_a_limit_that_is_not_advertised_is_found_by_halving(moody, lempc, most, 
     assert outcome == ({"pump": 3, "valve": 1}, {})
     assert (moody.written("pump"), moody.written("valve")) == ([3], [1])
     assert "are good" in lempc("check", "site.toml").out
-    assert len(lempc("browse", "site.toml", "--json").json) == 18
+    assert len(lempc("browse", "site.toml", "--json").json) == 22
 
 
 @given(
