@@ -94,6 +94,7 @@ async def live_gateway(
             plant, deferred or designer, await asyncio.wrap_future(first_design)
         )
         await asyncio.wrap_future(warming)
+        await asyncio.wrap_future(controller.warm_up(designs.normal))
 
         holder = stack.enter_context(contextlib.ExitStack())
 

@@ -119,6 +119,7 @@ class Gateway:
             observation, target, memory, decision, applied, self.handshake.authority, solve_ms
         )
         await self._maintenance.review(observation, target.goal, decision, applied.inputs)
+        self._parts.controller.prepare()
         return record
 
     async def _read(self) -> Reading:

@@ -155,7 +155,8 @@ class StepTest:
         self._away = np.where(is_written, is_away, self._away)
         furthest = np.where(np.isnan(self._furthest), self._home, self._furthest)
         way = (applied - furthest) * is_written
-        has_turned = (np.abs(way) > _WORTH_COUNTING * spans) & (np.sign(way) != self._heading)
+        least = _WORTH_COUNTING * np.where(self._heading, spans, spans / 2)
+        has_turned = (np.abs(way) > least) & (np.sign(way) != self._heading)
         self.moves += has_turned
         self._heading = np.where(has_turned, np.sign(way), self._heading)
         self._furthest = np.where(way * self._heading > 0, applied, furthest)

@@ -89,6 +89,26 @@ class Planner:
         verdicts = self.assess(outage, booked, present, conditions)
         return next(verdict for verdict in verdicts if verdict.outage.booking == outage)
 
+    def verdicts(
+        self,
+        outages: Sequence[Outage],
+        booked: Sequence[Outage],
+        present: Situation,
+        conditions: Conditions,
+    ) -> dict[Outage, Verdict]:
+        """On many of those that are `booked`. Each group of neighbours is rehearsed once."""
+        equipment, rank = self.plant.equipment, {each: n for n, each in enumerate(booked)}
+        acting = [o for o in booked if o.end > present.time and equipment.acting(o.actuator)]
+        groups = self.assessor(conditions).groups(acting)
+        group_of = {each: group for group in groups for each in group}
+        shared = [o for o in booked if o.start <= present.time or equipment.sensors_of(o.actuator)]
+        found: dict[Outage, Verdict] = {}
+        for outage in (each for each in outages if each not in found):
+            bearing = sorted({*group_of.get(outage, ()), *shared}, key=rank.__getitem__)
+            verdicts = self.assess(outage, bearing, present, conditions)
+            found |= {verdict.outage.booking: verdict for verdict in verdicts}
+        return found
+
     def prognose(self, situation: Situation, steady: Array) -> Prognosis:
         return prognose(self.plant, situation, steady)
 

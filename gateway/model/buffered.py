@@ -1,10 +1,12 @@
 """A CasADi function on fixed NumPy arrays. Converting arguments would cost more than most calls."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import casadi as ca
 
 from gateway.model.arrays import Array
+
+Compiler = Callable[[Sequence[ca.Function]], Sequence[ca.Function]]
 
 
 class Buffered:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gateway.base.errors import GatewayError
 from gateway.model.arrays import Array, vector
-from gateway.model.buffered import Buffered
+from gateway.model.buffered import Buffered, Compiler
 from gateway.model.linear import Steps
 from gateway.model.past import Past
 from gateway.model.plant import Plant
@@ -37,10 +37,17 @@ class Motion:
 
 
 class Integrator:
-    def __init__(self, plant: Plant, tolerance: float = 1e-9, *, profit: bool = True) -> None:
+    def __init__(
+        self,
+        plant: Plant,
+        tolerance: float = 1e-9,
+        *,
+        profit: bool = True,
+        compiler: Compiler | None = None,
+    ) -> None:
         """Without `profit` it is quicker, and the mean profit of a motion is NaN."""
         self._plant, self._taps, self._profit = plant, plant.equations.taps, profit
-        self._cvodes = None if plant.linear else _Cvodes(plant, tolerance, profit=profit)
+        self._cvodes = None if plant.linear else _Cvodes(plant, tolerance, compiler, profit=profit)
 
     def advance(
         self,
@@ -109,7 +116,9 @@ def _is_even(times: Array) -> bool:
 
 
 class _Cvodes:
-    def __init__(self, plant: Plant, tolerance: float, *, profit: bool) -> None:
+    def __init__(
+        self, plant: Plant, tolerance: float, compiler: Compiler | None, *, profit: bool
+    ) -> None:
         self._plant, size = plant, len(plant.states)
         scaled, u, d, taps = plant.equations.delayed.sx_in()
         duration = ca.SX.sym("duration")
@@ -132,6 +141,10 @@ class _Cvodes:
         }
         grid = np.linspace(0, 1, SAMPLES + 1)[1:]
         cvodes = ca.integrator("motion", "cvodes", equations, 0, grid, options)
+        if compiler:
+            names = [name for name in cvodes.get_function() if name != "dae"]
+            own = dict(zip(names, compiler(list(map(cvodes.get_function, names))), strict=True))
+            cvodes = ca.integrator("motion", "cvodes", equations, 0, grid, options | {"cache": own})
         self._start, self._parameters = np.zeros(size), np.zeros(equations["p"].numel())
         self._path, self._earned = np.zeros((SAMPLES, size)), np.full(SAMPLES, np.nan)
         self._integrate = Buffered(

@@ -36,7 +36,7 @@ class OfflineGateway:
         designs = BackgroundDesigns(plant, InlineWorker(planner), planner.first_design())
         self.verdicts = BackgroundVerdicts(plant, InlineWorker(planner))
         host = ControllerHost(plant.file, planner.solvers)
-        host.warm_up(fallbacks=plant.file.control.solver == "ipopt")
+        host.warm_up(fallbacks=plant.file.control.solver == "ipopt", normal=designs.normal)
         parts = Parts(
             link,
             store,

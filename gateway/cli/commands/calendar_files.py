@@ -53,7 +53,7 @@ def import_file(
         bool, typer.Option("--skip-unknown", help="Leave out what names no actuator of the plant.")
     ] = False,
     judge: Annotated[
-        int | None, typer.Option(min=0, metavar="N", help="Rehearse the nearest N windows, not 25.")
+        int | None, typer.Option(min=0, metavar="N", help="Rehearse only the nearest N windows.")
     ] = None,
     force: ForceOption = False,
     as_json: JsonOption = False,

@@ -42,6 +42,7 @@ def design(
     as_json: JsonOption = False,
 ) -> None:
     """Work out the best steady state and the stability region of each configuration."""
+    from gateway.assembly.designs import designs_of
     from gateway.control.cache.library import Library
     from gateway.model import load_plant
 
@@ -54,9 +55,10 @@ def design(
             wanted = [[_acting(model, name) for name in listed(offline)]]
     plane, library, designs = _plane(model, axes), Library(model), []
     with progress(len(wanted), "Designing") as show:
+        made = designs_of(library, wanted)
         for done, names in enumerate(wanted):
             show(done, f"Designing for {', '.join(names) or 'nothing'} out")
-            designs.append(library.design(library.configuration(names)))
+            designs.append(next(made))
     with progress(1, "Designing for the hardest cases") if model.uncertainty else nullcontext():
         cases = [_cases(library, design) for design in designs]
     if plot or out:

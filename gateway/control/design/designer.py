@@ -38,7 +38,7 @@ class Designer:
     """Designs for one plant at fixed values of its disturbances."""
 
     def __init__(self, plant: Plant, disturbances: Array, solvers: Solvers) -> None:
-        self._plant, self._disturbances = plant, disturbances
+        self._plant, self._disturbances, self._compiler = plant, disturbances, solvers.compiler
         self._steady = SteadyStateFinder(plant, disturbances)
         self._transitions = TransitionPlanner(plant, solvers)
 
@@ -104,7 +104,7 @@ class Designer:
 
     @cached_property
     def _search(self) -> CounterexampleSearch:
-        return CounterexampleSearch(self._plant, self._disturbances)
+        return CounterexampleSearch(self._plant, self._disturbances, self._compiler)
 
     @cached_property
     def _near_finder(self) -> SteadyStateFinder:

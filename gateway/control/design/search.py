@@ -1,14 +1,19 @@
 """The search for counterexamples: states in a region from which h does not keep its promise."""
 
+import contextlib
 from dataclasses import replace
 
 import numpy as np
 
 from gateway.control.design.region import Check, Region
 from gateway.model import LIMIT_TOLERANCE, Array, IntegrationError, Integrator, Plant
+from gateway.model.buffered import Compiler
 from gateway.model.runge_kutta import RungeKutta
 
 _TOLERANCE = 1e-8
+_ROUGH_TOLERANCE = 1e-5
+_CLEARLY = 0.02, 1e-3
+"""Strains: of V, and of a limit."""
 _SHRINK = 0.7
 _SMALLEST_LEVEL = 1e-4
 _SAFETY = 0.95
@@ -29,10 +34,13 @@ class CounterexampleSearch:
     on two inner shells, and then climbs from the worst points found.
     """
 
-    def __init__(self, plant: Plant, disturbances: Array) -> None:
+    def __init__(self, plant: Plant, disturbances: Array, compiler: Compiler | None = None) -> None:
         self._plant, self._disturbances = plant, disturbances
         self._runge_kutta = RungeKutta(plant, _TOLERANCE)
-        self._integrator = Integrator(plant, _TOLERANCE, profit=False)
+        self._rough, self._fine = (
+            Integrator(plant, tolerance, profit=False, compiler=compiler)
+            for tolerance in (_ROUGH_TOLERANCE, _TOLERANCE)
+        )
 
     def shrink(self, region: Region) -> Region | None:
         """The region at the highest level where no counterexample is found."""
@@ -93,14 +101,20 @@ class CounterexampleSearch:
         for row in np.flatnonzero(~known):
             if stop_at_first and (strains > 0).any():
                 break
-            try:
-                motion = self._integrator.advance(
-                    states[row], inputs[row], self._disturbances, plant.period
-                )
-                strains[row] = self._strains(region, states[[row]], motion.path[None])
-            except IntegrationError:
-                strains[row] = np.inf
+            strains[row] = self._integrated(region, states[row], inputs[row])
         return strains
+
+    def _integrated(self, region: Region, state: Array, inputs: Array) -> Array:
+        """Roughly, where the point passes or fails by far more than that could be off."""
+        point = state, inputs, self._disturbances, self._plant.period
+        with contextlib.suppress(IntegrationError):
+            [strains] = self._strains(region, state[None], self._rough.advance(*point).path[None])
+            if (np.abs(strains) > _CLEARLY).all():
+                return np.asarray(strains)
+        try:
+            return self._strains(region, state[None], self._fine.advance(*point).path[None]).ravel()
+        except IntegrationError:
+            return np.full(2, np.inf)
 
     def _strains(self, region: Region, states: Array, paths: Array) -> Array:
         # A given V need not fall everywhere. It is only asked to stay under its level.

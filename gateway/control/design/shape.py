@@ -14,6 +14,9 @@ ON_LIMIT = 1e-4
 """A centre closer than this share of the scale sits on its limit."""
 _INSIDE = 0.01
 _REWEIGHTINGS = 30
+_DOUBLINGS = 20
+_MOST_COST = 1e7
+_SOLVED = 1e-9
 _DECAY_SHARE = 0.3
 """Of the decay per period that the regulator with even weights achieves."""
 
@@ -106,14 +109,33 @@ def _riccati(a: Array, b: Array, q: Array, r: Array) -> tuple[Array, Array] | No
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore", LinAlgWarning)
-            # It is scaled already, and balancing makes much of an entry that is only rounding.
-            p = solve_discrete_are(a, b, np.diag(q), weights, balanced=False)
+            p = _by_doubling(a, b @ np.linalg.solve(weights, b.T), np.diag(q))
+            if p is None:
+                # It is scaled already, and balancing makes much of an entry that is only rounding.
+                p = solve_discrete_are(a, b, np.diag(q), weights, balanced=False)
         np.linalg.cholesky(p)
     except (np.linalg.LinAlgError, ValueError):
         return None
     k = np.linalg.solve(weights + b.T @ p @ b, b.T @ p @ a)
     stable = spectral_radius(a - b @ k) < 1 - 1e-9
     return (p, k[: len(r)]) if stable else None
+
+
+def _by_doubling(a: Array, spread: Array, p: Array) -> Array | None:
+    """The Riccati equation's solution, by twice the horizon in each step (Anderson, 1978).
+
+    It is many times quicker than SciPy's method, which is left the hard cases.
+    """
+    size = len(a)
+    for _ in range(_DOUBLINGS):
+        both = np.linalg.solve(np.eye(size) + spread @ p, np.hstack([a, spread]))
+        added = a.T @ p @ both[:, :size]
+        a, spread, p = a @ both[:, :size], spread + a @ both[:, size:] @ a.T, p + added
+        if not np.abs(p).max() < _MOST_COST:
+            return None
+        if (added.diagonal() <= _SOLVED * p.diagonal()).all():
+            return (p + p.T) / 2
+    return None
 
 
 def _state_room(plant: Plant, center: Array, reach: float) -> Array:

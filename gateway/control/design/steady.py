@@ -33,6 +33,8 @@ _STILL = 1e-9
 """Both are shares of a state's scale: from its limit, and in a period."""
 _MOST_DENSE = 20
 """With more states, a region's matrix is slow enough to leave out where it is not needed."""
+_MOST_SPELLED_OUT = 50
+"""With more, it takes too long to differentiate entry by entry."""
 _RUNAWAY = 1e6
 """A steady state this many scales away is the sign of a profit without bound."""
 
@@ -112,7 +114,8 @@ class SteadyStateFinder:
         )
 
     def _new_program(self, has_region: bool) -> Program:
-        plant, program, size = self._plant, Program(ca.SX), len(self._plant.states)
+        plant, size = self._plant, len(self._plant.states)
+        program = Program(ca.MX if has_region and size > _MOST_SPELLED_OUT else ca.SX)
         point = program.variable("point", len(self._scale))
         x, u = ca.vertsplit(point * self._scale, [0, size, len(self._scale)])
         change = plant.period * plant.rates(x, u, self._disturbances) / plant.state_scale

@@ -1,13 +1,20 @@
 """Planned transitions: the way into a region from outside it, within every limit."""
 
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gateway.control.design.region import Region
-from gateway.control.solver.problem import Objective, Problem, Solve, Trajectory, backed_off_limits
+from gateway.control.solver.deadline import seconds_left
+from gateway.control.solver.problem import (
+    Objective,
+    Problem,
+    Solution,
+    Solve,
+    Trajectory,
+    backed_off_limits,
+)
 from gateway.control.solver.solvers import Solvers
 from gateway.control.solver.sqp import BRISK
 from gateway.control.solver.stages import lay_out, stretched
@@ -77,15 +84,26 @@ class TransitionPlanner:
             outlook=plant.equipment.outlook(situation, stages.durations),
         )
 
+    def set_out(self, situation: Situation, region: Region) -> Trajectory | None:
+        """For a large plant, any plan that does no harm. Later cycles make it arrive."""
+        if self._solvers.spare_ipopt:
+            problem = self.problem(situation, region, STAGE_COUNT * self._plant.period)
+            plan = self._brisk(problem, _at_center(problem, region)).trajectory
+            if plan and not self.harm(situation, plan):
+                return plan
+        return self.search(situation, region)
+
     def search(self, situation: Situation, region: Region) -> Trajectory | None:
         """The plan over the shortest span that arrives, or else the one that does least harm."""
         if self._solvers.spare_ipopt:
-            brisk = functools.partial(self._solvers.quick(STAGE_COUNT).solve, effort=BRISK)
-            plan = self._search_with(brisk, _at_center, situation, region)
+            plan = self._search_with(self._brisk, _at_center, situation, region)
             if plan and self.as_route(situation, region, plan):
                 return plan
         thorough = self._solvers.thorough(self._plant, STAGE_COUNT)
         return self._search_with(thorough.solve, straight_to, situation, region)
+
+    def _brisk(self, problem: Problem, guess: Trajectory) -> Solution:
+        return self._solvers.quick(STAGE_COUNT).solve(problem, guess, BRISK)
 
     def _search_with(
         self,
@@ -96,7 +114,7 @@ class TransitionPlanner:
     ) -> Trajectory | None:
         plans: list[Trajectory] = []
         span = STAGE_COUNT * self._plant.period
-        while span <= MAX_SPAN * self._plant.period:
+        while span <= MAX_SPAN * self._plant.period and seconds_left():
             problem = self.problem(situation, region, span)
             for guess in (*plans[-1:], first_guess(problem, region)):
                 if plan := solve(problem, guess).trajectory:

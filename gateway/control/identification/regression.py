@@ -14,6 +14,8 @@ _LONGEST_DELAY = 1 / 8
 _LONGEST_LAG = 1 / 5
 """Both are shares of the record."""
 _SHORTEST_LAG = 0.1
+_SHORTEST_BESIDE_A_ZERO = 0.7
+"""A shorter lag would put a peak between the samples, where nothing has been seen."""
 _DAMPINGS = 0.15, 12.0
 _SCANNED_LAGS = 12
 _SETTLING_IN = 0.01, 0.04
@@ -108,6 +110,8 @@ class Pair:
         """With the sum of the squares that it leaves."""
         used, size = slice(shape.timed), np.sqrt(self.unexplained) or 1.0
         lower, upper = (each[used] for each in self._bounds)
+        if shape is Shape.ZERO:
+            lower = np.maximum(lower, [0.0, np.log(_SHORTEST_BESIDE_A_ZERO), -np.inf])
         found = least_squares(
             lambda timed: self._errors(shape, np.append(timed, start[shape.timed :]))[0] / size,
             start[used].clip(lower + 1e-3, upper - 1e-3),

@@ -1,6 +1,8 @@
 """One control step: pick the regime and the mode, solve, check the move, fall back if need be."""
 
+import functools
 import itertools
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -19,10 +21,15 @@ from gateway.control.mpc.parking import rank_candidates
 from gateway.control.mpc.priorities import giving_way
 from gateway.control.mpc.task import Task, TaskSetter
 from gateway.control.mpc.trial import Trial, try_move
+from gateway.control.solver.deadline import within
 from gateway.control.solver.problem import Trajectory
 from gateway.control.solver.solvers import Solvers
 from gateway.control.windows.hold import Holding, HoldPlanner, first_break
 from gateway.model import Array, Integrator, Plant, Situation
+
+_JITTER = 0.2
+_USUAL = 0.01
+"""Shares of a period, and of a state's scale."""
 
 
 class Controller:
@@ -31,20 +38,37 @@ class Controller:
     def __init__(self, plant: Plant, solvers: Solvers, agents: Agents | None = None) -> None:
         """`agents` solve for the groups of the sequential method, if that is not done here."""
         self._plant, self._solvers = plant, solvers
-        self._integrator = Integrator(plant, tolerance=1e-6, profit=False)
+        self._integrator = Integrator(plant, 1e-6, profit=False, compiler=solvers.compiler)
         self._planner = TransitionPlanner(plant, solvers)
         self._optimizer = Optimizer(plant, solvers, self._integrator)
         self._sequence = Sequence(plant, self._integrator, self._optimizer, agents)
         self._sensitivity = SensitivityControl(plant, self._integrator)
         self._holds = HoldPlanner(plant, solvers)
         self._tasks = TaskSetter(plant, self._integrator, self._planner)
+        self._first_step = functools.lru_cache(maxsize=8)(self._new_first_step)
 
     def build_solvers(self, *, fallbacks: bool) -> None:
         """Build now what a step would otherwise have to."""
         for count in (len(self._tasks.durations), STAGE_COUNT):
             self._solvers.build(count, fallback=fallbacks)
 
+    def prepare(self, expected: Situation, goal: Goal, memory: Memory) -> None:
+        """Do what can be done for a step before its measurement arrives. It only saves time."""
+        plant, regime = self._plant, memory.regime or goal.regimes[0]
+        control = plant.file.control
+        if (control.method, control.solver) != ("central", "sqp") or memory.mode is Mode.HOLDING:
+            return
+        memory = self._primed(expected, goal, memory)
+        memory = replace(memory, ledger=memory.ledger.updated(plant, expected))
+        if plan := _rest_of_plan(memory, expected, plant.period):
+            way = plan if memory.mode is Mode.TRANSITION else None
+            problem = self._tasks.task(expected, goal, regime, memory, way).problem
+            self._solvers.quick(len(problem.stages)).prepare(problem, plan)
+
     def step(self, situation: Situation, goal: Goal, memory: Memory) -> Decision:
+        return self._step(situation, goal, self._primed(situation, goal, memory))
+
+    def _step(self, situation: Situation, goal: Goal, memory: Memory) -> Decision:
         memory = replace(memory, ledger=memory.ledger.updated(self._plant, situation))
         situation = at_landing(self._integrator, situation)
         leg = goal.upper_plan and next_leg(goal.upper_plan, situation, self._tasks.durations)
@@ -114,16 +138,37 @@ class Controller:
         """With a first guess."""
         if holding and not goal.window_plan:
             return Task(Mode.HOLDING, holding.problem, regime.region, np.inf), holding.plan
-        plan = _rest_of_plan(memory, situation)
+        plan = _rest_of_plan(memory, situation, self._plant.period)
         under_way = memory.mode is Mode.TRANSITION and memory.regime == regime
         task = self._tasks.task(situation, goal, regime, memory, plan if under_way else None)
         if task.mode is Mode.TRANSITION and not under_way:
-            plan = self._planner.search(situation, regime.region)
+            plan = self._planner.set_out(situation, regime.region)
             task = self._tasks.task(situation, goal, regime, memory, plan)
         has_arrived = task.mode.keeps_region and memory.mode and not memory.mode.keeps_region
         if has_arrived or memory.out - situation.out:
             task = replace(task, is_new=True)
         return task, plan
+
+    def _primed(self, situation: Situation, goal: Goal, memory: Memory) -> Memory:
+        """With no plan yet, a plant at a usual point starts from one that can be made ahead."""
+        plant, regime = self._plant, goal.regimes[0]
+        is_plain = not (situation.out or goal.preparing or goal.window_plan or goal.exposed)
+        if memory.mode or not is_plain or plant.file.control.method != "central":
+            return memory
+        for number, usual in enumerate(usual_points(plant, regime)):
+            if (np.abs(situation.state - usual.state) < _USUAL * plant.state_scale).all():
+                first = self._first_step(regime, number)
+                memory = replace(memory, plan=first.plan, planned_at=situation.time)
+                return replace(memory, mode=first.mode, regime=regime) if first.plan else memory
+        return memory
+
+    def _new_first_step(self, regime: Regime, number: int) -> Memory:
+        usual, goal = (
+            usual_points(self._plant, regime)[number],
+            Goal(regime.configuration, (regime,)),
+        )
+        with within(math.inf):
+            return self._step(usual, goal, Memory()).memory
 
     def _optimize(
         self, situation: Situation, task: Task, plan: Trajectory | None, turn: int
@@ -153,7 +198,10 @@ class Controller:
         cause: str,
     ) -> Decision:
         """The rest of the last good plan, then h, then back to the DCS."""
-        explicit, plan = self._try_explicit(task), _rest_of_plan(memory, situation)
+        explicit, plan = (
+            self._try_explicit(task),
+            _rest_of_plan(memory, situation, self._plant.period),
+        )
         if plan is None and goal.window_plan:
             plan = goal.window_plan.reference.after(situation.time)
         planned = (
@@ -207,7 +255,15 @@ class Controller:
         return self._try(task, task.region.feedback(task.problem.state))
 
 
-def _rest_of_plan(memory: Memory, situation: Situation) -> Trajectory | None:
+def usual_points(plant: Plant, regime: Regime) -> list[Situation]:
+    """Where a gateway is likely to find the plant: at its best, or as its file has it."""
+    points = (regime.best.states, regime.best.inputs), (plant.states.initial, plant.inputs.initial)
+    return [Situation(0.0, state, plant.nominal, inputs) for state, inputs in points]
+
+
+def _rest_of_plan(memory: Memory, situation: Situation, period: float) -> Trajectory | None:
+    """A cycle's jitter is ignored, so that the guess is the one that was prepared for."""
     age = situation.time - memory.planned_at
+    age = period if abs(age - period) < _JITTER * period else age
     fresh = memory.plan is not None and 0 <= age < 0.999 * memory.plan.ends[-1]
     return memory.plan.after(age) if fresh and memory.plan else None

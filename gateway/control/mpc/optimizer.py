@@ -10,6 +10,7 @@ from gateway.control.design.transition import straight_to
 from gateway.control.mpc.decision import Mode
 from gateway.control.mpc.task import Task
 from gateway.control.mpc.trial import Trial, try_move
+from gateway.control.solver.deadline import seconds_left
 from gateway.control.solver.problem import Problem, Solve, Trajectory
 from gateway.control.solver.solvers import Solvers
 from gateway.control.solver.sqp import BRISK, REAL_TIME
@@ -35,13 +36,18 @@ class Optimizer:
         self._plant, self._solvers, self._integrator = plant, solvers, integrator
 
     def optimize(self, task: Task, last_plan: Trajectory | None) -> Attempt:
-        """A move that fails its check is still used if h would fail it too."""
+        """A move that fails its check is still used if h would fail it too.
+
+        Out of time, the best so far is judged in the same way.
+        """
         best = Attempt()
         for attempt in self._attempts(task, last_plan):
             if best.trial is None or (attempt.trial and attempt.trial.flaws <= best.trial.flaws):
                 best = attempt
             if best.trial and best.trial.clean:
                 return best
+            if not seconds_left():
+                break
         if (trial := best.trial) is None:
             return best
         explicit = task.region.feedback(task.problem.state)

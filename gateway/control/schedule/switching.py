@@ -12,14 +12,12 @@ from gateway.control.schedule.mixed import MixedProgram
 from gateway.control.schedule.prediction import Prediction
 from gateway.control.schedule.program import Program, solve_continuous
 from gateway.control.schedule.standbys import Takeover, takeovers
+from gateway.control.solver.deadline import seconds_left
 from gateway.model import Array, Indexes, Plant, Situation, vector
 from gateway.model.past import DAY
 
 _TANGENTS = (0.03, 0.07, 0.15, 0.3, 0.6)
 """Shares of a range, each way."""
-_TIME_SHARE = 0.1
-_LONGEST = 10.0
-"""A search may take this share of the period, and at most this many seconds."""
 _JITTER = 0.02
 """Of a period. A run or rest time that is this nearly over is over."""
 _UNPROVEN = 100.0
@@ -55,7 +53,7 @@ class Switching:
         _add_curvature(
             mixed, program.hessian[np.ix_(~is_switched, ~is_switched)], changes[~is_switched]
         )
-        if (solution := mixed.solve(min(_TIME_SHARE * plant.period, _LONGEST))) is None:
+        if (solution := mixed.solve(seconds_left() / 2)) is None:
             return None
         chosen = solution[changes]
         lower, upper = (

@@ -72,6 +72,13 @@ class Dynamics:
             responses[element] += self._by_left[element] @ responses[element - 1, -self._size :]
         return responses.reshape(count, self._degree, self._size, -1)
 
+    def closing(self, defects: Array) -> Array:
+        """That last column alone."""
+        moves = -self._factors.solve(defects.reshape(len(defects), -1, 1))[..., 0]
+        for element in range(1, len(moves)):
+            moves[element] += self._by_left[element] @ moves[element - 1, -self._size :]
+        return moves.reshape(defects.shape)
+
     def by_stage(self) -> tuple[Array, Array]:
         """How the state at the end of each stage moves with that at its start, and its inputs."""
         size, every = self._size, self._elements

@@ -13,7 +13,6 @@ class InputSteps:
 
     def __init__(self, problem: Scaled, shares: Array, maps: Array) -> None:
         self.maps = maps
-        self._problem, self._slow = problem, np.isfinite(problem.max_move)
         self._moves = maps.copy()
         self._moves[1:] -= maps[:-1]
         self._effort_slopes, self._move_slopes = (
@@ -24,7 +23,13 @@ class InputSteps:
             )
         )
         self.hessian = self._effort_slopes @ flat(maps) + self._move_slopes @ flat(self._moves)
-        budgets = problem.budget_weights[:, None] @ maps.swapaxes(0, 1)[problem.budget_actuators]
+        self.aim_at(problem)
+
+    def aim_at(self, problem: Scaled) -> None:
+        """One with the same weights."""
+        self._problem, self._slow = problem, np.isfinite(problem.max_move)
+        spending = self.maps.swapaxes(0, 1)[problem.budget_actuators]
+        budgets = problem.budget_weights[:, None] @ spending
         self._rows = np.concatenate([budgets[:, 0], self._moves[self._slow]])
 
     def gradient(self, inputs: Array, moves: Array) -> Array:

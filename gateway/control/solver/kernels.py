@@ -6,9 +6,7 @@ import casadi as ca
 import numpy as np
 
 from gateway.model import Array, Indexes, Plant
-from gateway.model.buffered import Buffered
-
-Compiler = Callable[[Sequence[ca.Function]], Sequence[ca.Function]]
+from gateway.model.buffered import Buffered, Compiler
 
 
 class PointFunctions:
@@ -26,6 +24,9 @@ class PointFunctions:
         self.jacobian_places = _places(rows, columns, self.width)
         rows, columns = hessian.sparsity().get_triplet()
         self.hessian_places = _places(rows, columns, self.width), _places(columns, rows, self.width)
+        slopes = ca.veccat(jacobian, hessian)
+        self.bending = np.array(ca.which_depends(slopes, d, 1, False), dtype=bool)
+        """The disturbances on which the derivatives depend. A mismatch is only added."""
         functions = [
             ca.Function(name, inputs, [_entries(output)], {"cse": True})
             for name, inputs, output in (

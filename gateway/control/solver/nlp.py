@@ -8,6 +8,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gateway.control.solver.deadline import seconds_left
 from gateway.model import Array, vector
 
 Symbols: TypeAlias = ca.SX | ca.MX
@@ -46,6 +47,23 @@ class Outcome:
     multipliers: dict[str, Array]
 
 
+class _Watch(ca.Callback):  # type: ignore[misc]
+    """Stops Ipopt at the deadline."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.construct("watch", {})
+
+    def get_n_in(self) -> int:
+        return int(ca.nlpsol_n_out())
+
+    def get_sparsity_in(self, _: int) -> ca.Sparsity:
+        return ca.Sparsity(0, 0)
+
+    def eval(self, _: object) -> list[bool]:
+        return [not seconds_left()]
+
+
 class Program:
     """Declare blocks, call `minimize` once, and then `solve` for any parameters and bounds."""
 
@@ -72,7 +90,9 @@ class Program:
             "p": ca.veccat(*self._parameters.values()),
             "g": ca.veccat(*self._constraints.values()),
         }
-        self._ipopt = ca.nlpsol("program", "ipopt", program, {**_OPTIONS, **options})
+        self._watch = _Watch()
+        options = {**_OPTIONS, "iteration_callback": self._watch, **options}
+        self._ipopt = ca.nlpsol("program", "ipopt", program, options)
 
     def solve(self, parameters: Values, bounds: Bounds, guess: Values) -> Outcome:
         """A block without bounds is free, and one without a guess starts at zero."""

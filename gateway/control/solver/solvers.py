@@ -6,9 +6,10 @@ import numpy as np
 
 from gateway.control.solver.collocation import Collocation, choose_collocation
 from gateway.control.solver.ipopt import IpoptSolver
-from gateway.control.solver.kernels import Compiler, PointFunctions
+from gateway.control.solver.kernels import PointFunctions
 from gateway.control.solver.sqp import SqpSolver
 from gateway.model import Plant
+from gateway.model.buffered import Compiler
 
 _MOST_STATES_FOR_IPOPT = 50
 """Beyond this, the region's dense matrix makes Ipopt take many seconds to build and to solve."""
@@ -16,7 +17,7 @@ _MOST_STATES_FOR_IPOPT = 50
 
 class Solvers:
     def __init__(self, plant: Plant, compiler: Compiler | None = None) -> None:
-        self._plant, self._compiler = plant, compiler
+        self._plant, self.compiler = plant, compiler
         self.spare_ipopt = (
             len(plant.states) > _MOST_STATES_FOR_IPOPT and plant.file.control.solver == "sqp"
         )
@@ -49,4 +50,4 @@ class Solvers:
 
     @cached_property
     def _functions(self) -> PointFunctions:
-        return PointFunctions(self._plant, self._compiler)
+        return PointFunctions(self._plant, self.compiler)

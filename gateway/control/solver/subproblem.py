@@ -11,7 +11,7 @@ from gateway.control.solver.kernels import Kernels
 from gateway.control.solver.problem import AVERAGE_PENALTY, LIMIT_PENALTY, REGION_PENALTY, Prices
 from gateway.control.solver.qp import Rows, convexified, solve_qp
 from gateway.control.solver.scaled import Scaled
-from gateway.model import Array
+from gateway.model import Array, Mask
 
 _AT_BOUND = 1e-6
 _FREE_TO_STEER = 0.01
@@ -42,6 +42,30 @@ class Step:
     prices: Prices
 
 
+@dataclass(eq=False)
+class Condensed:
+    """What the program owes to an iterate alone, and not to the state that the plant starts from.
+
+    The last column of `responses` closes the defects, and is renewed unless there are `gains`.
+    """
+
+    responses: Array
+    steps: InputSteps
+    gains: Array | None
+    hessian: Array
+    gradient: Array
+    bent: Array
+    """How the gradient changes with each point's states."""
+    pushed: Array
+    """The prices' share of the Lagrangian's gradient."""
+    _convex: tuple[bytes, Array] | None = None
+
+    def convex(self, held: Mask) -> Array:
+        if self._convex is None or self._convex[0] != held.tobytes():
+            self._convex = held.tobytes(), convexified(self.hessian, held)
+        return self._convex[1]
+
+
 class Subproblem:
     """The same cost and constraints as Ipopt's program, for one problem."""
 
@@ -64,8 +88,13 @@ class Subproblem:
         unknowns, self._members = np.nonzero(flat(basis).T)
         self._first_members = np.flatnonzero(np.diff(unknowns, prepend=-1))
         self._maps = np.zeros((*self._earnings.shape, kernels.points.shape[1], basis.shape[-1] + 1))
-        by_stage = kernels.disturbances.reshape(self._count, -1, kernels.disturbances.shape[1])
-        by_stage[:] = problem.disturbances[..., None, :]
+        self.aim_at(problem)
+
+    def aim_at(self, problem: Scaled) -> None:
+        """One with the same `shape_of`."""
+        self._problem, held = problem, self._kernels.disturbances
+        self._open_loop.aim_at(problem)
+        held.reshape(self._count, -1, held.shape[1])[:] = problem.disturbances[..., None, :]
 
     def evaluate(self, inputs: Array, points: Array) -> Iterate:
         p, size = self._problem, self._size
@@ -93,7 +122,11 @@ class Subproblem:
 
     def step(self, at: Iterate, prices: Prices, radius: float) -> Step | None:
         """The step from `at`, the iterate evaluated last. No input moves further than `radius`."""
-        p, size, dynamics = self._problem, self._size, self._dynamics
+        condensed = self.condense(at, prices)
+        return condensed and self.solve(condensed, at, radius)
+
+    def condense(self, at: Iterate, prices: Prices) -> Condensed | None:
+        size, dynamics = self._size, self._dynamics
         jacobians = self._kernels.jacobians().reshape(*self._earnings.shape, size + 1, -1)
         dynamics.linearize(jacobians[:, :, :size], self._lengths)
         responses, steps, gains = self._respond(at)
@@ -109,25 +142,33 @@ class Subproblem:
         pushes = prices.limits.copy()
         pushes[self._ends] += prices.region[:, None] * at.pulls
         defect_prices = self._defect_prices(gradients, pushes, gains)
-        quadratic = by_unknown.T @ flat(self._point_hessians(at, prices, defect_prices) @ maps)
-        quadratic += steps.hessian
-        gradient = gradients.ravel() @ by_unknown + steps.gradient(at.inputs, at.moves)
-
-        below, above = p.lower - at.inputs, p.upper - at.inputs
-        rows = self._rows(at, responses, steps)
+        bent = self._point_hessians(at, prices, defect_prices) @ maps[..., :-1]
+        gradient = gradients.ravel() @ by_unknown
         if gains is not None:
-            # An input under feedback no longer has an unknown of its own to bound.
-            fed = gains.any(axis=2)
+            fed = flat(maps[:, :, size:])[:, -1] @ flat(bent[:, :, size:])
+            gradient += fed + steps.hessian[:, -1]
+        hessian = by_unknown.T @ flat(bent) + steps.hessian[:, :-1]
+        pushed = pushes.ravel() @ flat(responses)[:, :-1]
+        return Condensed(
+            responses, steps, gains, hessian, gradient, flat(bent[:, :, :size]), pushed
+        )
+
+    def solve(self, condensed: Condensed, at: Iterate, radius: float) -> Step | None:
+        p, responses, steps = self._problem, condensed.responses, condensed.steps
+        if condensed.gains is None:
+            responses[..., -1] = self._dynamics.closing(at.defects)
+        rows = self._rows(at, responses, steps)
+        if condensed.gains is not None:
+            fed = condensed.gains.any(axis=2)
             steered, penalties = steps.maps[fed], np.full(np.count_nonzero(fed), LIMIT_PENALTY)
-            bounds = below[fed] - steered[:, -1], above[fed] - steered[:, -1]
-            rows = rows.joined(Rows(steered[:, :-1], *bounds, penalties))
-            below[fed], above[fed] = -np.inf, np.inf
-        lower, upper = self._room(below, np.maximum), self._room(above, np.minimum)
-        slope = gradient + pushes.ravel() @ flat(responses)[:, :-1]
-        held = np.where(slope > 0, lower > -_AT_BOUND, upper < _AT_BOUND)
+            below, above = ((edge - at.inputs)[fed] - steered[:, -1] for edge in (p.lower, p.upper))
+            rows = rows.joined(Rows(steered[:, :-1], below, above, penalties))
+        lower, upper = self._bounds(condensed, at)
+        gradient = condensed.gradient + steps.gradient(at.inputs, at.moves)
+        pressed = np.where(gradient + condensed.pushed > 0, -lower, upper)
         solved = solve_qp(
-            convexified(quadratic[:, :-1], held),
-            gradient + quadratic[:, -1],
+            condensed.convex(pressed < _AT_BOUND),
+            gradient + responses[..., -1].ravel() @ condensed.bent,
             np.maximum(lower, -radius),
             np.minimum(upper, radius),
             rows,
@@ -141,7 +182,7 @@ class Subproblem:
         """How the points and the inputs move with the unknowns, and any feedback's gains."""
         p, dynamics = self._problem, self._dynamics
         responses = dynamics.responses(at.defects, self._element_basis)
-        if np.abs(responses[-1, -1]).max() < _OPEN_LOOP_RESPONSE:
+        if np.abs(responses[-1, -1, :, :-1]).max(initial=0.0) < _OPEN_LOOP_RESPONSE:
             return responses, self._open_loop, None
         free = np.minimum(at.inputs - p.lower, p.upper - at.inputs) > _FREE_TO_STEER
         gains = stabilizing_gains(*dynamics.by_stage(), free)
@@ -167,9 +208,17 @@ class Subproblem:
         gradients[-1, -1, :size] -= p.costate
         return gradients
 
-    def _room(self, by_input: Array, tightest: np.ufunc) -> Array:
+    def _bounds(self, condensed: Condensed, at: Iterate) -> tuple[Array, Array]:
         """For each unknown, the least room that any of its inputs has."""
-        return tightest.reduceat(by_input.ravel()[self._members], self._first_members)
+        below, above = self._problem.lower - at.inputs, self._problem.upper - at.inputs
+        if condensed.gains is not None:
+            # An input under feedback no longer has an unknown of its own to bound.
+            fed = condensed.gains.any(axis=2)
+            below[fed], above[fed] = -np.inf, np.inf
+        return (
+            np.maximum.reduceat(below.ravel()[self._members], self._first_members),
+            np.minimum.reduceat(above.ravel()[self._members], self._first_members),
+        )
 
     def _load(self, inputs: Array, points: Array) -> None:
         by_stage = self._kernels.points.reshape(self._count, -1, self._kernels.points.shape[1])
@@ -217,3 +266,14 @@ class Subproblem:
         shape = *self._earnings.shape, self._size
         limits = multipliers[self._count :][: math.prod(shape)].reshape(shape)
         return Prices(multipliers[: self._count], limits)
+
+
+def shape_of(problem: Scaled, bending: Mask) -> bytes:
+    """All that a `Subproblem` and its `Condensed` take from a problem."""
+    p = problem
+    parts = (
+        *(p.durations, p.lower < p.upper, p.disturbances[..., bending], p.center, p.matrix),
+        *(p.state_weights, p.input_weights, p.move_weights, p.state_target, p.costate),
+        np.array([p.profit, p.approach]),
+    )
+    return b"".join(each.tobytes() for each in parts)

@@ -1,6 +1,7 @@
-"""Solves with a deadline. One that is late is killed, and the cycle falls back."""
+"""Solves with a deadline. One that overruns it all the same is killed, and the cycle falls back."""
 
 import asyncio
+import math
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
@@ -8,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from gateway.control.design.design import Regime
 from gateway.control.estimation.horizon import Sample
 from gateway.control.mpc.decision import Decision, Memory
 from gateway.control.mpc.goal import Goal
@@ -19,6 +21,8 @@ Result = TypeVar("Result")
 
 _WARM_UP_SECONDS = 600.0
 _ESTIMATION_SHARE = 0.3
+_SOLVING_SHARE = 0.7
+"""Both are of the deadline. After this one, the solvers stop with the best that they have."""
 
 
 class TimedController:
@@ -31,17 +35,18 @@ class TimedController:
         self._warming: Future[None] | None = None
         self._warming_since = 0.0
 
-    def warm_up(self) -> Future[None]:
+    def warm_up(self, normal: Regime | None = None) -> Future[None]:
         self._warming, self._warming_since = (
-            self._worker.submit(ControllerHost.warm_up),
+            self._worker.submit(ControllerHost.warm_up, normal=normal),
             time.monotonic(),
         )
         return self._warming
 
     async def decide(self, situation: Situation, goal: Goal, memory: Memory) -> Decision:
+        given = situation, goal, memory, _SOLVING_SHARE * (self._deadline or math.inf)
         try:
             decision = await self._call(
-                lambda: self._worker.submit(ControllerHost.step, situation, goal, memory), 1.0
+                lambda: self._worker.submit(ControllerHost.step, *given), 1.0
             )
             if np.isfinite(decision.inputs).all():
                 return decision
@@ -49,6 +54,11 @@ class TimedController:
         except WorkerError as error:
             cause = f"the solver failed ({error})"
         return self.fall_back(situation, goal, memory, cause)
+
+    def prepare(self) -> None:
+        """Once the cycle has done all that is urgent."""
+        if not self._warming or self._warming.done():
+            self._worker.submit(ControllerHost.prepare)
 
     def fall_back(self, situation: Situation, goal: Goal, memory: Memory, cause: str) -> Decision:
         return self._local.step_without_solver(situation, goal, memory, cause)

@@ -171,6 +171,14 @@ class Bookings:
             return Verdict(outage, True, f"It has ended already, so {so}.")
         return self.planner.verdict(outage, booked, self.present(), self.conditions)
 
+    def judge_all(self, outages: Sequence[Outage], booked: Sequence[Outage]) -> list[Verdict]:
+        """They are among those that are `booked`."""
+        ahead = [each for each in outages if each.end > self.now]
+        found = (
+            self.planner.verdicts(ahead, booked, self.present(), self.conditions) if ahead else {}
+        )
+        return [found.get(each) or self.judge_among(each, booked) for each in outages]
+
     def add(self, outage: Outage, note: str = "", *, force: bool = False) -> tuple[int, Verdict]:
         if twins := [
             window.id for window in self.calendar.open_windows() if window.outage == outage

@@ -1,5 +1,6 @@
 """A file's windows brought into the calendar: all or nothing, and only what has changed."""
 
+import sys
 from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,8 +22,8 @@ from gateway.maintenance.files.table_reader import read_table_windows
 
 __all__ = ["ACTIONS", "JUDGED", "Outcome", "Step", "import_windows"]
 
-JUDGED = 25
-"""How many of the nearest windows are rehearsed, besides the first of each actuator."""
+JUDGED = sys.maxsize
+"""How many of the nearest windows are rehearsed, besides the first of each actuator: all."""
 ACTIONS = ("added", "moved", "updated", "closed", "unchanged")
 
 
@@ -95,17 +96,18 @@ def _judge(bookings: Bookings, steps: list[Step], most: int, force: bool) -> lis
     gone = {step.window_id for step in steps if step.action in ("moved", "closed")}
     booked = [window.outage for window in bookings.calendar.open_windows() if window.id not in gone]
     booked += [step.request.outage for step in placed]
-    seen, refusals = set[str](), []
-    for rank, step in enumerate(placed):
-        outage = step.request.outage
-        if rank < most or (most and outage.actuator not in seen):
-            step.verdict = bookings.judge_among(outage, booked)
-            try:
-                status, reason = bookings.admit(step.verdict, force)
-                step.edit = step.edit and replace(step.edit, status=status, reason=reason)
-            except UnsafeError as error:
-                refusals.append(f"{step.request.place}: {error}")
-        seen.add(outage.actuator)
+    firsts = {
+        step.request.outage.actuator: rank for rank, step in reversed(list(enumerate(placed)))
+    }
+    chosen = [s for n, s in enumerate(placed) if n < most or (most and n in firsts.values())]
+    verdicts, refusals = bookings.judge_all([step.request.outage for step in chosen], booked), []
+    for step, verdict in zip(chosen, verdicts, strict=True):
+        step.verdict = verdict
+        try:
+            status, reason = bookings.admit(verdict, force)
+            step.edit = step.edit and replace(step.edit, status=status, reason=reason)
+        except UnsafeError as error:
+            refusals.append(f"{step.request.place}: {error}")
     if refusals:
         details = {"windows": [s.summary() for s in placed if s.verdict and not s.verdict.safe]}
         raise UnsafeError("\n".join([*refusals, "Nothing was imported."]), dict(details))

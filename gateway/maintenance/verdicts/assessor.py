@@ -52,6 +52,9 @@ class Assessor:
                 accepted, approvals = trial, self._approvals(trial, finding)
         return approvals + refusals
 
+    def groups(self, outages: Sequence[Outage]) -> list[list[Outage]]:
+        return self._preparer.groups(outages)
+
     def is_safe(self, outages: Sequence[Outage], present: Situation) -> bool:
         return not self._examine(outages, present, blame=False).trouble
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from gateway.control.cache.library import Library
 from gateway.control.methods.upper_layer import upper_durations
+from gateway.maintenance.verdicts.far_ahead import FarAhead
 from gateway.maintenance.verdicts.preparation import Preparer
 from gateway.maintenance.verdicts.rehearsal import Rehearsal, Rehearser
 from gateway.maintenance.verdicts.schedules import ScheduleRehearser
@@ -40,7 +41,10 @@ class Examiner:
     def __init__(self, library: Library, preparer: Preparer) -> None:
         self.library, self._plant, self._preparer = library, library.plant, preparer
         self._rehearser = (ScheduleRehearser if library.plant.is_scheduled else Rehearser)(library)
-        self._rehearsed: dict[tuple[Outage, ...], Rehearsal] = {}
+        self._far_ahead = FarAhead(
+            self._plant.period,
+            lambda shape: self._rehearser.rehearse(settled_at(library, None, 0.0), shape),
+        )
         self._survived = deque[object](maxlen=_MOST_REMEMBERED)
         has_upper_layer = self._plant.file.control.method == "two_layer"
         self._run_up = float(upper_durations(self._plant).sum()) if has_upper_layer else 0.0
@@ -115,13 +119,8 @@ class Examiner:
         if present.forecast:
             start = settled_at(self.library, present, begin)
             return start, self._rehearser.rehearse(start, outages)
-        # Far ahead, only the shape of a group matters, so a recurring window is rehearsed once.
         start, shape = settled_at(self.library, None, 0.0), shifted(outages, -begin)
-        if shape not in self._rehearsed:
-            if len(self._rehearsed) >= _MOST_REMEMBERED:
-                self._rehearsed.clear()
-            self._rehearsed[shape] = self._rehearser.rehearse(start, shape)
-        rehearsal = self._rehearsed[shape]
+        rehearsal = self._far_ahead.rehearsal(shape)
         opening = rehearsal.opening
         real = {each.booking: o.booking for each, o in zip(shape, outages, strict=True)}
         return start, replace(

@@ -1,6 +1,6 @@
 """For a group of outages: where each actuator will rest, and when to start preparing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from gateway.control.cache.library import Library
@@ -33,15 +33,19 @@ class Preparer:
         """The outages so close to this one, or to those, that they must be judged together."""
         if not set(others) - {outage}:
             return [outage]
+        return next(group for group in self.groups([outage, *others]) if outage in group)
+
+    def groups(self, outages: Iterable[Outage]) -> list[list[Outage]]:
+        """Between two of them, the plant is back in normal operation."""
         groups: list[list[Outage]] = []
         busy_until = -float("inf")
-        for each in sorted({outage, *others}, key=_order):
+        for each in sorted(set(outages), key=_order):
             reach = self.reach_of(each)
             if each.start - reach > busy_until:
                 groups.append([])
             groups[-1].append(each)
             busy_until = max(busy_until, each.end + reach)
-        return next(group for group in groups if outage in group)
+        return groups
 
     def prepare(self, outages: Sequence[Outage], present: Situation) -> list[Outage]:
         """The parts that act on the plant, in order of start, each with its rest and lead time."""

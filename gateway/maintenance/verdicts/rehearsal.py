@@ -53,6 +53,10 @@ class Rehearsal:
     actuator never came back."""
     opening: Situation | None = None
     """As the first actuator went out."""
+    slack: float = 0.0
+    """The seconds by which a lone window could be shorter, and still see the plant settle."""
+    loss: float = 0.0
+    """The profit given up in each of those."""
 
 
 @dataclass(eq=False)
@@ -76,7 +80,7 @@ class Rehearser:
         self._library, self._plant = library, library.plant
         self._controller = Controller(library.plant, library.solvers)
         self._upper_layer = UpperLayer(library.plant, lambda _: library)
-        self._integrator = Integrator(library.plant, tolerance=1e-7)
+        self._integrator = Integrator(library.plant, 1e-7, compiler=library.solvers.compiler)
         self._calm_steps = max(_CALM_HORIZONS * self._plant.file.control.horizon, _LEAST_CALM_STEPS)
 
     def rehearse(self, start: Situation, outages: Sequence[Outage]) -> Rehearsal:
@@ -129,6 +133,8 @@ class Rehearser:
             if progress.calm >= self._calm_steps and (skip := self._skippable(run, goal)):
                 loss = self._skip(run, goal, decision, skip)
                 result, progress = replace(result, cost=result.cost + loss), _Progress()
+                if situation.out and not (goal.window_plan or goal.upper_plan):
+                    result = replace(result, slack=skip, loss=loss / skip)
         if is_ridden:
             spent = normal.best.costate @ (first - run.situation.state)
             result = replace(result, cost=result.cost + float(spent))

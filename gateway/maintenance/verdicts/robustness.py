@@ -12,7 +12,7 @@ from gateway.maintenance.verdicts.findings import Examiner, Finding
 from gateway.maintenance.verdicts.preparation import Preparer
 from gateway.maintenance.verdicts.rehearsal import Rehearsal
 from gateway.maintenance.verdicts.what_if import configurations_of
-from gateway.model import ALL_IN_SERVICE, Outage, Situation
+from gateway.model import ALL_IN_SERVICE, Outage, Situation, vector
 from gateway.model.uncertainty import describe_case
 
 _MOST_KEPT = 16
@@ -68,10 +68,23 @@ class CaseExaminer:
         judge = examiner.examine if examiner.lack(outages) else examiner.with_enough_lead
         found = judge(outages, start)
         if not found.trouble and (opening := finding.rehearsal.opening):
-            known = self._plant.uncertainty.assuming(opening.disturbances, case.deviations)
-            sprung = examiner.sprung_at(replace(opening, disturbances=known), found.outages)
+            sprung = examiner.sprung_at(self._sprung(opening, case), found.outages)
             found = sprung if sprung.trouble else found
         return found
+
+    def _sprung(self, opening: Situation, case: Case) -> Situation:
+        """A response's gain acts only on further moves. Its bias has taken up the earlier ones."""
+        plant, point = self._plant, (opening.state, opening.positions)
+        known = plant.uncertainty.assuming(opening.disturbances, case.deviations)
+        outputs = sorted(plant.equations.responding)
+        biased = known.copy()
+        biased[plant.mismatch_from :][outputs] += 1.0
+        before, after, more = (
+            vector(plant.rates(*point, each))[outputs]
+            for each in (opening.disturbances, known, biased)
+        )
+        known[plant.mismatch_from :][outputs] -= (after - before) / (more - after)
+        return replace(opening, disturbances=known)
 
     def _examiner(self, case: Case) -> Examiner:
         library = self._library.in_case(case)
@@ -84,10 +97,19 @@ class CaseExaminer:
     def _moved(self, present: Situation, finding: Finding, library: Library) -> Situation:
         """In that case, the plant would have been kept that much elsewhere."""
         plant, start = self._plant, finding.start
-        state = start.state + library.normal.best.states - self._library.normal.best.states
+        there, here = library.normal.best, self._library.normal.best
+        state = start.state + there.states - here.states
+        positions = np.clip(
+            start.positions + there.inputs - here.inputs, plant.inputs.lower, plant.inputs.upper
+        )
+        is_held = np.isin(
+            plant.inputs.names, [*present.out, *(plant.inputs.names[n] for n in plant.inputs.steps)]
+        )
         return replace(
             present,
             state=np.where(plant.limit_excess(state) > 0, start.state, state),
+            positions=np.where(is_held, present.positions, positions),
+            past=present.past if plant.inputs.steps else None,
             disturbances=library.conditions.vector,
         )
 
