@@ -26,7 +26,7 @@ demo: $(VENV)/.product
 test: $(VENV)/.dev programs
 	$(PYTEST) -m quick $(ARGS)
 
-test-long: $(VENV)/.dev programs
+test-long: $(VENV)/.dev $(VENV)/.tennessee programs
 	$(PYTEST) -m "not quick" $(ARGS)
 
 lint: $(VENV)/.dev
@@ -77,7 +77,7 @@ $(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) .
 	@touch $@
 
-$(VENV)/.dev $(VENV)/.benchmarks $(VENV)/.mysql: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.dev $(VENV)/.benchmarks $(VENV)/.mysql $(VENV)/.tennessee: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) '.[$*]'
 	@touch $@
 

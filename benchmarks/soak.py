@@ -47,12 +47,18 @@ def _soak(site: Site) -> None:
                 done = connection.scalar(sa.select(sa.func.max(cycles.c.id))) or 0
             if done >= (len(rows) + 1) * CYCLES / _SAMPLES:
                 family = [gateway, *gateway.children()]
-                megabytes = [round(each.memory_info().rss / 1e6) for each in family]
+                megabytes = [round(each.memory_info().rss / 1e6, 1) for each in family]
                 handles = sum(
                     each.num_handles() if psutil.WINDOWS else each.num_fds() for each in family
                 )
                 rows.append(
-                    [done, megabytes[0], sum(megabytes[1:]), handles, gateway.num_threads()]
+                    [
+                        done,
+                        megabytes[0],
+                        round(sum(megabytes[1:]), 1),
+                        handles,
+                        gateway.num_threads(),
+                    ]
                 )
                 print(*rows[-1], file=sys.stderr)
         gateway.wait()

@@ -28,7 +28,7 @@ def main() -> None:
         for contender, t in timings.items():
             ratio = timings[DO_MPC].median_ms / t.median_ms
             figures = (
-                f"{t.median_ms:.2f} {t.worst_ms:.0f} {ratio:.1f} {t.profit:.2f} {t.excess:.1e} "
+                f"{t.median_ms:.2f} {t.worst_ms:.1f} {ratio:.1f} {t.profit:.2f} {t.excess:.1e} "
                 f"{t.set_up_s:.1f} {t.peak_mb:.0f}"
             )
             rows.append([name, contender, *figures.split()])

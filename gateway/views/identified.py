@@ -16,8 +16,6 @@ from gateway.control.identification.trial import Trial
 from gateway.model import PlantFile
 from gateway.model.plant_file import SECONDS_PER_TIME_UNIT
 
-_WIDENING = 1.5
-"""Of a gain's 95% interval, since a range is taken to hold always."""
 _LEAST_SHARE = 0.01
 _HORIZONS = 10, 100
 
@@ -173,7 +171,7 @@ class Identified:
         yield "\n[uncertainty]   # of the fit alone: widen it for what fouls, wears or varies"
         for name, estimate in pairs:
             gain = estimate.response.sizes[0]
-            half = max(_WIDENING * estimate.gain_margin, _LEAST_SHARE * abs(gain))
+            half = max(estimate.gain_range, _LEAST_SHARE * abs(gain))
             yield f"{_key(name)} = [{gain - half:.4g}, {gain + half:.4g}]"
 
     @cached_property

@@ -28,7 +28,8 @@ def test_the_tutorial_goes_from_tags_to_control_and_a_window(lempc, start):
     for _, *typed in commands(PAGE):
         words = [word.replace(DEFAULT_ENDPOINT, endpoint) for word in typed]
         if words[0] == "sim":
-            start(*words[:2], "--lockstep", "--endpoint", endpoint).says(re.escape(endpoint))
+            quickly = "--lockstep", "--speed", 1e5
+            start(*words[:2], *quickly, "--endpoint", endpoint).says(re.escape(endpoint))
         elif words[0] == "identify":
             found = lempc(*words, "--json").json["outputs"]
             for name, diff in zip(("plant.toml", site), blocks(PAGE, "diff"), strict=True):
@@ -41,7 +42,7 @@ def test_the_tutorial_goes_from_tags_to_control_and_a_window(lempc, start):
             (gateway := start(*words, "--console", 0)).says("In control")
             eventually(lambda: recorded(load_site(site))[-1].inputs["steam"] < 1.66)
         elif words[:2] == ["maintenance", "list"]:
-            gateway.says("reflux is .*safe to isolate")
+            gateway.says(r"Window 1 \(reflux\) is active")
             assert "Repack the valve" in lempc(*words).out
         else:
             lempc(*words)

@@ -187,4 +187,6 @@ def _use_write_ahead_log(connection: sqlite3.Connection, _: Any) -> None:
     """With it, a long export does not lock a running gateway out."""
     connection.text_factory = lambda data: data.decode(errors="replace")
     with contextlib.suppress(sqlite3.OperationalError):
+        # Each connection would otherwise fill 2 MB with pages of history that it never reads again.
+        connection.execute("PRAGMA cache_size=-128")
         connection.execute("PRAGMA journal_mode=WAL")

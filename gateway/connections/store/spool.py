@@ -78,7 +78,7 @@ class Spool:
             try:
                 # Only the deliverer checkpoints, so that an append never waits for the disk.
                 connection.executescript(
-                    "PRAGMA journal_mode=WAL; PRAGMA synchronous=NORMAL;"
+                    "PRAGMA journal_mode=WAL; PRAGMA synchronous=NORMAL; PRAGMA cache_size=-128;"
                     f"PRAGMA wal_autocheckpoint={0 if purpose == 'append' else 200};"
                     "CREATE TABLE IF NOT EXISTS outbox (id INTEGER PRIMARY KEY AUTOINCREMENT, "
                     "entry BLOB)"

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gateway.control.design.back_off import with_back_off
+from gateway.control.design.back_off import blur_of, with_back_off
 from gateway.control.design.design import Design, Regime
 from gateway.control.design.given import given_region, holds_center
 from gateway.control.design.prices import limit_prices
@@ -165,6 +165,9 @@ class Designer:
                 found.append(region)
                 if region.level >= _ROOMY_LEVEL:
                     break
+        if configuration.rests:
+            # No one could tell that the plant is in a region that is smaller than the noise.
+            found = [each for each in found if blur_of(plant, each, self._disturbances) < 1]
         return max(found, key=_log_volume, default=None)
 
     def _regime(

@@ -19,6 +19,9 @@ from gateway.model import Array, Mask
 SEEN = 0.75
 """The first fit sees this share of the record, and is judged on the rest."""
 _Z = 1.96
+_KINKED = 1.5
+"""A fit is not smooth in a dead time. On generated plants, its error is this much larger."""
+_WIDENING = 1.5
 _SPIKE = 8.0
 """Times the median size of an error."""
 _STEP = 1e-4
@@ -37,7 +40,12 @@ class Estimate:
 
     @property
     def delay_margin(self) -> float:
-        return _Z * float(np.sqrt(self.covariance.diagonal()[len(self.response.sizes)]))
+        return _KINKED * _Z * float(np.sqrt(self.covariance.diagonal()[len(self.response.sizes)]))
+
+    @property
+    def gain_range(self) -> float:
+        """Half of one that is taken to hold always."""
+        return _WIDENING * self.gain_margin
 
     def with_gain(self, gain: float, variance: float) -> "Estimate":
         covariance, sizes = self.covariance.copy(), np.append(gain, self.response.sizes[1:])
@@ -47,7 +55,7 @@ class Estimate:
 
     def without_idle_gain(self) -> "Estimate":
         """An output that a loop brings back has no gain. A controller would chase a small one."""
-        if self.response.shape is Shape.ZERO and abs(self.response.sizes[0]) < self.gain_margin:
+        if self.response.shape is Shape.ZERO and abs(self.response.sizes[0]) < self.gain_range:
             return self.with_gain(0.0, self.covariance[0, 0])
         return self
 

@@ -14,9 +14,12 @@ _LONGEST_DELAY = 1 / 8
 _LONGEST_LAG = 1 / 5
 """Both are shares of the record."""
 _SHORTEST_LAG = 0.1
-_SHORTEST_BESIDE_A_ZERO = 0.7
+_SHORTEST_OF_SECOND_ORDER = 0.7
 """A shorter lag would put a peak between the samples, where nothing has been seen."""
 _DAMPINGS = 0.15, 12.0
+_GAP = 5
+"""Times the usual spacing."""
+_MOST_GAPS = 12
 _SCANNED_LAGS = 12
 _SETTLING_IN = 0.01, 0.04
 """The record may begin in mid-response. These are the lags of that, as shares of the record."""
@@ -37,8 +40,11 @@ class Regression:
             [_LONGEST_DELAY * span, np.log(_LONGEST_LAG * span), np.log(_DAMPINGS[1])]
         )
         decays = (np.exp(-self.rows / (share * span)) for share in _SETTLING_IN)
-        self.nuisances = np.array([self.rows / span, self.rows == self.rows[0], *decays])
-        """A trend, the first sample's noise, and those."""
+        gaps = np.diff(self.rows) / np.median(np.diff(self.rows))
+        longest = (n for n in np.argsort(-gaps)[:_MOST_GAPS] if gaps[n] > _GAP)
+        shifts = (self.rows > self.rows[n] for n in longest)
+        self.nuisances = np.array([self.rows / span, self.rows == self.rows[0], *decays, *shifts])
+        """A trend, the first sample's noise, those, and what unseen moves did in each gap."""
 
     def driven(self, source: str, steps: list[Array]) -> Array:
         """What each of these step responses makes of the source's moves, at every time."""
@@ -110,8 +116,8 @@ class Pair:
         """With the sum of the squares that it leaves."""
         used, size = slice(shape.timed), np.sqrt(self.unexplained) or 1.0
         lower, upper = (each[used] for each in self._bounds)
-        if shape is Shape.ZERO:
-            lower = np.maximum(lower, [0.0, np.log(_SHORTEST_BESIDE_A_ZERO), -np.inf])
+        if shape.timed == 3:
+            lower = np.maximum(lower, [0.0, np.log(_SHORTEST_OF_SECOND_ORDER), -np.inf])
         found = least_squares(
             lambda timed: self._errors(shape, np.append(timed, start[shape.timed :]))[0] / size,
             start[used].clip(lower + 1e-3, upper - 1e-3),

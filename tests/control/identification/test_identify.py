@@ -75,3 +75,10 @@ def test_feedback_is_noticed():
         moves.append(1.5 * (aim - outputs[-1]))
         level += 0.1 * (2 * moves[-1] - level)
     assert model_of(np.array(outputs), u=np.array(moves)).fed_back == ("u",)
+
+
+def test_a_gain_is_not_bent_by_a_transient_that_no_simple_shape_can_follow():
+    moves = pattern(1, 1200, 80)[:, 0]
+    swing = respond([-40, 0], [1, 1.2, 1], 0, moves) + respond([15, 0], [5, 0.9, 1], 2, moves)
+    output = respond([-3], [3, 1], 0, moves) + swing + np.random.default_rng(0).normal(size=1200)
+    assert model_of(output, u=moves).estimates["u"].response.sizes[0] == pytest.approx(-3, rel=0.08)
