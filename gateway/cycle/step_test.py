@@ -164,25 +164,23 @@ class StepTest:
     def _record(self, reading: Reading, wanted: Array, applied: Array, out: list[str]) -> Cycle:
         plant = self._plant
         measured = plant.shown(reading.states) | plant.disturbances.named(reading.disturbances)
-        columns = measured, {}, plant.inputs.named(applied), plant.inputs.named(wanted)
-        measurements, estimates, inputs, moves = map(storable, columns)
-        checkpoint = {"time": reading.time, "averaging_origin": None, "surplus": {}, "state": {}}
-        head = plant.name, from_seconds(reading.time), self._handshake.authority
         record = Cycle(
-            *head,
-            measurements,
-            estimates,
-            inputs,
-            moves,
-            None,
-            MODE,
-            out,
-            0.0,
-            1.0,
-            0.0,
-            MODE,
-            self.progress,
-            checkpoint,
+            plant.name,
+            from_seconds(reading.time),
+            self._handshake.authority,
+            measurements=storable(measured),
+            estimates={},
+            inputs=storable(plant.inputs.named(applied)),
+            moves=storable(plant.inputs.named(wanted)),
+            profit=None,
+            mode=MODE,
+            configuration=out,
+            lyapunov=0.0,
+            level=1.0,
+            solve_ms=0.0,
+            result=MODE,
+            reason=self.progress,
+            checkpoint={"time": reading.time, "averaging_origin": None, "surplus": {}, "state": {}},
         )
         self._store.record(record)
         return record

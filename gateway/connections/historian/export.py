@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from pathlib import Path
@@ -21,6 +21,7 @@ from gateway.model import vector
 
 _TOP = 60
 """The lines in which the titles are looked for."""
+_SPELLINGS: tuple[Callable[[str], str], ...] = str.strip, str.casefold
 _TIME = re.compile(r"time|date|zeit|datum|stamp|heure|fecha|elapsed|^t\b|^ts$|^(sec|min|hour)")
 _VALUE = re.compile(r"value|wert|valeur|valor|reading|^val$|^pv$")
 _QUALITY = re.compile(r"qualit|status")
@@ -60,7 +61,7 @@ def read_export(path: Path, names: Sequence[str], zone: tzinfo = UTC) -> dict[st
 def _place(cells: Sequence[str], name: str) -> int | None:
     """A title may have its unit after it, in brackets."""
     bare = [found[1] if (found := _UNIT.match(cell)) else cell for cell in cells]
-    for titles, wanted in itertools.product((cells, bare), (str.strip, str.casefold)):
+    for titles, wanted in itertools.product((cells, bare), _SPELLINGS):
         if places := [n for n, cell in enumerate(titles) if wanted(cell) == wanted(name)]:
             return places[0]
     return None

@@ -116,7 +116,7 @@ def _riccati(a: Array, b: Array, q: Array, r: Array) -> tuple[Array, Array] | No
         np.linalg.cholesky(p)
     except (np.linalg.LinAlgError, ValueError):
         return None
-    k = np.linalg.solve(weights + b.T @ p @ b, b.T @ p @ a)
+    k = np.asarray(np.linalg.solve(weights + b.T @ p @ b, b.T @ p @ a))
     stable = spectral_radius(a - b @ k) < 1 - 1e-9
     return (p, k[: len(r)]) if stable else None
 

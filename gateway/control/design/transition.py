@@ -25,6 +25,7 @@ MAX_SPAN = 100_000
 """The longest transition that is looked for, in periods."""
 _SPAN_GROWTH = 3
 _FINAL_FILL = 0.7
+_WELL_ON_THE_WAY = 0.1
 _LIMIT_MARGIN = 0.01
 """How far a transition keeps from the limits, since no invariant region backs it up."""
 _MOST_STEEPNESS = 10.0
@@ -156,6 +157,11 @@ class TransitionPlanner:
         last, count = float(plan.ends[-1]), arrival(plan, region)
         if count:
             return float(np.clip(2 * plan.ends[count - 1], 0.8 * last, 1.5 * last))
+        if situation and self._solvers.spare_ipopt:
+            # Far stages move in blocks, too coarsely to arrive. More time would not mend that.
+            fills = region.fills(np.array([plan.states[-1], situation.state]))
+            if fills[0] < _WELL_ON_THE_WAY * fills[1]:
+                return last + self._plant.period
         # A runaway only gets harder to solve for over a longer span.
         growth = 0.8 if situation and self.harm(situation, plan) else 1.5
         return min(growth * last, MAX_SPAN * self._plant.period)

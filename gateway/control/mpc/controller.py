@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -167,7 +166,7 @@ class Controller:
             usual_points(self._plant, regime)[number],
             Goal(regime.configuration, (regime,)),
         )
-        with within(math.inf):
+        with within(None):
             return self._step(usual, goal, Memory()).memory
 
     def _optimize(

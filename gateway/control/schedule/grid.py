@@ -11,7 +11,7 @@ from gateway.control.design.design import Regime
 from gateway.control.solver.stages import Stages
 from gateway.control.windows.grid import graded_edges, stages_between, turning_points
 from gateway.control.windows.plan import GRACE_PERIODS, reserve_for
-from gateway.model import Array, Indexes, Outage, Plant, Situation
+from gateway.model import Array, Indexes, Outage, Plant, Situation, vector
 
 NEVER = 1e12
 """Seconds."""
@@ -100,7 +100,7 @@ def lay_grid(plant: Plant, situation: Situation, regime: Regime, span: float) ->
     opening = min((each.start for each in outages), default=math.inf) - situation.time
     return Grid(
         stages,
-        np.unique(checks[checks <= periods].round(6))[1:] * period,
+        vector(np.unique(checks[checks <= periods].round(6))[1:] * period),
         outages,
         opening + plant.timing.longest_delay,
     )

@@ -129,9 +129,8 @@ class Switching:
         )
 
         def running(stages: Indexes, index: int) -> tuple[Array, Indexes]:
-            return np.kron(np.eye(len(stages)), np.ones(chosen[index].shape[1])), chosen[index][
-                stages
-            ]
+            sums = np.eye(len(stages)).repeat(chosen[index].shape[1], axis=1)
+            return sums, chosen[index][stages]
 
         for index in takeover.standbys:
             mixed.rows(-np.inf, 0.0, running(during, index), (-np.ones((len(during), 1)), needed))

@@ -2,21 +2,22 @@
 
 import contextlib
 import math
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 
-_END = ContextVar("deadline", default=math.inf)
+Countdown = Callable[[], float]
+_COUNTDOWN = ContextVar[Countdown | None]("countdown", default=None)
 
 
 @contextlib.contextmanager
-def within(seconds: float) -> Iterator[None]:
-    token = _END.set(time.perf_counter() + seconds)
+def within(countdown: Countdown | None) -> Iterator[None]:
+    token = _COUNTDOWN.set(countdown)
     try:
         yield
     finally:
-        _END.reset(token)
+        _COUNTDOWN.reset(token)
 
 
 def seconds_left() -> float:
-    return max(_END.get() - time.perf_counter(), 0.0)
+    countdown = _COUNTDOWN.get()
+    return max(countdown(), 0.0) if countdown else math.inf

@@ -123,7 +123,7 @@ class Subproblem:
     def step(self, at: Iterate, prices: Prices, radius: float) -> Step | None:
         """The step from `at`, the iterate evaluated last. No input moves further than `radius`."""
         condensed = self.condense(at, prices)
-        return condensed and self.solve(condensed, at, radius)
+        return self.solve(condensed, at, radius) if condensed else None
 
     def condense(self, at: Iterate, prices: Prices) -> Condensed | None:
         size, dynamics = self._size, self._dynamics

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -46,7 +47,8 @@ class ControllerHost:
     def step(
         self, situation: Situation, goal: Goal, memory: Memory, seconds: float = math.inf
     ) -> Decision:
-        with within(seconds):
+        end = time.perf_counter() + seconds
+        with within(lambda: end - time.perf_counter()):
             decision = self._controller(situation.limits).step(situation, goal, memory)
         self._expected = None
         if expectation := decision.memory.expectation:

@@ -54,7 +54,7 @@ def test_with_no_time_the_first_checked_move_is_taken():
         assert (decision.source, count) == (Source.OPTIMIZER, 0)
 
 
-def test_ipopt_stops_at_the_deadline(monkeypatch):
+def test_ipopt_stops_at_the_deadline():
     library = Library(plant := make("reactor"))
     region = library.normal.region
     start = Situation(0.0, plant.states.initial, plant.nominal, plant.inputs.initial)
@@ -62,6 +62,5 @@ def test_ipopt_stops_at_the_deadline(monkeypatch):
     problem = library.designer._transitions.problem(start, region, 40.0)
     ipopt = library.solvers.thorough(plant, len(problem.stages))
     assert ipopt.solve(problem, straight_to(problem, region)).trajectory
-    monkeypatch.setattr(deadline, "time", mock.Mock(perf_counter=itertools.count().__next__))
-    with deadline.within(3):
+    with deadline.within(itertools.count(3, -1).__next__):
         assert ipopt.solve(problem, straight_to(problem, region)).status == "User_Requested_Stop"
