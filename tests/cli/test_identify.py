@@ -117,3 +117,8 @@ def test_a_ragged_export_becomes_a_plant_that_simulates_as_the_data_did(lempc):
     best = lempc("design", "p.toml", "--json").json["configurations"][0]["optimum"]
     assert best["states"]["TI_204_PV"] == pytest.approx(77, abs=0.1)
     assert "being read" in lempc("identify", "data.csv", *names, "--out", "data.csv", status=2).err
+
+
+def test_digits_from_an_asian_keyboard_are_numbers():
+    Path("data.csv").write_text(EXPORTS["iso"].replace("41.5", "\uff14\uff11\uff0e\uff15"), "utf-8")
+    assert_is_plain(Path("data.csv"))

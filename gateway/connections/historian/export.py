@@ -52,10 +52,14 @@ def read_export(path: Path, names: Sequence[str], zone: tzinfo = UTC) -> dict[st
             return {n: _trend(grid.place, n, each, mark, zone) for n, each in columns.items()}
         seen += (cell for _, cells in lines[:_TOP] if len(cells) > 1 for cell in cells)
     known = [cell for cell in dict.fromkeys(seen) if cell and not is_time(cell, zone)]
+    if not (known or troubles):
+        raise BadInputError(f"{path}: has no table in it. Export the tags again.")
     for name in (each for each in names if _place(known, each) is None):
         missing = BadInputError(f"{path}: has no tag '{name}'. {suggest(name, known)}")
         raise troubles[0] if troubles and not known else missing
-    raise BadInputError(f"{path}: has no column of times beside those tags. Title it Time.")
+    raise BadInputError(
+        f"{path}: has those tags, but no rows with both a time and a value for them."
+    )
 
 
 def _place(cells: Sequence[str], name: str) -> int | None:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -17,6 +18,7 @@ _BAD = re.compile(r"bad|uncertain|question|fail|error|false")
 
 
 def _plain(text: str) -> str:
+    text = text if text.isascii() else unicodedata.normalize("NFKC", text)
     return re.sub(r"[\s'\u2019]", "", text).replace("\u2212", "-").lower()
 
 

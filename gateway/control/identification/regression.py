@@ -21,7 +21,7 @@ _GAP = 5
 """Times the usual spacing."""
 _MOST_GAPS = 12
 _SCANNED_LAGS = 12
-_SETTLING_IN = 0.01, 0.04
+_SETTLING_IN = 0.006, 0.016, 0.04
 """The record may begin in mid-response. These are the lags of that, as shares of the record."""
 
 

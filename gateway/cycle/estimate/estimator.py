@@ -22,6 +22,8 @@ from gateway.cycle.record.journal import Journal
 from gateway.model import Array, Limits, Outage, Plant, Reading, Situation
 from gateway.model.reading import LabResult
 
+_PLAINLY = 3.0
+"""Standard deviations."""
 _LAGS = 5
 _SHORTEST_LAG = 0.01
 _LONGEST_LAG = 2.0
@@ -253,7 +255,10 @@ class Estimator:
                 f"{name} is bad ({fault}), and is not used." if fault else "",
                 "alarm" if name in estimate.frozen else "warning",
             )
-        excesses = plant.shown(plant.limit_excess(situation.state))
+        # Under noise the estimate lags, so a reading that is plainly beyond counts too.
+        read = plant.limit_excess(estimate.measured) - _PLAINLY * plant.noise / plant.state_scale
+        read[np.isnan(estimate.measured)] = -np.inf
+        excesses = plant.shown(np.maximum(plant.limit_excess(situation.state), read))
         excesses |= {each.name: 0.0 for each in situation.limits if each.is_off}
         for name, excess in excesses.items():
             # It clears only back inside, so that a state which rides its limit does not chatter.

@@ -7,6 +7,8 @@ from gateway.control.cache.library import Library
 from gateway.control.estimation.kalman import Hold, KalmanFilter
 from gateway.control.estimation.noise import measured_noise
 from gateway.model.wear import Wear
+from gateway.simulation.loop import Loop
+from plant_sim.process import Process
 from tests.support.plants import NOISY_REACTOR, make
 from tests.support.runs import assert_clean, run_of, travels
 
@@ -79,3 +81,16 @@ def test_wear_counts_travel_and_real_reversals():
         "pump": {"travel": pytest.approx(13.52 / 6), "reversals": 2},
         "valve": {"travel": 0, "reversals": 0},
     }
+
+
+def test_a_reading_plainly_beyond_a_limit_is_an_alarm_before_the_slow_estimate_is():
+    plant = make("heaters", {"states.T.noise": 1.0, "states.T.min": 300})
+    loop, process = Loop(plant), Process(plant, noise_seed=0)
+    for _ in range(150):
+        cycle = loop.step({"T": process.measure()[0]})
+        process.positions = np.array(list(cycle.inputs.values()))
+        process.advance(plant.period)
+    assert loop.alarms == []
+    cycles = [loop.step({"T": reading}) for reading in (336, 338.5)]
+    assert cycles[-1].estimates["T"] < 335
+    assert "T is beyond its limit." in loop.alarms
