@@ -6,7 +6,7 @@ import pytest
 
 from gateway.base.errors import BadInputError, UnsafeError
 from gateway.control.cache.library import Library
-from gateway.model import ALL_IN_SERVICE
+from gateway.model import ALL_IN_SERVICE, plant_from
 from gateway.simulation.simulate import simulate
 from tests.support.generated import doubtful_window
 from tests.support.plants import UNCERTAIN_REACTOR, data_of, make
@@ -108,3 +108,14 @@ def test_a_range_may_be_spelt_as_people_do(text):
 def test_a_range_that_makes_no_sense_is_refused(changes, message):
     with pytest.raises(BadInputError, match=message):
         make("heaters", changes)
+
+
+def test_a_region_that_is_smaller_than_the_noise_does_not_count():
+    """Without its spare, this plant can hold an unstable state only within a sliver."""
+    plant = doubtful_window(6)[0]
+    data = plant.file.model_dump(exclude_defaults=True)
+    for spec in data["states"].values():
+        del spec["noise"]
+    clean, noisy = (Library(each) for each in (plant_from(data), plant))
+    assert clean.design(clean.configuration(["spare"])).regime
+    assert noisy.design(noisy.configuration(["spare"])).regime is None

@@ -64,8 +64,9 @@ def backed_off(plant: Plant, problem: Problem, surprise: Array) -> Problem:
     A plant that is nearer than that is drawn back by one such error a period, and not in a jolt.
     """
     point = problem.state, problem.stages.previous, problem.disturbances
-    if not (error := _next_error(plant, point, surprise)).any():
+    if not (plant.uncertainty or surprise.any()):
         return problem
+    error = _next_error(plant, point, surprise)
     lower, upper = _limits_with_room(plant, error, problem.region.center)
     lower, upper = np.minimum(lower, point[0] + error), np.maximum(upper, point[0] - error)
     return replace(

@@ -1,5 +1,6 @@
 """The choice of mode, and the problem that goes with it."""
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from gateway.control.design.transition import STAGE_COUNT, TransitionPlanner
 from gateway.control.mpc import lempc
 from gateway.control.mpc.decision import Memory, Mode
 from gateway.control.mpc.goal import Goal
-from gateway.control.solver.problem import Problem, Trajectory
+from gateway.control.solver.problem import Objective, Problem, Trajectory
 from gateway.control.solver.stages import Stages, lay_out, only_towards_rest
 from gateway.control.windows.plan import WindowPlan
 from gateway.model import (
@@ -46,6 +47,8 @@ class TaskSetter:
     def __init__(self, plant: Plant, integrator: Integrator, planner: TransitionPlanner) -> None:
         self._plant, self._integrator, self._planner = plant, integrator, planner
         self.durations = lempc.stage_durations(plant)
+        self._limits = lempc.working_limits(plant)
+        self._objective = functools.lru_cache(maxsize=8)(self._new_objective)
 
     def task(
         self,
@@ -99,7 +102,7 @@ class TaskSetter:
             lempc.following_objective(plant, *targets),
             region,
             np.full(len(stages), np.inf),
-            *lempc.working_limits(plant),
+            *self._limits,
             outlook=plant.equipment.outlook(situation, stages.durations),
         )
         return Task(Mode.WINDOW_PLAN, problem, region, np.inf)
@@ -122,30 +125,28 @@ class TaskSetter:
             max_fill = min(bound + (1 - INNER_FILL) / 3, 1.0)
             # Noise takes the estimate back and forth over the inner level.
             mode = Mode.CONTRACTING if fill > floor + (INNER_FILL - region.inner_fill) / 2 else mode
-        if plant.file.control.method in _OWN_TARGET:
-            objective = lempc.tracking_objective(plant, regime)
-            mode, objective = (
-                Mode.TRACKING,
-                replace(
-                    objective, state_target=regime.best.states, input_target=regime.best.inputs
-                ),
-            )
-        elif plant.file.tracking:
-            mode, objective = Mode.TRACKING, lempc.tracking_objective(plant, regime)
-        else:
-            objective = lempc.economic_objective(plant, regime, stages.ends[-1])
+        if plant.file.control.method in _OWN_TARGET or plant.file.tracking:
+            mode = Mode.TRACKING
         problem = Problem(
             situation.state,
             situation.disturbances,
             stages,
-            lempc.calmed(plant, objective, plant.calm),
+            self._objective(regime),
             region,
             np.full(len(stages), bound),
-            *lempc.working_limits(plant),
+            *self._limits,
             memory.ledger.budgets(plant, situation, stages),
             plant.equipment.outlook(situation, stages.durations),
         )
         return Task(mode, problem, region, max_fill)
+
+    def _new_objective(self, regime: Regime) -> Objective:
+        plant, best = self._plant, regime.best
+        objective = lempc.own_objective(plant, regime, self.durations.cumsum()[-1])
+        if plant.file.control.method in _OWN_TARGET:
+            objective = lempc.tracking_objective(plant, regime)
+            objective = replace(objective, state_target=best.states, input_target=best.inputs)
+        return lempc.calmed(plant, objective, plant.calm)
 
     def _explicit_arrives(
         self, situation: Situation, goal: Goal, origin: Regime, target: Region, stages: Stages

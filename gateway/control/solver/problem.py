@@ -1,7 +1,7 @@
 """One optimal control problem, as plain values that any solver can take."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -87,19 +87,19 @@ class Trajectory:
         return self.path[per_stage - 1 :: per_stage]
 
     def inputs_at(self, times: Array) -> Array:
-        stage = np.searchsorted(self.ends, times, side="right")
+        stage = self.ends.searchsorted(times, side="right")
         return self.inputs[np.minimum(stage, len(self.ends) - 1)]
 
     def states_at(self, times: Array) -> Array:
         place = np.interp(times, self.times, np.arange(len(self.times)))
-        before, after = np.floor(place).astype(int), np.ceil(place).astype(int)
-        return self.path[before] + (place - before)[:, None] * (
-            self.path[after] - self.path[before]
-        )
+        before = self.path[place.astype(int)]
+        return before + (place % 1)[:, None] * (self.path[np.ceil(place).astype(int)] - before)
 
     def after(self, seconds: float) -> "Trajectory":
         """The same motion on a clock that starts `seconds` later."""
-        return replace(self, ends=self.ends - seconds, times=self.times - seconds)
+        return Trajectory(
+            self.ends - seconds, self.inputs, self.times - seconds, self.path, self.prices
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -84,9 +84,7 @@ def sample(
     stages = problem.stages
     inputs = guess.inputs_at(middles(stages.durations))
     points = guess.states_at(_point_times(problem, fractions))
-    return np.clip(
-        inputs, stages.lower, stages.upper
-    ) / plant.input_scale, points / plant.state_scale
+    return inputs.clip(stages.lower, stages.upper) / plant.input_scale, points / plant.state_scale
 
 
 def unscale(
@@ -95,7 +93,7 @@ def unscale(
     stages = problem.stages
     return Trajectory(
         ends=stages.ends,
-        inputs=np.clip(inputs * plant.input_scale, stages.lower, stages.upper),
+        inputs=(inputs * plant.input_scale).clip(stages.lower, stages.upper),
         times=_point_times(problem, fractions),
         path=points * plant.state_scale,
     )
@@ -103,4 +101,4 @@ def unscale(
 
 def _point_times(problem: Problem, fractions: Array) -> Array:
     stages = problem.stages
-    return (stages.ends[:, None] - np.outer(stages.durations, 1 - fractions)).ravel()
+    return (stages.ends[:, None] - stages.durations[:, None] * (1 - fractions)).ravel()

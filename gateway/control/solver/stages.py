@@ -30,14 +30,14 @@ class Stages:
 
     @cached_property
     def ends(self) -> Array:
-        return np.cumsum(self.durations)
+        return self.durations.cumsum()
 
     def admit(self, inputs: Array, stage: int = 0, previous: Array | None = None) -> Array:
         """The nearest inputs that the stage allows."""
         previous = self.previous if previous is None else previous
         step = self.max_move[stage]
-        moved = np.clip(inputs, previous - step, previous + step)
-        return np.clip(moved, self.lower[stage], self.upper[stage])
+        moved = np.minimum(np.maximum(inputs, previous - step), previous + step)
+        return np.minimum(np.maximum(moved, self.lower[stage]), self.upper[stage])
 
 
 def lay_out(plant: Plant, situation: Situation, durations: Array, early: float = 0.0) -> Stages:
@@ -49,10 +49,10 @@ def lay_out(plant: Plant, situation: Situation, durations: Array, early: float =
     lower, upper = free_range(plant, situation)
     stages = Stages(
         durations=durations,
-        lower=np.tile(lower, (count, 1)),
-        upper=np.tile(upper, (count, 1)),
-        max_move=np.outer([plant.period, *durations[:-1]], plant.max_rates),
-        previous=np.clip(situation.positions, inputs.lower, inputs.upper),
+        lower=lower[None].repeat(count, axis=0),
+        upper=upper[None].repeat(count, axis=0),
+        max_move=np.concatenate([[plant.period], durations[:-1]])[:, None] * plant.max_rates,
+        previous=situation.positions.clip(inputs.lower, inputs.upper),
     )
     for name in situation.out.intersection(inputs.names):
         index = plant.actuator_index(name)

@@ -105,7 +105,9 @@ class Subproblem:
         pushed = offsets @ p.matrix
         distances = np.sqrt(1 + (pushed * offsets).sum(axis=1))
         moves = inputs - np.concatenate([p.previous[None], inputs[:-1]])
-        misses = (p.budget_weights * inputs.T[p.budget_actuators]).sum(axis=1) - p.budget_amounts
+        misses = p.budget_amounts
+        if p.budget_actuators:
+            misses = (p.budget_weights * inputs.T[p.budget_actuators]).sum(axis=1) - misses
         defects = self._dynamics.defects(p.state, points, values[..., :size], self._lengths)
         return Iterate(
             inputs,
@@ -245,16 +247,12 @@ class Subproblem:
         room = p.max_distances - at.distances - distances[:, -1]
         closed = at.points + responses[..., -1]
         of_inputs, least, most = steps.rows(at.misses, at.moves)
-        penalties = (
-            p.firmness * REGION_PENALTY,
-            LIMIT_PENALTY / count,
-            p.firmness * AVERAGE_PENALTY,
-            np.inf,
+        costs = np.full(count + closed.size + len(most), np.inf)
+        costs[:count] = p.firmness * REGION_PENALTY
+        costs[count:][: closed.size].reshape(-1, self._size)[:] = (
+            LIMIT_PENALTY / count * p.limit_weights
         )
-        costs = np.repeat(
-            penalties, [count, closed.size, len(at.misses), len(most) - len(at.misses)]
-        )
-        costs[count : count + closed.size].reshape(-1, self._size)[:] *= p.limit_weights
+        costs[count + closed.size :][: len(at.misses)] = p.firmness * AVERAGE_PENALTY
         return Rows(
             np.concatenate([distances[:, :-1], flat(responses)[:, :-1], of_inputs]),
             np.concatenate([np.full(count, -np.inf), (p.state_lower - closed).ravel(), least]),

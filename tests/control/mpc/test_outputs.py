@@ -9,6 +9,7 @@ from tests.support.runs import assert_clean, messages, run_of, statuses, true_va
 DUTY = {"outputs.duty": {"value": "40 * gain * steam + 20 * electric", "max": 35, "min": 0}}
 
 
+@pytest.mark.long
 def test_an_output_that_is_an_unknown_on_a_curve_is_held_at_its_limit():
     run = run_of(make("lift"), 40)
     assert_clean(run)

@@ -35,6 +35,7 @@ def test_the_pumps_cost_little_more_than_their_exact_schedule():
     assert cost <= 1.03 * pumps.least_cost(96, true_values(run, "level")[-1], window)
 
 
+@pytest.mark.long
 def test_starts_in_a_day_are_counted_across_the_whole_day():
     def most_starts(limit):
         changes = {"inputs.small": None, "states.level.rate": "(120 * big - demand) / 300"}
@@ -56,6 +57,7 @@ def test_the_standby_is_running_before_the_duty_pump_is_ready():
     assert true_values(run, "standby", ready - 1, 30).min() == 1
 
 
+@pytest.mark.long
 def test_a_standby_that_does_not_start_keeps_the_window_from_being_ready():
     stuck = ActuatorFault("standby", 0, position=0.0, strength=0.0)
     run = run_of(make("header"), 32, ("duty", 30, 45), faults=[stuck])
