@@ -102,6 +102,7 @@ def test_plan_puts_the_dear_job_in_the_cheap_hour(lempc):
     assert booked["valve"][1] <= booked["pump"][0] or booked["pump"][1] <= booked["valve"][0]
 
 
+@pytest.mark.long
 def test_plan_uses_a_second_crew_only_where_that_is_safe(lempc):
     write_site("reactor")
     both = [("heater", "01:00"), ("cooler", "01:00")]

@@ -55,7 +55,7 @@ def test_a_window_that_opens_during_the_solve_is_not_written_into(monkeypatch):
 
     for method in (read, standing, write):
         monkeypatch.setattr(InProcessLink, method.__name__, method)
-    run_of(TANK, 8, ("pump", 5, 8))
+    run_of(make("tank", {"estimation.mismatch": False}), 8, ("pump", 5, 8))
     assert max(writes) == 4.75
 
 

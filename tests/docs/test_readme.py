@@ -61,6 +61,7 @@ def test_make_sets_itself_up_and_the_demo_also_runs_from_a_wheel_and_a_git_url()
     assert number == 1
 
 
+@pytest.mark.long
 def test_the_other_commands_work_on_a_port_of_the_tests(lempc, start):
     endpoint = f"opc.tcp://127.0.0.1:{free_port()}"
     site = (bundled_folder("config") / "reactor.site.toml").read_text(encoding="utf-8")

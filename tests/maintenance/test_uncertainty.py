@@ -80,8 +80,8 @@ def test_twelve_parameters_make_no_more_cases_than_one():
     assert hottest in cases
 
 
+@pytest.mark.long(but=["1", "4"])
 @pytest.mark.parametrize("seed", [1, 2, 4, 5, 10, 11, 13, 14])
-@pytest.mark.long(but=["2", "4"])
 def test_an_accepted_window_on_a_generated_plant_keeps_within_its_sensors_noise(seed):
     run = simulate(*doubtful_window(seed))
     assert run.verdicts[0].safe

@@ -23,6 +23,7 @@ WATCH_STATUS = """() => {
 }"""
 
 
+@pytest.mark.long
 def test_a_window_is_booked_in_the_demo_and_goes_from_planned_to_done(start, page):
     plant = Path("plant.toml")
     plant.write_text(text_of("tank").replace("horizon = 6", "horizon = 6\nready_margin = 3"))

@@ -120,6 +120,7 @@ def test_bad_measurements_are_bridged_then_shed_then_resumed(dcs, control):
     assert_history_whole(site, dcs)
 
 
+@pytest.mark.long
 def test_a_dispensable_measurement_is_dropped_and_manual_resume_stays_shed(dcs, control):
     gateway = control(dcs.site(policy='bridge_cycles = 1\nresume = "manual"'))
     bad = ua.DataValue(None, ua.StatusCode(ua.StatusCodes.BadCommunicationError))
@@ -168,6 +169,7 @@ def test_actuators_that_lose_their_permit_stick_refuse_or_clamp(dcs, control):
     dcs.stays_silent()
 
 
+@pytest.mark.long
 def test_an_operator_narrows_limits_in_the_dcs_and_in_the_database(dcs, control, lempc):
     site = dcs.site()
     gateway = control(site)
@@ -206,6 +208,7 @@ def test_a_server_that_restarts_with_other_indexes_or_stops_answering(dcs, contr
     assert_history_whole(site, dcs, unconfirmed=2)
 
 
+@pytest.mark.long
 def test_control_and_its_window_go_on_while_postgresql_is_stopped(dcs, control, postgres):
     site = dcs.site(f'database = "{postgres.url}"')
     gateway = control(site)
@@ -238,6 +241,7 @@ def test_control_goes_on_while_sqlite_is_locked(dcs, control):
     assert_history_whole(site, dcs)
 
 
+@pytest.mark.long
 @linux_only
 def test_history_waits_in_memory_while_the_disk_is_full(dcs, control):
     site = dcs.site()
@@ -303,6 +307,7 @@ def test_after_kill_9_in_mid_window_it_carries_on_with_its_budget(dcs, control):
     assert_history_whole(site, dcs, unconfirmed=1)
 
 
+@pytest.mark.long
 def test_the_wall_clock_is_stepped_both_ways(dcs, control):
     site = dcs.site()
     gateway = control(site, SABOTAGE)
@@ -324,6 +329,7 @@ def test_the_wall_clock_is_stepped_both_ways(dcs, control):
     assert_history_whole(site, dcs)
 
 
+@pytest.mark.long
 def test_a_standby_takes_over_only_from_a_gateway_that_is_gone(dcs, control, start, postgres):
     sites = [dcs.site(f'database = "{postgres.url}"', "lease = 3", folder) for folder in "ab"]
     first = control(sites[0])

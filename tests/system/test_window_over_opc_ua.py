@@ -17,6 +17,7 @@ from tests.support.replays import assert_replays
 from tests.support.sql import book, execute, statuses
 
 
+@pytest.mark.long
 def test_a_window_booked_by_plain_sql_shows_on_the_tags_and_in_the_history(start, lempc):
     bench = Bench(start, "benzene", "--lockstep", "--speed", 40)
     gateway = start("run", bench.site.path, "--mode", "control")

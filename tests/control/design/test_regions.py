@@ -47,6 +47,7 @@ def test_h_keeps_the_reactor_inside_each_computed_region(offline):
         assert_h_keeps_its_promise(library.plant, regime)
 
 
+@pytest.mark.long(but=["0", "1", "2", "3"])
 @pytest.mark.parametrize("seed", range(8))
 def test_h_keeps_random_plants_inside_their_computed_regions(seed):
     library = Library(random_plant(seed, feasible=True))

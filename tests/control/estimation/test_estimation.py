@@ -26,8 +26,8 @@ def test_benzene_on_nine_noisy_sensors_earns_within_2_percent(method):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("error", "method"), [(0.95, "ekf"), (1.05, "ekf"), (1.05, "mhe")])
-@pytest.mark.long(but=["1.05-ekf"])
 def test_the_reactor_keeps_its_limit_with_k0_five_percent_off(error, method):
     plant = make("reactor", {"estimation.method": method})
     run = run_of(plant, 900, ("cooler", 300, 600), true_parameters={"k0": error * 72e9})

@@ -25,8 +25,8 @@ METHODS = {
 }
 
 
+@pytest.mark.long(but=["sequential"])
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.long(but=["sequential", "one agent a period", "sensitivity"])
 def test_each_method_takes_the_reactor_through_its_window(method):
     run = run_of(make("reactor", METHODS[method]), 150, ("cooler", 70, 110))
     assert_clean(run)

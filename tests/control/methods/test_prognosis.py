@@ -81,6 +81,7 @@ def test_it_says_when_a_healthy_subsystem_lets_go_of_a_limit():
     assert np.abs(reduced.trajectory.path - full.trajectory.path).max() > 0.05
 
 
+@pytest.mark.long
 def test_zakharovs_first_case_chooses_f4_and_gets_back_to_its_setpoints():
     data, scenario = zakharov.experiment(1)
     run = simulate(plant_from(data), scenario)

@@ -40,9 +40,9 @@ def test_as_printed_it_earns_far_more():
     assert max(cycle.lyapunov for cycle in run.cycles) <= 1e8
 
 
+@pytest.mark.long(but=["II-bundled"])
 @pytest.mark.parametrize("changes", [{}, AS_PRINTED], ids=["bundled", "as printed"])
 @pytest.mark.parametrize("case", CASES)
-@pytest.mark.long(but=["I-bundled", "II-bundled"])
 def test_laos_cases(case, changes):
     run = run_of(make("benzene", changes), 1800, *CASES[case])
     assert_clean(run)

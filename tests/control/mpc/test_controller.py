@@ -172,6 +172,7 @@ def test_where_regions_overlap_and_time_allows_the_switch_is_laos(loop, notice, 
     )
 
 
+@pytest.mark.long
 def test_a_plant_far_slower_than_its_horizon_gets_a_lead_time_to_match():
     changes = {
         "states.level.rate": "(pump + valve - level) / 100",

@@ -36,6 +36,7 @@ def test_unprepared_it_runs_away_and_is_then_recovered():
     assert 400 < true_values(run, "T", 280).min() < 405
 
 
+@pytest.mark.long
 def test_too_little_notice_is_refused_and_the_start_that_is_named_works():
     plant = make(
         "reactor",
@@ -51,6 +52,7 @@ def test_too_little_notice_is_refused_and_the_start_that_is_named_works():
     assert 405 < true_values(forced, "T").max() < 460, "the best effort still beats no notice"
 
 
+@pytest.mark.long(but=["overlapping"])
 @pytest.mark.parametrize(
     "windows",
     [
@@ -70,7 +72,6 @@ def test_too_little_notice_is_refused_and_the_start_that_is_named_works():
         "off the grid",
     ],
 )
-@pytest.mark.long(but=["overlapping", "opening together", "off the grid"])
 def test_windows_that_bear_on_each_other(windows):
     run = run_of(make("reactor"), 300, *windows)
     assert_clean(run)
@@ -87,6 +88,7 @@ def test_a_late_repair_is_waited_out_in_the_maintenance_region():
     assert messages(run, "actuator") == []
 
 
+@pytest.mark.long
 def test_a_slow_cooler_is_brought_to_rest_within_its_rate_limit():
     run = run_of(
         make("reactor", {"inputs.cooler.max_rate": 1, "inputs.feed.max_rate": 0.2}),
@@ -120,16 +122,16 @@ def test_a_disturbance_that_moves_the_optimum_brings_a_new_design():
     assert gain == pytest.approx(8.3, abs=1)
 
 
+@pytest.mark.long(but=["0", "3"])
 @pytest.mark.parametrize("seed", range(16))
-@pytest.mark.long(but=["0", "1", "2", "3"])
 def test_a_window_that_is_feasible_by_construction_is_accepted_and_safe(seed):
     run = run_of(random_plant(seed, feasible=True), 240, ("spare", 150, 200))
     assert_clean(run)
     assert len(set(true_values(run, "spare", 149, 200))) == 1
 
 
+@pytest.mark.long(but=["100", "104"])
 @pytest.mark.parametrize("seed", range(100, 116))
-@pytest.mark.long(but=["100", "101", "104"])
 def test_any_window_is_refused_with_a_reason_or_safe(seed):
     start = (3, 20, 80)[seed % 3]
     try:

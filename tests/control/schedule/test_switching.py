@@ -18,6 +18,7 @@ def spells(values):
     return [len(list(group)) for _, group in itertools.groupby(values != 0)][1:-1]
 
 
+@pytest.mark.long
 def test_the_pumps_cost_little_more_than_their_exact_schedule():
     window = range(48, 60)
     assert pumps.least_cost(96, 3, window) == pytest.approx(243.98)

@@ -30,6 +30,7 @@ def refusal_of(plant, *outages, **options):
     return refusal.value.details
 
 
+@pytest.mark.long(but=["reservoir"])
 @pytest.mark.parametrize(
     ("name", "duration", "window", "best"),
     [

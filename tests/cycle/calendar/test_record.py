@@ -76,6 +76,7 @@ def test_a_simulator_that_is_stepped_or_sped_up_is_believed():
     assert clock.steady > 9000
 
 
+@pytest.mark.long
 def test_noise_and_a_wrong_model_do_not_withdraw_it():
     noisy = make("reactor", {"states.T.noise": 0.2, "states.CA.noise": 0.005})
     run = run_of(noisy, 130, ("cooler", 60, 125), noise_seed=1, true_parameters={"k0": 74e9})

@@ -27,7 +27,8 @@ from tests.support.rig import NODES, Rig
 from tests.support.sql import book, execute
 
 SEQUENCES = int(os.environ.get("LEMPC_SEQUENCES", 200))
-PARTS = 4
+PARTS = 4 if SEQUENCES > 1000 else 1
+"""Each begins with half a minute of designs and rehearsals."""
 AT_REST = 0.01
 LAPSE_SECONDS = 5
 
@@ -330,7 +331,7 @@ class Plant(RuleBasedStateMachine):
             return (start, end) if start < end else None
 
 
-@pytest.mark.timeout(0 if SEQUENCES > 1000 else 600)
+@pytest.mark.timeout(0 if SEQUENCES > 1000 else 1800)
 @pytest.mark.parametrize("part", range(PARTS))
 def test_no_write_reaches_a_crew_and_nothing_is_safe_without_evidence(part):
     SEEN.clear()

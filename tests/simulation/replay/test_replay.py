@@ -74,6 +74,7 @@ def test_a_changed_limit_shows_where_it_bears(replay):
     assert Path("moves.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.long
 def test_changed_equations_are_estimated_afresh_and_new_variables_are_refused(replay):
     summary = replay(*changed("(pump +", "(0.9 * pump +"), "--json").json
     assert summary["afresh"] == 60
