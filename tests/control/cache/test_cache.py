@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from gateway.assembly.designs import designs_of
 from gateway.control.cache.library import Library
 from gateway.control.cache.native import compiled, find_compiler
 from gateway.control.design.designer import Designer
@@ -71,3 +72,21 @@ def test_all_works_with_no_compiler_or_a_broken_one(monkeypatch, compiler):
     monkeypatch.setenv("CC", compiler)
     assert (hessians(compiled) == hessians(None)).all()
     assert list(Path("cache").glob("native/*")) == []
+
+
+def test_designs_from_other_processes_are_the_same_and_in_order(monkeypatch, tmp_path):
+    plant, offline = make("tank"), [[], ["valve"], ["pump", "valve"], ["pump"]]
+    library = Library(plant)
+    expected = [library.design(library.configuration(names)) for names in offline]
+
+    monkeypatch.setenv("LEMPC_CACHE_DIR", str(tmp_path / "another"))
+    monkeypatch.setattr("gateway.assembly.designs._WORTH_PROCESSES", -1.0)
+    monkeypatch.setattr("os.cpu_count", lambda: 2)
+    made = designs_of(Library(plant), offline)
+    first = next(made)
+    monkeypatch.setattr(Designer, "design", lambda *_: pytest.fail("designed here"))
+
+    for found, own in zip([first, *made], expected, strict=True):
+        assert (found.configuration, len(found.regimes)) == (own.configuration, len(own.regimes))
+        for ours, theirs in zip(found.regimes, own.regimes, strict=True):
+            assert ours.region.matrix == pytest.approx(theirs.region.matrix)
