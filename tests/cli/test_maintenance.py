@@ -102,6 +102,23 @@ def test_plan_puts_the_dear_job_in_the_cheap_hour(lempc):
     assert booked["valve"][1] <= booked["pump"][0] or booked["pump"][1] <= booked["valve"][0]
 
 
+def test_a_window_in_hours_when_the_pump_would_stand_anyway_costs_nothing(lempc):
+    """The reservoir is filled at night, and lasts the dear hours."""
+    write_site("pumps", 'forecast = "prices.csv"')
+    prices = (
+        f"2097-03-0{day} {hour:02}:00,{0.2 if 7 <= hour < 21 else 0.06}\n"
+        for day in range(1, 10)
+        for hour in range(24)
+    )
+    Path("prices.csv").write_text("time,price\n" + "".join(prices))
+    Path("jobs.csv").write_text(
+        "actuator,duration,earliest,latest\nbig,4h,2097-03-05 00:00,2097-03-06 00:00"
+    )
+    found = lempc("maintenance", "plan", "site.toml", "jobs.csv", "--json").json
+    assert 7 <= datetime.fromisoformat(found["windows"][0]["starts_at"]).hour <= 17
+    assert found["expected_cost"] == pytest.approx(0, abs=0.5)
+
+
 @pytest.mark.long
 def test_plan_uses_a_second_crew_only_where_that_is_safe(lempc):
     write_site("reactor")

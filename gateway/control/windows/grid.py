@@ -22,12 +22,11 @@ class _Absence:
     rest: float
 
 
-def plan_stages(
-    plant: Plant, situation: Situation, outages: Sequence[Outage], span: float
-) -> Stages:
+def plan_edges(plant: Plant, situation: Situation, outages: Sequence[Outage], span: float) -> Array:
+    """In periods from now."""
     periods = max(math.ceil(span / plant.period), STAGE_COUNT)
     switches, breaks = turning_points(plant, situation, outages, periods)
-    return stages_between(plant, situation, outages, graded_edges(switches, periods, breaks))
+    return graded_edges(switches, periods, breaks)
 
 
 def turning_points(

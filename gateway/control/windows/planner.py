@@ -11,12 +11,12 @@ from gateway.control.mpc import lempc
 from gateway.control.mpc.caution import planning_limits
 from gateway.control.solver.problem import Problem, Trajectory
 from gateway.control.solver.solvers import Solvers
-from gateway.control.windows.grid import STAGE_COUNT, plan_stages
+from gateway.control.windows.grid import STAGE_COUNT, plan_edges, stages_between
 from gateway.control.windows.hold import HoldPlanner, first_break
 from gateway.control.windows.instability import steadying_inputs
 from gateway.control.windows.limits import with_crossable_limits
 from gateway.control.windows.plan import WindowPlan
-from gateway.model import Limit, Named, Outage, Plant, Situation, middles
+from gateway.model import Array, Limit, Named, Outage, Plant, Situation, middles
 
 _MOST_WINDOWS = 3
 """Later ones are left to a later plan."""
@@ -89,6 +89,12 @@ class WindowPlanner:
                 lost = cut
         return plan
 
+    def without_windows(self, situation: Situation, plan: WindowPlan) -> WindowPlan | None:
+        """On that plan's stages. Others would follow a forecast more or less closely, and the
+        difference would pass for the windows' cost."""
+        edges = np.append(0.0, np.round((plan.reference.ends - plan.start) / self._plant.period))
+        return self._on_stages(replace(situation, outages=()), edges, {})
+
     def _worst_case(self, situation: Situation, outages: Sequence[Outage], own: Outage) -> Named:
         """The one in which the stock would run out soonest. It may not show until then."""
         plant, region = self._plant, self._normal.region
@@ -112,9 +118,16 @@ class WindowPlanner:
         until: float,
         cases: Mapping[Outage, Named],
     ) -> WindowPlan | None:
-        plant, now, situation = self._plant, situation.time, replace(situation, outages=(*outages,))
+        situation = replace(situation, outages=(*outages,))
+        edges = plan_edges(self._plant, situation, outages, until - situation.time)
+        return self._on_stages(situation, edges, cases)
+
+    def _on_stages(
+        self, situation: Situation, edges: Array, cases: Mapping[Outage, Named]
+    ) -> WindowPlan | None:
+        plant, now, outages = self._plant, situation.time, situation.outages
         bounded = with_crossable_limits(plant, situation.disturbances)
-        problem = self._problem(bounded, situation, until - now)
+        problem = self._problem(bounded, situation, edges)
         problem = _in_cases(plant, problem, situation, cases)
         solver = self._solvers.thorough(plant, STAGE_COUNT)
         end, best = problem.stages.ends[-1:], self._normal.best
@@ -138,9 +151,11 @@ class WindowPlanner:
         plan = WindowPlan(whole.after(-now), tuple(outages), situation.failed, expected, earned)
         return replace(plan, case=next(filter(None, cases.values()), ()))
 
-    def _problem(self, plant: Plant, situation: Situation, span: float) -> Problem:
+    def _problem(self, plant: Plant, situation: Situation, edges: Array) -> Problem:
         normal = self._normal
-        stages = plan_stages(self._with_authority(situation), situation, situation.outages, span)
+        stages = stages_between(
+            self._with_authority(situation), situation, situation.outages, edges
+        )
         last_fill = math.inf if situation.failed else normal.region.drawn_in(_FINAL_FILL)
         return Problem(
             situation.state,

@@ -177,7 +177,7 @@ class RideFinder:
         plan = planner.plan(as_booked(plant, start, at_once), until, best_effort=best_effort)
         if plan is None:
             return Ride(trouble="No plan was found that keeps the limits.")
-        free = planner.plan(as_booked(plant, start, ()), until)
+        free = planner.without_windows(as_booked(plant, start, ()), plan)
         away = self._departures(plan, free) if free else np.array([plan.start, plan.end])
         lead = first.start - float(away.min(initial=first.start))
         recovery = float(away.max(initial=first.start)) - outages[-1].end
