@@ -10,7 +10,7 @@ from tests.support.generated import doubtful_window
 from tests.support.runs import excess_in_sigmas
 
 _WINDOWS = 1000
-_ON_A_PLANT = 25, 2
+_ON_A_PLANT = 8, 2
 """With a region, and on inventory, where each takes far longer."""
 
 
