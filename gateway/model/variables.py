@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gateway.model.arrays import Array
+from gateway.model.arrays import Array, vector
 
 
 @dataclass(frozen=True, order=True)
@@ -38,6 +38,10 @@ class Variables:
 
     def named(self, values: Array) -> dict[str, float]:
         return dict(zip(self.names, map(float, values), strict=True))
+
+    def ordered(self, values: Mapping[str, float | None]) -> Array:
+        """NaN for any that is missing."""
+        return vector([values.get(name) for name in self.names])
 
     def narrowed(self, limits: Limits) -> "Variables":
         """Each limit is taken only as far as those before it allow, so no range is ever empty."""

@@ -9,7 +9,7 @@ from gateway.connections.store.records import Cycle, Window
 from gateway.control.estimation.observability import sensors
 from gateway.cycle.record.briefing import Briefing, Seen
 from gateway.maintenance.planner import Planner
-from gateway.model import Array, Outage, Plant, Reading, Standing, Variables, vector
+from gateway.model import Outage, Plant, Reading, Standing, Variables
 from gateway.simulation.memory_store import MemoryStore
 from gateway.simulation.offline import OfflineGateway
 
@@ -63,10 +63,10 @@ class _RecordedLink:
         states = {name: seen.rejected.get(name, measured[name]) for name in sensors(plant)}
         return Reading(
             Standing(seen.time, seen.steady, denied=frozenset(self._out())),
-            _in_order(plant.states, states),
-            _in_order(plant.disturbances, measured),
-            _in_order(plant.inputs, seen.setpoints),
-            _in_order(plant.inputs, seen.readbacks),
+            plant.states.ordered(states),
+            plant.disturbances.ordered(measured),
+            plant.inputs.ordered(seen.setpoints),
+            plant.inputs.ordered(seen.readbacks),
             unchanged=frozenset(seen.unchanged),
         )
 
@@ -77,7 +77,7 @@ class _RecordedLink:
     async def write(
         self, setpoints: Mapping[str, float], limits: Variables
     ) -> tuple[dict[str, float], dict[str, str]]:
-        applied = limits.named(_in_order(limits, self.cycle.inputs))
+        applied = limits.named(limits.ordered(self.cycle.inputs))
         return {name: applied[name] for name in setpoints if self.seen.written_at is not None}, {}
 
     async def beat(self, last: float | None) -> float | None:
@@ -85,7 +85,3 @@ class _RecordedLink:
 
     def _out(self) -> set[str]:
         return set(self.cycle.configuration).intersection(self._plant.inputs.names)
-
-
-def _in_order(variables: Variables, values: Mapping[str, float | None]) -> Array:
-    return vector([values.get(name) for name in variables.names])

@@ -14,7 +14,7 @@ from gateway.connections.store.history import History, Outline
 from gateway.connections.store.records import Authority, Event, Status
 from gateway.control.mpc.decision import Mode, Source
 from gateway.cycle import step_test
-from gateway.model import Outage, Plant, vector
+from gateway.model import Outage, Plant
 from gateway.model.wear import Wear
 
 _GAP_PERIODS = 2.5
@@ -65,7 +65,7 @@ def totals(plant: Plant, history: History, start: float, end: float) -> Totals:
             result.earned_under[cycle.authority] += cycle.profit * seconds
             result.seconds_under[cycle.authority] += seconds
         if cycle.inputs and cycle.inputs != last:
-            wear.note(vector([cycle.inputs.get(name) for name in plant.inputs.names]))
+            wear.note(plant.inputs.ordered(cycle.inputs))
             last = cycle.inputs
     result.wear = wear.summary()
     return result

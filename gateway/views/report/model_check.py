@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from gateway.connections.store.records import Cycle, Numbers
+from gateway.connections.store.records import Cycle
 from gateway.control.estimation.tendency import Tendencies
 from gateway.cycle.record.checkpoint import past_from
-from gateway.model import Array, IntegrationError, Integrator, Plant, Variables, vector
+from gateway.model import Array, IntegrationError, Integrator, Plant
 
 CYCLES = 2000
 """The last that are looked at."""
@@ -46,9 +46,9 @@ def accuracies(plant: Plant, cycles: Sequence[Cycle]) -> list[Accuracy]:
     for earlier, cycle, following in zip(cycles, cycles[1:], cycles[2:], strict=False):
         if (end := _predicted(plant, integrator, earlier, cycle, following)) is not None:
             start = _state_in(plant, cycle)
-            measured = _in_order(plant.states, following.measurements | dict.fromkeys(analysed))
+            measured = plant.states.ordered(following.measurements | dict.fromkeys(analysed))
             rows.append([measured - end, end - start])
-            point = start, _in_order(plant.inputs, cycle.inputs), _known(plant, cycle)
+            point = start, plant.inputs.ordered(cycle.inputs), _known(plant, cycle)
     if not rows:
         return []
     errors, moves = np.swapaxes(rows, 0, 1)
@@ -81,7 +81,7 @@ def _predicted(
     past = past_from(plant, cycle.checkpoint)
     edges = 0.0, min(max(lag, 0.0), seconds), seconds
     for source, (start, end) in zip((earlier, cycle), itertools.pairwise(edges), strict=True):
-        inputs = _in_order(plant.inputs, source.inputs)
+        inputs = plant.inputs.ordered(source.inputs)
         if not np.isfinite([*state, *inputs, *known]).all():
             return None
         try:
@@ -94,14 +94,10 @@ def _predicted(
 
 
 def _state_in(plant: Plant, cycle: Cycle) -> Array:
-    return _in_order(plant.states, cycle.checkpoint.get("state", {}) | cycle.estimates)
+    return plant.states.ordered(cycle.checkpoint.get("state", {}) | cycle.estimates)
 
 
 def _known(plant: Plant, cycle: Cycle) -> Array:
     known = plant.nominal.copy()
-    known[: len(plant.disturbances)] = _in_order(plant.disturbances, cycle.measurements)
+    known[: len(plant.disturbances)] = plant.disturbances.ordered(cycle.measurements)
     return plant.equipment.switched(known, cycle.configuration)
-
-
-def _in_order(variables: Variables, values: Numbers) -> Array:
-    return vector([values.get(name) for name in variables.names])
