@@ -117,7 +117,8 @@ def format_local(instant: datetime, zone: tzinfo) -> str:
 
 
 def from_seconds(seconds: float) -> datetime:
-    return datetime.fromtimestamp(seconds, UTC)
+    # Windows has no timestamps before 1970, and a PLC whose clock was never set starts there.
+    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)
 
 
 def _iso(text: str) -> datetime | None:
