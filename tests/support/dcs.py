@@ -100,10 +100,10 @@ class Dcs:
         self._thread.start()
         assert listening.wait(90)
 
-    def stop(self):
+    def stop(self, patience=30):
         self._stopping = True
         self.answering.set()
-        self._thread.join(30)
+        self._thread.join(patience)
 
     def written(self, name, since=0.0, until=math.inf):
         return [

@@ -10,7 +10,7 @@ def _moody_server():
     server.start()
     server.furnish()
     yield server
-    server.stop()
+    server.stop(patience=1)  # Nothing comes after it.
 
 
 @pytest.fixture
