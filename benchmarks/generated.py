@@ -46,9 +46,9 @@ def _is_quickly_accepted(seed: int) -> bool:
     """Windows that are refused, leave no region or bear on each other take minutes each."""
     plant, scenario = doubtful_window(seed, 2)
     planner, conditions, first = Planner(plant.file), Conditions.nominal(plant), scenario.outages[0]
-    library = planner.library(conditions)
+    library, present = planner.library(conditions), planner.settled(0.0, conditions)
     return bool(
         library.design(library.configuration([first.actuator])).regime
         and len(Preparer(library).groups(scenario.outages)) == 2
-        and planner.verdict(first, [], planner.settled(0.0, conditions), conditions).safe
+        and all(planner.verdict(each, [], present, conditions).safe for each in scenario.outages)
     )
