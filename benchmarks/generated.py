@@ -5,8 +5,7 @@ import itertools
 import numpy as np
 
 from gateway.base.errors import UnsafeError
-from gateway.control.design.conditions import Conditions
-from gateway.maintenance.planner import Planner
+from gateway.control.cache.library import Library
 from gateway.maintenance.verdicts.preparation import Preparer
 from gateway.model import Array
 from gateway.simulation.simulate import simulate
@@ -45,10 +44,12 @@ def excesses(seed: int) -> Array:
 def _is_quickly_accepted(seed: int) -> bool:
     """Windows that are refused, leave no region or bear on each other take minutes each."""
     plant, scenario = doubtful_window(seed, 2)
-    planner, conditions, first = Planner(plant.file), Conditions.nominal(plant), scenario.outages[0]
-    library, present = planner.library(conditions), planner.settled(0.0, conditions)
-    return bool(
-        library.design(library.configuration([first.actuator])).regime
-        and len(Preparer(library).groups(scenario.outages)) == 2
-        and all(planner.verdict(each, [], present, conditions).safe for each in scenario.outages)
-    )
+    library = Library(plant)
+    design = library.design(library.configuration([scenario.outages[0].actuator]))
+    if not design.regime or len(Preparer(library).groups(scenario.outages)) == 1:
+        return False
+    try:
+        simulate(plant, scenario)
+    except UnsafeError:
+        return False
+    return True
