@@ -15,6 +15,9 @@ _NEAR = 0.05
 _ROWS_A_ROUND = 64
 """Or one for each unknown, if that is more. Neighbours in time are nearly parallel, so the worst
 few settle the others."""
+_SOFT_KIND = 8
+_SUSPECT = 0.1
+"""Of its penalty."""
 _ITERATIONS_A_BOUND = 5
 """DAQP needs fewer than this unless it is cycling, which it would do for seconds."""
 
@@ -58,23 +61,40 @@ def solve_qp(
 ) -> tuple[Array, Array] | None:
     """The minimizer and the rows' multipliers, or None if DAQP fails.
 
-    Most rows are far from their bounds, so each is left out until a solution crosses it.
+    Most rows are far from their bounds, so each is left out until a solution crosses it. And
+    few are worth breaking, so each is hard until its multiplier is above its penalty.
     """
     if not len(gradient):
         return gradient, np.zeros(len(rows.lower))
-    most = max(_ROWS_A_ROUND, len(gradient))
-    watched = _worst(np.maximum(rows.lower, -rows.upper), -_NEAR, most)
-    multipliers = np.zeros(len(watched))
-    while solved := _solve_watched(hessian, gradient, lower, upper, rows.pick(watched)):
-        step, multipliers[watched] = solved
-        values = rows.matrix @ step
-        beyond = np.maximum(rows.lower - values, values - rows.upper)
-        beyond[watched] = 0.0
-        crossed = _worst(beyond, _TOLERANCE, most)
-        if not crossed.any():
-            return step, multipliers
-        watched |= crossed
-    return None
+    most, at_zero = max(_ROWS_A_ROUND, len(gradient)), np.maximum(rows.lower, -rows.upper)
+    watched = _worst(at_zero, -_NEAR, most)
+    multipliers, soft = np.zeros(len(watched)), np.zeros_like(watched)
+    # Only a row that a zero step breaks, or nearly, may be soft. Then that step is feasible.
+    may_yield = np.isfinite(rows.penalties) & (at_zero > -_NEAR)
+    while True:
+        program = hessian, gradient, lower, upper, rows.pick(watched)
+        solved = _solve_watched(*program, soft[watched])
+        spare = watched & may_yield & ~soft
+        if solved is None:
+            if not spare.any():
+                return None
+            yielding = np.zeros_like(spare)
+            if np.count_nonzero(spare) > _ROWS_A_ROUND:
+                yielding[watched] = spare[watched] & _in_conflict(*program)
+        else:
+            step, multipliers[watched] = solved
+            values = rows.matrix @ step
+            beyond = np.maximum(rows.lower - values, values - rows.upper)
+            beyond[watched] = 0.0
+            crossed = _worst(beyond, _TOLERANCE, most)
+            yielding = spare & (np.abs(multipliers) > rows.penalties)
+            watched |= crossed
+            if not yielding.any():
+                if crossed.any():
+                    continue
+                return step, multipliers
+        is_worth_choosing = yielding.any() and np.count_nonzero(spare) > _ROWS_A_ROUND
+        soft |= yielding if is_worth_choosing else spare
 
 
 def _worst(excesses: Array, threshold: float, most: int) -> Mask:
@@ -85,14 +105,11 @@ def _worst(excesses: Array, threshold: float, most: int) -> Mask:
 
 
 def _solve_watched(
-    hessian: Array, gradient: Array, lower: Array, upper: Array, rows: Rows
+    hessian: Array, gradient: Array, lower: Array, upper: Array, rows: Rows, soft: Mask
 ) -> tuple[Array, Array] | None:
-    """Hard rows give the soft solution whenever no multiplier is above its row's penalty."""
-    hard = _daqp(hessian, gradient, lower, upper, rows.matrix, rows.lower, rows.upper)
-    if hard and (np.abs(hard[1]) <= rows.penalties).all():
-        return hard
-    # Only a row that a zero step breaks, or nearly, gets a slack. Then that step is feasible.
-    soft = np.isfinite(rows.penalties)
+    """With a slack for each `soft` row."""
+    if not soft.any():
+        return _daqp(hessian, gradient, lower, upper, rows.matrix, rows.lower, rows.upper)
     below, above = (
         np.flatnonzero(soft & (rows.lower > -_NEAR)),
         np.flatnonzero(soft & (rows.upper < _NEAR)),
@@ -114,6 +131,13 @@ def _solve_watched(
     return (solved[0][:size], solved[1]) if solved else None
 
 
+def _in_conflict(hessian: Array, gradient: Array, lower: Array, upper: Array, rows: Rows) -> Mask:
+    """A guess at which rows must yield, by DAQP's own softening. That takes no slacks."""
+    soft = np.isfinite(rows.penalties)
+    solved = _daqp(hessian, gradient, lower, upper, rows.matrix, rows.lower, rows.upper, soft)
+    return np.abs(solved[1]) > _SUSPECT * rows.penalties if solved else soft
+
+
 def _daqp(
     hessian: Array,
     gradient: Array,
@@ -122,13 +146,14 @@ def _daqp(
     matrix: Array,
     low: Array,
     high: Array,
+    soft: Mask | bool = False,
 ) -> tuple[Array, Array] | None:
     floors = np.maximum(np.concatenate([lower, low]), -_HUGE)
     caps = np.minimum(np.concatenate([upper, high]), _HUGE)
     settings = {"primal_tol": _TOLERANCE, "iter_limit": 100 + _ITERATIONS_A_BOUND * len(caps)}
-    step, _, status, info = daqp.solve(
-        hessian, gradient, matrix, caps, floors, np.zeros(len(caps), np.intc), **settings
-    )
+    kinds = np.zeros(len(caps), np.intc)
+    kinds[len(gradient) :] = _SOFT_KIND * soft
+    step, _, status, info = daqp.solve(hessian, gradient, matrix, caps, floors, kinds, **settings)
     return (step, info["lam"][len(gradient) :]) if status > 0 and np.isfinite(step).all() else None
 
 
