@@ -10,7 +10,7 @@ from gateway.maintenance.verdicts.preparation import Preparer
 from gateway.model import Array
 from gateway.simulation.simulate import simulate
 from tests.support.generated import doubtful_window
-from tests.support.runs import excess_in_sigmas
+from tests.support.runs import excess_in_sigmas, statuses
 
 _WINDOWS = 1000
 _ON_A_PLANT = 50
@@ -42,14 +42,13 @@ def excesses(seed: int) -> Array:
 
 
 def _is_quickly_accepted(seed: int) -> bool:
-    """Windows that are refused, leave no region or bear on each other take minutes each."""
+    """Windows that are ever unsafe, leave no region or bear on each other take minutes each."""
     plant, scenario = doubtful_window(seed, 2)
     library = Library(plant)
     design = library.design(library.configuration([scenario.outages[0].actuator]))
     if not design.regime or len(Preparer(library).groups(scenario.outages)) == 1:
         return False
     try:
-        simulate(plant, scenario)
+        return "at_risk" not in statuses(simulate(plant, scenario))
     except UnsafeError:
         return False
-    return True
