@@ -79,6 +79,7 @@ def test_the_csv_of_simulate_replays_on_another_integrator(lempc):
     assert (summary["steps"], set(summary["solve_ms"])) == (90, {"median", "max"})
 
 
+@pytest.mark.long
 def test_an_unsafe_outage_is_refused_and_leaves_an_old_file_alone(lempc):
     Path("run.csv").write_text("precious")
     outages = [
@@ -156,6 +157,7 @@ def test_check_reports_every_tag_and_each_fault(lempc, dcs):
     assert dcs.writes == []
 
 
+@pytest.mark.long
 def test_browse_drafts_a_site_that_passes_its_check(lempc, start):
     endpoint = start("sim", "reactor", "--endpoint", "opc.tcp://127.0.0.1:0").says(
         r"opc\.tcp://\S+"

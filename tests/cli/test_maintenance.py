@@ -85,6 +85,7 @@ def plan(lempc, jobs, *options, status=0):
     ).json
 
 
+@pytest.mark.long
 def test_plan_puts_the_dear_job_in_the_cheap_hour(lempc):
     """At a price of 0.2 the tank earns 0.3, or 0.1 without its pump: 720 for the hour."""
     write_site(extra='forecast = "prices.csv"')

@@ -3,11 +3,14 @@
 import re
 from pathlib import Path
 
+import pytest
+
 from gateway.connections.site.site_file import DEFAULT_ENDPOINT
 from tests.support.manual import commands
 from tests.support.processes import eventually, free_port
 
 
+@pytest.mark.long
 def test_the_tutorial_goes_from_init_to_a_finished_window(lempc, start, monkeypatch):
     endpoint, site = f"opc.tcp://127.0.0.1:{free_port()}", Path("site.toml")
     for program, *words in commands("docs/tutorial.md"):

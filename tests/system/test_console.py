@@ -75,6 +75,7 @@ def test_a_window_is_booked_in_the_demo_and_goes_from_planned_to_done(start, pag
     expect(page.locator("#stale")).to_contain_text("STALE DATA")
 
 
+@pytest.mark.long
 @pytest.mark.skipif(WINDOWS, reason="Wine does not tell which process has a port")
 def test_modes_alarms_and_stale_data_reach_the_api_and_scada(start, dcs):
     site = dcs.site('[console]\nport = 0\n[status_server]\nendpoint = "opc.tcp://127.0.0.1:0"')

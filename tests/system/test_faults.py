@@ -188,6 +188,7 @@ def test_an_operator_narrows_limits_in_the_dcs_and_in_the_database(dcs, control,
     assert_replays(site)
 
 
+@pytest.mark.long
 def test_a_server_that_restarts_with_other_indexes_or_stops_answering(dcs, control):
     site = dcs.site()
     gateway = control(site)
@@ -230,6 +231,7 @@ def test_control_and_its_window_go_on_while_postgresql_is_stopped(dcs, control, 
     assert_history_whole(site, dcs)
 
 
+@pytest.mark.long
 def test_control_goes_on_while_sqlite_is_locked(dcs, control):
     site = dcs.site()
     gateway = control(site)

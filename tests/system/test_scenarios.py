@@ -34,8 +34,8 @@ expect = [
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("path", find_scenarios(), ids=lambda path: path.name)
-@pytest.mark.long(but=["window.scenario.toml"])
 def test_a_bundled_scenario_passes_and_replays(lempc, path):
     name = path.name.partition(".")[0]
     assert f"{name}: passed" in lempc("test", name, "--out", "runs").out
@@ -89,6 +89,7 @@ def test_the_manuals_pytest_examples_pass_in_a_project_made_by_init(lempc):
     assert "2 passed" in done.stdout, done.stdout
 
 
+@pytest.mark.long
 def test_the_simulator_plays_a_scenario_for_another_client_and_judges_the_plant(start):
     Path("broken.toml").write_text(BROKEN)
     options = "--scenario", "broken.toml", "--junit", "junit.xml", "--paused", "--speed", 20

@@ -120,6 +120,7 @@ def secured_simulator(start, lempc, login, *options):
     return site
 
 
+@pytest.mark.long
 def test_the_simulator_checks_the_password_and_admits_no_one_without_security(start, lempc):
     Path("secret").write_text("wrong\n")
     site = secured_simulator(

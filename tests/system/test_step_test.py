@@ -85,6 +85,7 @@ def test_noise_is_not_taken_for_an_approach():
     assert back_off.after(plant.states, np.array([107.0])).share == 0
 
 
+@pytest.mark.long
 def test_shadow_writes_nothing_and_a_stop_takes_the_inputs_home(start, dcs, lempc):
     site = dcs.site()
     assert "nothing was written" in lempc("steptest", site.path, "--duration", 600).out

@@ -126,6 +126,7 @@ def test_the_address_space_has_the_documented_types_units_and_access(start):
     eventually(lambda: bench.time == pytest.approx(began + 1, abs=1e-4))
 
 
+@pytest.mark.long
 def test_a_port_in_use_and_a_server_that_is_not_there_each_get_one_message(start):
     with contextlib.closing(socket.create_server(("127.0.0.1", 0))) as taken:
         simulator = start(

@@ -22,8 +22,8 @@ def assert_averages_met(run):
         assert true_values(run, name).mean() == pytest.approx(wanted, rel=1e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", ["sqp", "ipopt"])
-@pytest.mark.long(but=["sqp"])
 def test_thirty_minutes_earn_the_steady_optimum(solver):
     run = run_of(make("benzene", {"control.solver": solver}), 1800)
     assert_clean(run)

@@ -16,6 +16,7 @@ def test_an_output_that_is_an_unknown_on_a_curve_is_held_at_its_limit():
     assert true_values(run, "flow", 30).min() > 0.95 * 1.5
 
 
+@pytest.mark.long(but=["1"])
 @pytest.mark.parametrize("gain", [1, 1.15])
 def test_a_limited_output_has_no_offset_and_holds_through_a_window(gain):
     run = run_of(

@@ -80,6 +80,7 @@ def test_windows_that_bear_on_each_other(windows):
     assert true_values(run, "profit", 280).min() > 0.85 * 69.26
 
 
+@pytest.mark.long
 def test_a_late_repair_is_waited_out_in_the_maintenance_region():
     run = run_of(make("reactor"), 300, ("cooler", 60, 100), failures=[("cooler", 100, 220)])
     assert_clean(run)

@@ -69,6 +69,7 @@ def test_an_export_that_is_edited_moves_its_window(lempc, database_url):
     assert execute(site, "SELECT count(*) FROM maintenance_window") == [(1,)]
 
 
+@pytest.mark.long
 def test_one_unsafe_window_refuses_the_file_unless_it_is_forced(lempc):
     write_site()
     Path("plant.toml").write_text(
