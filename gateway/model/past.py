@@ -76,3 +76,10 @@ class Past:
         return vector(
             [now + steps[times < seconds - _ROUNDING].sum() for now, times, steps in arrivals]
         )
+
+    def averaged(self, taps: Sequence[Tap], sources: Array, seconds: float) -> Array:
+        """Each tap's mean over the next so many seconds."""
+        arrivals = (self.arrivals(tap, sources) for tap in taps)
+        return vector(
+            [now + steps @ np.maximum(1 - times / seconds, 0) for now, times, steps in arrivals]
+        )

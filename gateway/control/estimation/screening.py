@@ -83,7 +83,7 @@ class Screen:
         unchanged: Collection[str],
     ) -> Screened:
         """`before` led to `prior` over the `hold`, at whose end the `disturbances` were read."""
-        self._look_from(before.state, hold, prior.past)
+        self._look_from(before.state, hold, before.past)
         periods, expected = hold.seconds / self._plant.period, prior.state
         self._unseen += np.abs(expected - before.state)
         widths = self._widths(prior, periods, disturbances - hold.disturbances)

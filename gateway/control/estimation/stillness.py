@@ -183,7 +183,8 @@ class Stillness:
         spells = self._spells
         if self.repeats < _PAUSE or len(spells) < _NOISY_STEPS or self.value == 0:
             return False
-        turns = sum(a.step * b.step < 0 for a, b in itertools.pairwise(spells))
+        steps = [each.step for each in spells if abs(each.step) > _ROUNDING * abs(self.value)]
+        turns = sum(a * b < 0 for a, b in itertools.pairwise(steps))
         # The latest steps count for most, since a swing that dies away is no noise.
         noise = statistics.median(abs(spell.step) for spell in list(spells)[-_PAUSE:])
         finest = max(

@@ -55,9 +55,7 @@ class Tendencies:
         point = np.concatenate([state, inputs, disturbances])
         rates = _finite(self._rates(point).full())
         if past and plant.equations.taps:
-            known = np.append(disturbances, np.zeros(len(plant.mismatch_scale)))
-            taps = plant.timing.taps_now(inputs, known, past)
-            rates[:, 0] = _finite(vector(plant.equations.delayed(state, inputs, known, taps)))
+            rates[:, 0] = self._delayed_rates(state, inputs, disturbances, past)
         block = np.zeros((2 * size, 2 * size))
         block[:size] = np.hstack([rates[:, 1 : 1 + size], np.eye(size)])
         with np.errstate(all="ignore"):
@@ -66,6 +64,18 @@ class Tendencies:
         reach = (pulls * plant.input_scale).max(axis=1)
         bearable = np.maximum((1 + MODEL_ERROR) * reach, _LEAST_BEARABLE * plant.state_scale)
         return Tendency(point, moves[:, 0], moves[:, 1:], reach, bearable, pushes)
+
+    def _delayed_rates(self, state: Array, inputs: Array, disturbances: Array, past: Past) -> Array:
+        """A lag feels all that arrives in the period. A prompt output shows only the last of it."""
+        plant, equations = self._plant, self._plant.equations
+        known = np.append(disturbances, np.zeros(len(plant.mismatch_scale)))
+        sources = np.append(inputs, known)
+        throughout = past.averaged(equations.taps, sources, plant.period)
+        rates = vector(equations.delayed(state, inputs, known, throughout))
+        if prompt := equations.prompt:
+            last = plant.timing.taps_now(inputs, known, past.after(sources, plant.period))
+            rates[prompt] = vector(equations.delayed(state, inputs, known, last))[prompt]
+        return _finite(rates)
 
 
 def _finite(values: Array) -> Array:
