@@ -42,7 +42,8 @@ def test_the_tutorial_goes_from_tags_to_control_and_a_window(lempc, start):
             (gateway := start(*words, "--console", 0)).says("In control")
             eventually(lambda: recorded(load_site(site))[-1].inputs["steam"] < 1.66)
         elif words[:2] == ["maintenance", "list"]:
-            gateway.says(r"Window 1 \(reflux\) is active")
+            # While it is not safe to isolate, "Do not isolate" follows on the same line.
+            gateway.says(r"Window 1 \(reflux\) is active\.\s*\n")
             assert "Repack the valve" in lempc(*words).out
         else:
             lempc(*words)

@@ -16,9 +16,11 @@ from gateway.connections.store.column_types import MYSQL
 from gateway.connections.store.schema import REVISION
 from gateway.connections.store.timeouts import LOCK_SECONDS, apply_limits, time_limit
 
+SMALL_CACHE = "PRAGMA cache_size=-128"
+"""An SQLite connection would otherwise fill 2 MB with pages that it never reads again."""
 _TIMEOUT = 3
-_SQLITE_TURN_SECONDS = 60.0
 """Seconds to wait for a connection or a silent server."""
+_SQLITE_TURN_SECONDS = 60.0
 _MIGRATION_LOCK = 0x1E3C
 _POSTGRESQL = {
     "connect_timeout": _TIMEOUT,
@@ -61,7 +63,7 @@ class Database:
         self._file: tuple[int, int] | None = None
         """Which file SQLite first opened."""
         if driver == "pysqlite":
-            sa.event.listen(self._engine, "connect", _use_write_ahead_log)
+            sa.event.listen(self._engine, "connect", _set_up_sqlite)
             sa.event.listen(self._engine, "connect", self._note_file)
 
     def __enter__(self) -> "Database":
@@ -183,10 +185,9 @@ def _revision(connection: sa.Connection) -> str | None:
     return connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
 
 
-def _use_write_ahead_log(connection: sqlite3.Connection, _: Any) -> None:
-    """With it, a long export does not lock a running gateway out."""
+def _set_up_sqlite(connection: sqlite3.Connection, _: Any) -> None:
     connection.text_factory = lambda data: data.decode(errors="replace")
     with contextlib.suppress(sqlite3.OperationalError):
-        # Each connection would otherwise fill 2 MB with pages of history that it never reads again.
-        connection.execute("PRAGMA cache_size=-128")
+        connection.execute(SMALL_CACHE)
+        # With a write-ahead log, a long export does not lock a running gateway out.
         connection.execute("PRAGMA journal_mode=WAL")

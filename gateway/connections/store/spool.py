@@ -10,6 +10,7 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
+from gateway.connections.store.database import SMALL_CACHE
 from gateway.connections.store.history import Stamped
 
 log = logging.getLogger(__name__)
@@ -78,7 +79,7 @@ class Spool:
             try:
                 # Only the deliverer checkpoints, so that an append never waits for the disk.
                 connection.executescript(
-                    "PRAGMA journal_mode=WAL; PRAGMA synchronous=NORMAL; PRAGMA cache_size=-128;"
+                    f"PRAGMA journal_mode=WAL; PRAGMA synchronous=NORMAL; {SMALL_CACHE};"
                     f"PRAGMA wal_autocheckpoint={0 if purpose == 'append' else 200};"
                     "CREATE TABLE IF NOT EXISTS outbox (id INTEGER PRIMARY KEY AUTOINCREMENT, "
                     "entry BLOB)"

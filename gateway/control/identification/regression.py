@@ -116,7 +116,7 @@ class Pair:
         """With the sum of the squares that it leaves."""
         used, size = slice(shape.timed), np.sqrt(self.unexplained) or 1.0
         lower, upper = (each[used] for each in self._bounds)
-        if shape.timed == 3:
+        if shape.is_second_order:
             lower = np.maximum(lower, [0.0, np.log(_SHORTEST_OF_SECOND_ORDER), -np.inf])
         found = least_squares(
             lambda timed: self._errors(shape, np.append(timed, start[shape.timed :]))[0] / size,

@@ -24,6 +24,7 @@ class Shape(Enum):
     def __init__(self, label: str, timed: int, sized: int) -> None:
         self.label, self.timed, self.count = label, timed, timed + sized
         self.integrates = label.startswith("integrating")
+        self.is_second_order = label.startswith("second order")
 
     def parts(self, timing: Array, times: Array) -> list[Array]:
         """The step responses of which one of this shape is a sum.
@@ -33,7 +34,7 @@ class Shape(Enum):
         since, (lag, damping) = np.maximum(times - timing[0], 0.0), np.exp(timing[1:])
         if self is Shape.RAMP:
             return [since]
-        if self.timed == 2:
+        if not self.is_second_order:
             lagged = -np.expm1(-since / lag)
             by_shape = {Shape.LAG: [lagged], Shape.RAMP_AND_LAG: [since, lagged]}
             return by_shape.get(self) or [since - lag * lagged]
@@ -69,7 +70,7 @@ class Response:
     @property
     def transient(self) -> float:
         """Until it is within 2% of its gain or, for an integrator, of its slope."""
-        if self.shape.timed < 3:
+        if not self.shape.is_second_order:
             return self.delay - np.log(_SETTLED) * self.lag * (self.shape is not Shape.RAMP)
         times = self.delay + np.linspace(
             0, 25 * self.lag * max(self.damping, 1 / self.damping), 4000

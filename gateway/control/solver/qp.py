@@ -1,5 +1,7 @@
 """A dense, strictly convex quadratic program with soft rows, solved by DAQP."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import daqp
@@ -78,23 +80,26 @@ def solve_qp(
         if solved is None:
             if not spare.any():
                 return None
-            yielding = np.zeros_like(spare)
-            if np.count_nonzero(spare) > _ROWS_A_ROUND:
-                yielding[watched] = spare[watched] & _in_conflict(*program)
-        else:
-            step, multipliers[watched] = solved
-            values = rows.matrix @ step
-            beyond = np.maximum(rows.lower - values, values - rows.upper)
-            beyond[watched] = 0.0
-            crossed = _worst(beyond, _TOLERANCE, most)
-            yielding = spare & (np.abs(multipliers) > rows.penalties)
-            watched |= crossed
-            if not yielding.any():
-                if crossed.any():
-                    continue
-                return step, multipliers
-        is_worth_choosing = yielding.any() and np.count_nonzero(spare) > _ROWS_A_ROUND
-        soft |= yielding if is_worth_choosing else spare
+            soft |= _yielding(spare, functools.partial(_in_conflict, *program, watched))
+            continue
+        step, multipliers[watched] = solved
+        values = rows.matrix @ step
+        beyond = np.where(watched, 0.0, np.maximum(rows.lower - values, values - rows.upper))
+        crossed = _worst(beyond, _TOLERANCE, most)
+        too_dear = spare & (np.abs(multipliers) > rows.penalties)
+        if not (crossed.any() or too_dear.any()):
+            return step, multipliers
+        watched |= crossed
+        if too_dear.any():
+            soft |= _yielding(spare, too_dear.copy)
+
+
+def _yielding(spare: Mask, suspects: Callable[[], Mask]) -> Mask:
+    """Each slack slows DAQP, and so does each round. Of a few rows all get one at once."""
+    if np.count_nonzero(spare) <= _ROWS_A_ROUND:
+        return spare
+    chosen = spare & suspects()
+    return chosen if chosen.any() else spare
 
 
 def _worst(excesses: Array, threshold: float, most: int) -> Mask:
@@ -131,11 +136,17 @@ def _solve_watched(
     return (solved[0][:size], solved[1]) if solved else None
 
 
-def _in_conflict(hessian: Array, gradient: Array, lower: Array, upper: Array, rows: Rows) -> Mask:
-    """A guess at which rows must yield, by DAQP's own softening. That takes no slacks."""
-    soft = np.isfinite(rows.penalties)
+def _in_conflict(
+    hessian: Array, gradient: Array, lower: Array, upper: Array, rows: Rows, watched: Mask
+) -> Mask:
+    """A guess at which rows must yield, by DAQP's own softening. That takes no slacks.
+
+    It is given the `watched` ones, and answers for all.
+    """
+    soft, suspects = np.isfinite(rows.penalties), np.zeros_like(watched)
     solved = _daqp(hessian, gradient, lower, upper, rows.matrix, rows.lower, rows.upper, soft)
-    return np.abs(solved[1]) > _SUSPECT * rows.penalties if solved else soft
+    suspects[watched] = np.abs(solved[1]) > _SUSPECT * rows.penalties if solved else soft
+    return suspects
 
 
 def _daqp(
