@@ -61,7 +61,7 @@ def run_demo(
             window.actuator,
             format_duration(window.start),
             format_duration(window.end - window.start),
-            describe_verdict(verdict.summary()),
+            describe_verdict(verdict.summary(), plant.file.economics.unit),
         )
     else:
         log.warning("No actuator can safely be taken out in this run, so none is.")

@@ -76,13 +76,17 @@ def print_json(document: object) -> None:
     print(json.dumps(document, indent=2, default=str))
 
 
-def describe_verdict(summary: dict[str, Any]) -> str:
+def describe_verdict(summary: dict[str, Any], money: str = "") -> str:
     words = ["Safe." if summary["safe"] else "AT RISK.", summary["reason"], summary["remedy"]]
     if summary["lead_time"]:
         words.append(f"Preparation starts {format_duration(summary['lead_time'])} ahead.")
     if summary["expected_cost"] is not None:
-        words.append(f"Expected cost: {summary['expected_cost']:.4g}.")
+        words.append(describe_cost(summary["expected_cost"], money))
     return " ".join(filter(None, words))
+
+
+def describe_cost(cost: float, money: str) -> str:
+    return f"Expected cost: {cost:.4g} {money}".rstrip() + "."
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -194,7 +194,7 @@ def _tell(bookings: Bookings, done: str, window_id: int, verdict: Verdict, as_js
     outage, zone = verdict.outage, bookings.site.file.timezone
     start, end = (format_instant(from_seconds(time), zone) for time in (outage.start, outage.end))
     print(f"{done} window {window_id}: {outage.actuator} from {start} to {end}.")
-    said = describe_verdict(verdict.summary())
+    said = describe_verdict(verdict.summary(), bookings.site.plant.file.economics.unit)
     print(*warnings, f"As for the new times: {said}" if warnings else said, sep="\n")
 
 

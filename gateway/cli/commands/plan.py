@@ -8,7 +8,13 @@ import typer
 from gateway.base.instants import format_instant, from_seconds
 from gateway.cli.commands.maintenance import open_bookings
 from gateway.cli.options import ClusterOption, JsonOption, ProcessesOption, SiteArgument
-from gateway.views.terminal import print_json, print_table, progress, refusals_as_json
+from gateway.views.terminal import (
+    describe_cost,
+    print_json,
+    print_table,
+    progress,
+    refusals_as_json,
+)
 
 
 def plan(
@@ -74,7 +80,5 @@ def plan(
             for v, job in placed
         ),
     )
-    print(
-        f"Expected cost: {proposal.cost:.5g}. "
-        + ("It is booked." if book else "Add --book to book it.")
-    )
+    cost = describe_cost(proposal.cost, loaded.plant.file.economics.unit)
+    print(cost, "It is booked." if book else "Add --book to book it.")

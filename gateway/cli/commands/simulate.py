@@ -102,10 +102,13 @@ def simulate(
             trend_figure(model, {strategy: run.true_cycles()}, outages, model.name).savefig(
                 plot_draft
             )
-    (print_json if as_json else _print_summary)(run.summary())
+    if as_json:
+        print_json(run.summary())
+    else:
+        _print_summary(run.summary(), model.file.economics.unit)
 
 
-def _print_summary(summary: dict[str, Any]) -> None:
+def _print_summary(summary: dict[str, Any], money: str) -> None:
     rows = [
         (key.replace("_", " "), summary[key])
         for key in ("mean_profit", "steps", "fallbacks", "limit_violations")
@@ -125,7 +128,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
         for name, wear in summary["wear"].items()
     ]
     rows += [
-        ("{actuator} {start:g} to {end:g} s".format(**each), describe_verdict(each))
+        ("{actuator} {start:g} to {end:g} s".format(**each), describe_verdict(each, money))
         for each in summary["windows"]
     ]
     rows += [("prognosis", summary["prognosis"])] if summary["prognosis"] else []
