@@ -4,7 +4,7 @@ from gateway.control.design.conditions import Conditions
 from gateway.maintenance.planner import Planner
 from gateway.model import Outage
 from tests.support.plants import make
-from tests.support.runs import run_of, true_values
+from tests.support.runs import earned, run_of, true_values
 
 # Unstable, and either actuator alone can hold it.
 TWINS = {
@@ -33,6 +33,21 @@ def test_the_expected_cost_is_what_a_run_then_loses():
     )
     assert verdict.safe
     assert verdict.cost == pytest.approx(without - with_window, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "window", "duration"),
+    [
+        ("reactor", ("heater", 10, 110), 200),
+        ("chen", ("Q1", 150, 750), 1950),
+        ("boiler", ("fuel", 200, 2600), 7400),
+    ],
+    ids=["reactor", "chen", "boiler"],
+)
+@pytest.mark.long(but=["reactor"])
+def test_a_near_window_is_not_charged_for_a_start_away_from_the_optimum(name, window, duration):
+    run, free = run_of(make(name), duration, window), run_of(make(name), duration)
+    assert run.verdicts[0].cost == pytest.approx(earned(free) - earned(run), rel=0.25)
 
 
 def test_the_lead_time_is_longer_than_a_short_horizon():

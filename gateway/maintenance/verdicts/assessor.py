@@ -68,6 +68,7 @@ class Assessor:
 
     def _approvals(self, bookings: Sequence[Outage], finding: Finding) -> list[Verdict]:
         total, verdicts = sum(each.end - each.start for each in bookings), []
+        rate = self._examiner.cost_of(finding) / self._plant.time_unit / total
         for booking in bookings:
             verdict, unprepared = self._verdict(booking, finding), finding.rehearsal.unprepared
             is_late = unprepared.intersection(acting_parts(self._plant, booking))
@@ -83,8 +84,8 @@ class Assessor:
             reason = f"In a rehearsal every limit held, and the plant {how}."
             if finding.case:
                 reason += f" The hardest case has {describe_case(finding.case)}."
-            cost = finding.rehearsal.cost / self._plant.time_unit * (booking.end - booking.start)
-            verdicts.append(replace(verdict, reason=reason, cost=cost / total))
+            cost = rate * (booking.end - booking.start)
+            verdicts.append(replace(verdict, reason=reason, cost=cost))
         return verdicts
 
     def _verdict(self, booking: Outage, finding: Finding) -> Verdict:

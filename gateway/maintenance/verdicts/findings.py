@@ -34,7 +34,7 @@ class Finding:
 
     def costing(self, cost: float) -> "Finding":
         """A rehearsal counts its cost against a steady profit, which a forecast does not keep."""
-        return replace(self, rehearsal=replace(self.rehearsal, cost=cost))
+        return replace(self, rehearsal=replace(self.rehearsal, cost=cost, stepped_until=-math.inf))
 
 
 class Examiner:
@@ -73,8 +73,15 @@ class Examiner:
             return finding
         plain = self.with_enough_lead(prepared, replace(present, forecast=None))
         if present.forecast and self._run_up and not plain.trouble:
-            return self.with_enough_lead(prepared, present).costing(plain.rehearsal.cost)
+            return self.with_enough_lead(prepared, present).costing(self.cost_of(plain))
         return plain
+
+    def cost_of(self, finding: Finding) -> float:
+        """The profit given up against the same start with no window, times seconds."""
+        cost, until = finding.rehearsal.cost, finding.rehearsal.stepped_until
+        if isinstance(self._rehearser, Rehearser) and until > finding.start.time:
+            cost -= self._rehearser.lost_anyway(finding.start, finding.outages, until)
+        return cost
 
     def _by_schedule(self, prepared: list[Outage], present: Situation, lack: str) -> Finding:
         if self.library.normal.region.evidence == "none":

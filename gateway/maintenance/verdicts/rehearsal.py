@@ -13,9 +13,11 @@ from gateway.control.methods.upper_layer import UpperLayer
 from gateway.control.mpc.controller import Controller
 from gateway.control.mpc.decision import Decision, Memory, Mode, Source
 from gateway.control.mpc.goal import Goal, choose_goal, lead_time
+from gateway.control.solver.problem import Trajectory
 from gateway.maintenance.steering.renewal import at_once
 from gateway.maintenance.steering.upper_plans import UpperPlans
 from gateway.maintenance.steering.window_plans import WindowPlans
+from gateway.maintenance.verdicts.progress import Progress
 from gateway.maintenance.verdicts.what_if import as_booked, later, together
 from gateway.model import (
     LIMIT_TOLERANCE,
@@ -25,6 +27,8 @@ from gateway.model import (
     Outage,
     Plant,
     Situation,
+    middles,
+    vector,
 )
 from gateway.model.integrator import SAMPLES
 
@@ -33,6 +37,8 @@ _LEAST_CALM_STEPS = 12
 _LOST_STEPS = 300
 """A transition that has not got nearer for this many periods is taken not to arrive."""
 _STEPS_TO_SEE_THE_PEAK = 30
+_SETTLED = 0.005
+"""Of each state's scale."""
 _AWAY = Mode.TRANSITION, Mode.WINDOW_PLAN
 
 
@@ -57,6 +63,8 @@ class Rehearsal:
     """The seconds by which a lone window could be shorter, and still see the plant settle."""
     loss: float = 0.0
     """The profit given up in each of those."""
+    stepped_until: float = -math.inf
+    """Up to this time nothing was skipped, so the cost includes the way from where it began."""
 
 
 @dataclass(eq=False)
@@ -85,6 +93,17 @@ class Rehearser:
 
     def rehearse(self, start: Situation, outages: Sequence[Outage]) -> Rehearsal:
         """From `start` until every outage is over and the plant is back in its normal region."""
+        return self._carry_on(self._run_from(start), outages)
+
+    def lost_anyway(self, start: Situation, outages: Sequence[Outage], until: float) -> float:
+        """The part of their rehearsal's cost that comes from a start away from the optimum."""
+        best, run = self._library.normal.best, self._run_from(start)
+        if (np.abs(start.state - best.states) < _SETTLED * self._plant.state_scale).all():
+            return 0.0
+        cost = self._carry_on(run, (), until=until).cost
+        return cost + self._stock_spent(start, run.situation, outages)
+
+    def _run_from(self, start: Situation) -> _Run:
         plant, library, upper_plans = self._plant, self._library, None
         window_plans = WindowPlans(
             plant,
@@ -92,14 +111,18 @@ class Rehearser:
         )
         if plant.file.control.method == "two_layer":
             upper_plans = UpperPlans(plant, lambda *asked: at_once(self._upper_layer.plan(*asked)))
-        return self._carry_on(_Run(start, window_plans, upper_plans), outages)
+        return _Run(start, window_plans, upper_plans)
 
     def _carry_on(
-        self, run: _Run, outages: Sequence[Outage], overdue: tuple[Outage, ...] = ()
+        self,
+        run: _Run,
+        outages: Sequence[Outage],
+        overdue: tuple[Outage, ...] = (),
+        until: float | None = None,
     ) -> Rehearsal:
         """With some `overdue`, until it is known how long the plant can do without them."""
         plant, normal = self._plant, self._library.normal
-        result, progress, first = Rehearsal(), _Progress(), run.situation.state
+        result, progress, start = Rehearsal(), Progress(), run.situation
         is_ridden = any(each.reserve is not None for each in outages)
         while progress.since_broken < (1 if is_ridden else _STEPS_TO_SEE_THE_PEAK):
             if not (overdue or result.trouble):
@@ -111,7 +134,8 @@ class Rehearser:
             decision = self._controller.step(situation, goal, run.memory)
             result = self._note_unprepared(result, situation, decision)
             progress = progress.after(situation, decision, broken=result.excess > 0)
-            if situation.outages == overdue and decision.mode not in _AWAY:
+            is_back = situation.outages == overdue and decision.mode not in _AWAY
+            if is_back if until is None else situation.time >= until:
                 left = decision.hold_time.seconds if decision.hold_time else math.inf
                 result = replace(result, broken_at=min(result.broken_at, situation.time + left))
                 break
@@ -130,15 +154,20 @@ class Rehearser:
             result = with_limits_noted(plant, result, motion.path, situation.time, plant.period)
             moved = replace(situation, state=motion.end, positions=inputs)
             run.situation = later(moved, situation.time + plant.period)
+            if situation.time == max(result.stepped_until, start.time):
+                result = replace(result, stepped_until=run.situation.time)
             if progress.calm >= self._calm_steps and (skip := self._skippable(run, goal)):
                 loss = self._skip(run, goal, decision, skip)
-                result, progress = replace(result, cost=result.cost + loss), _Progress()
+                result, progress = replace(result, cost=result.cost + loss), Progress()
                 if situation.out and not (goal.window_plan or goal.upper_plan):
                     result = replace(result, slack=skip, loss=loss / skip)
-        if is_ridden:
-            spent = normal.best.costate @ (first - run.situation.state)
-            result = replace(result, cost=result.cost + float(spent))
-        return result
+        return replace(result, cost=result.cost + self._stock_spent(start, run.situation, outages))
+
+    def _stock_spent(self, start: Situation, end: Situation, outages: Sequence[Outage]) -> float:
+        """It counts only for a plan. A region's way can end too far off for one price to hold."""
+        if all(each.reserve is None for each in outages):
+            return 0.0
+        return float(self._library.normal.best.costate @ (start.state - end.state))
 
     def _goal(self, run: _Run) -> Goal:
         situation, library = run.situation, self._library
@@ -199,9 +228,18 @@ class Rehearser:
             inputs = plan.reference.inputs_at(then - self._plant.period / 2)[0]
         if goal.window_plan:
             earned = goal.window_plan.earned_by(now + seconds) - goal.window_plan.earned_by(now)
+        elif goal.upper_plan:
+            earned = self._earned_along(goal.upper_plan.reference, run.situation, seconds)
         run.situation = later(replace(run.situation, state=state, positions=inputs), now + seconds)
         run.memory = Memory(regime=run.memory.regime, origin=run.memory.origin)
         return self._library.normal.best.profit * seconds - earned
+
+    def _earned_along(self, reference: Trajectory, start: Situation, seconds: float) -> float:
+        ends = np.clip(reference.ends, start.time, start.time + seconds)
+        lengths = np.diff([start.time, *ends, start.time + seconds])
+        times = start.time + middles(lengths)
+        point = reference.states_at(times).T, reference.inputs_at(times).T, start.disturbances
+        return float(vector(self._plant.profit(*point)) @ lengths)
 
     def _note_unprepared(
         self, result: Rehearsal, situation: Situation, decision: Decision
@@ -230,26 +268,3 @@ def with_limits_noted(
 
 def failed(result: Rehearsal, trouble: str, time: float) -> Rehearsal:
     return replace(result, trouble=result.trouble or trouble, broken_at=min(result.broken_at, time))
-
-
-@dataclass(frozen=True)
-class _Progress:
-    """Counts of periods, which tell when a rehearsal has shown all that it will."""
-
-    target: object = None
-    calm: int = 0
-    stalled: int = 0
-    nearest: float = math.inf
-    since_broken: int = 0
-
-    def after(self, situation: Situation, decision: Decision, *, broken: bool) -> "_Progress":
-        target = decision.regime, situation.out
-        last = self if target == self.target else _Progress()
-        moving, nearer = decision.mode is Mode.TRANSITION, decision.value < 0.999 * last.nearest
-        return _Progress(
-            target=target,
-            calm=0 if moving or decision.mode is Mode.HOLDING else last.calm + 1,
-            stalled=last.stalled + 1 if moving and not nearer else 0,
-            nearest=decision.value if nearer else last.nearest,
-            since_broken=self.since_broken + broken,
-        )

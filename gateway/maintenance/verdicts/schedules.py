@@ -11,6 +11,8 @@ from gateway.control.mpc.decision import Decision, Memory, Source
 from gateway.control.mpc.goal import choose_goal
 from gateway.control.schedule.grid import switched_periods
 from gateway.control.schedule.scheduler import Scheduler
+from gateway.control.solver.problem import Trajectory
+from gateway.control.windows.hold import first_break
 from gateway.maintenance.verdicts.rehearsal import Rehearsal, failed, with_limits_noted
 from gateway.maintenance.verdicts.what_if import as_booked, later
 from gateway.model import IntegrationError, Integrator, Outage, Situation
@@ -42,7 +44,8 @@ class ScheduleRehearser:
         last = max((each.end for each in outages), default=start.time)
         until = last + max(normal.settling, self._horizon) / 2
         result = self._run(start, outages, until)
-        if outages and not result.trouble and (start.forecast or plant.inputs.steps):
+        is_steady = np.array_equal(start.state, normal.best.states) and not plant.inputs.steps
+        if outages and not result.trouble and (start.forecast or not is_steady):
             # It would not have earned the steady profit with no window either.
             return replace(result, cost=result.cost - self._run(start, (), until).cost)
         return result
@@ -89,21 +92,31 @@ class ScheduleRehearser:
     def _follow(
         self, result: Rehearsal, situation: Situation, decision: Decision, event: float
     ) -> tuple[Rehearsal, Situation]:
-        plant, period, plan, now = (
-            self._plant,
-            self._plant.period,
-            decision.memory.plan,
-            situation.time,
-        )
+        """Far out a schedule is checked only here and there, and may pass a limit in between.
+
+        The controller would see that as it came nearer, so the rehearsal stops half-way there.
+        """
+        plant, period, plan = self._plant, self._plant.period, decision.memory.plan
         assert plan is not None
-        stride = max(self._horizon, min(event - now, plan.ends[-1])) / 2
+        until_event = event - situation.time
+        stride = max(self._horizon, min(until_event, plan.ends[-1])) / 2
         if plant.inputs.steps:
             stride = switched_periods(plant) * period / 2
         if decision.regime.region.evidence != "none":
             stride = period
-        end = period * math.ceil(min(stride, event - now) / period - 1e-6) or period
+        periods = math.ceil(min(stride, until_event) / period - 1e-6) or 1
+        followed, then = self._along(result, situation, plan, periods)
+        if followed.trouble and not (result.trouble or first_break(plant, situation.state, plan)):
+            half_way = math.floor((followed.broken_at - situation.time) / period / 2)
+            return self._along(result, situation, plan, max(half_way, 1))
+        return followed, then
+
+    def _along(
+        self, result: Rehearsal, situation: Situation, plan: Trajectory, periods: int
+    ) -> tuple[Rehearsal, Situation]:
+        plant, now, end = self._plant, situation.time, periods * self._plant.period
         changes = situation.forecast.changes_within(now, now + end) if situation.forecast else []
-        pieces = np.linspace(0, end / period, _PIECES + 1).round() * period
+        pieces = np.linspace(0, periods, _PIECES + 1).round() * plant.period
         cuts = np.unique([*plan.ends[plan.ends < end], *np.subtract(changes, now), *pieces])
         for begin, seconds in zip(cuts, np.diff(cuts), strict=False):
             inputs = plan.inputs_at(np.array([begin + seconds / 2]))[0]

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 from gateway.base.errors import UnsafeError
-from gateway.model import Outage, Plant
+from gateway.control.estimation.tendency import Tendencies
+from gateway.model import Integrator, Outage, Plant
 from gateway.simulation.simulate import Scenario, simulate
 from plant_sim.script import Change
 from tests.support.generated import response_plant
 from tests.support.plants import data_of, make, one_response
-from tests.support.runs import assert_clean, messages, run_of, statuses, true_values
+from tests.support.runs import assert_clean, earned, messages, run_of, statuses, true_values
 
 ANALYSERS = {f"outputs.{n}.{key}": 600 for n in ("top", "bottom") for key in ("sample", "delay")}
 
@@ -66,6 +67,30 @@ def test_an_integrator_with_a_leak_that_the_model_lacks_has_no_offset():
     run = run_on(true, model, 120, changes=[Change("d", 0, 2)])
     assert true_values(run, "y", 100) == pytest.approx(12, abs=0.01)
     assert true_values(run, "u")[-1] == pytest.approx(0.5, abs=0.01)
+
+
+@pytest.mark.parametrize("start", [600, 9000, 12000])
+@pytest.mark.long(but=["600"])
+def test_a_window_on_the_column_is_accepted_at_its_true_cost_and_raises_no_alarm(start):
+    plant, duration = make("column"), start + 8400
+    run = run_of(plant, duration, ("reflux", start, start + 6000))
+    assert_clean(run)
+    assert {event.severity for event in run.events} == {"info"}
+    lost = earned(run_of(plant, duration)) - earned(run)
+    assert run.verdicts[0].cost == pytest.approx(lost, rel=0.05)
+
+
+@pytest.mark.parametrize("delay", [1, 2.5, 0.25])
+def test_a_sensor_is_held_to_the_move_of_the_period_that_has_just_passed(delay):
+    """By hand: the step response at the end of each period."""
+    plant, one = one_response(f"2 * exp(-{delay}*s) / (8*s + 1)"), np.ones(1)
+    state, past = plant.states.initial, plant.timing.steady_past(one, plant.nominal)
+    response = 2 * -np.expm1(-np.maximum(np.arange(7) - delay, 0) / 8)
+    for move in np.diff(response):
+        tendency = Tendencies(plant).at(state, 2 * one, np.zeros(0), past)
+        assert tendency.move[0] == pytest.approx(move, abs=0.005)
+        motion = Integrator(plant).advance(state, 2 * one, plant.nominal, 1.0, past)
+        state, past = motion.end, motion.past
 
 
 def tank_of_responses(changes=None):
