@@ -23,7 +23,7 @@ from gateway.control.mpc.trial import Trial, try_move
 from gateway.control.solver.deadline import within
 from gateway.control.solver.problem import Trajectory
 from gateway.control.solver.solvers import Solvers
-from gateway.control.windows.hold import Holding, HoldPlanner, first_break
+from gateway.control.windows.hold import Holding, HoldPlanner, first_crossing
 from gateway.model import Array, Integrator, Plant, Situation
 
 _JITTER = 0.2
@@ -84,7 +84,7 @@ class Controller:
         attempt = self._optimize(situation, task, plan, memory.turn)
         hold_time = holding.hold_time if holding else None
         if task.mode is Mode.TRANSITION and situation.out and attempt.plan and not hold_time:
-            hold_time = first_break(self._plant, situation.state, attempt.plan)
+            hold_time = first_crossing(self._plant, situation, attempt.plan)
         memory = replace(
             memory, turn=memory.turn + 1, hold_time=hold_time.seconds if hold_time else None
         )

@@ -13,6 +13,7 @@ from gateway.control.mpc import lempc
 from gateway.control.solver.problem import Problem, Trajectory
 from gateway.control.solver.solvers import Solvers
 from gateway.control.solver.stages import lay_out, stretched
+from gateway.control.windows.limits import with_crossable_limits
 from gateway.model import LIMIT_TOLERANCE, Array, Named, Plant, Situation
 
 _BEYOND = 1.1
@@ -140,3 +141,10 @@ def first_break(
     share = np.clip((limit - before) / (after - before), 0.0, 1.0)
     seconds = times[point - 1] + share * (times[point] - times[point - 1])
     return HoldTime(float(seconds), states.names[index], limit)
+
+
+def first_crossing(plant: Plant, situation: Situation, plan: Trajectory) -> HoldTime | None:
+    """As `first_break`, but not of a limit that only a long stage passes, on paper."""
+    if first_break(plant, situation.state, plan) is None:
+        return None
+    return first_break(with_crossable_limits(plant, situation.disturbances), situation.state, plan)
