@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
@@ -15,6 +15,7 @@ from gateway.model import (
     Ellipsoid,
     IntegrationError,
     Integrator,
+    Mask,
     Plant,
     vector,
 )
@@ -31,6 +32,8 @@ _TIE_BREAK = 1e-8
 _STUCK = 1e-3
 _STILL = 1e-9
 """Both are shares of a state's scale: from its limit, and in a period."""
+_EASING = 0.005
+"""Of an input's range."""
 _MOST_DENSE = 20
 """With more states, a region's matrix is slow enough to leave out where it is not needed."""
 _MOST_SPELLED_OUT = 50
@@ -48,6 +51,8 @@ class SteadyState:
     """What one more unit of each state is worth from here on, in profit times seconds."""
     pressures: Array | None = None
     """For each state and then each input: the profit from raising the limit that it lies on."""
+    unmet: tuple[int, ...] = ()
+    """The inputs in service that the limits keep from their averages."""
 
 
 class SteadyStateFinder:
@@ -179,9 +184,32 @@ class SteadyStateFinder:
         }
         program = self._program(region is not None or len(scale) <= _MOST_DENSE)
         outcome = program.solve(parameters, bounds, {"point": start})
-        if outcome.converged or not (pinned := self._pinned(outcome, lower, upper)):
-            return outcome
-        return program.solve(parameters, {**bounds, **pinned}, outcome.values)
+        if changed := (self._eased if outcome.converged else self._pinned)(outcome, lower, upper):
+            again = program.solve(parameters, {**bounds, **changed}, outcome.values)
+            if not outcome.converged:
+                return again
+            return replace(again, cost=outcome.cost) if again.converged else outcome
+        return outcome
+
+    def _eased(self, solved: Outcome, lower: Array, upper: Array) -> Bounds:
+        """Bounds that ask of each average a little less than the limits allow, if they bar it.
+
+        Otherwise the penalty on its miss would pass for the worth of the states.
+        """
+        point, averaged = solved.values["point"][0], list(self._averages)
+        if not (unmet := self._unmet(point, lower < upper)):
+            return {}
+        wanted = vector(list(self._averages.values())) / self._scale[averaged]
+        eased = point[averaged] + _EASING * np.sign(point[averaged] - wanted)
+        wanted = np.where(np.isin(averaged, unmet), eased, wanted)
+        return {"averages": (wanted, wanted)}
+
+    def _unmet(self, point: Array, is_free: Mask) -> list[int]:
+        return [
+            index
+            for index, value in self._averages.items()
+            if is_free[index] and abs(point[index] - value / self._scale[index]) > _EASING / 2
+        ]
 
     def _pinned(self, failed: Outcome, lower: Array, upper: Array) -> Bounds:
         """Bounds that hold each state on the limit at which the solver got stuck.
@@ -217,6 +245,7 @@ class SteadyStateFinder:
         pressures[[*self._averages, *np.flatnonzero(self._lower == self._upper)]] = 0.0
         for index, rest in plant.by_input(configuration.rests).items():
             inputs[index], pressures[len(states) + index] = rest, 0.0
+        in_service = ~np.isin(plant.states.names + plant.inputs.names, configuration.offline)
         worth = -best.multipliers["steady"][0] * plant.period * plant.profit_scale
         return SteadyState(
             states=states,
@@ -224,6 +253,7 @@ class SteadyStateFinder:
             profit=float(plant.profit(states, inputs, self._disturbances)),
             costate=worth / plant.state_scale,
             pressures=pressures,
+            unmet=tuple(n - len(states) for n in self._unmet(point / self._scale, in_service)),
         )
 
     def _settled_starts(self) -> list[Array]:

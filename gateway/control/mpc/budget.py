@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gateway.control.design.steady import SteadyState
 from gateway.control.solver.problem import Budget
 from gateway.control.solver.stages import Stages
 from gateway.model import Plant, Situation
@@ -38,11 +39,14 @@ class Ledger:
             surplus[name] = before + float(situation.positions[index] - average.value) * elapsed
         return Ledger(self.origin, now, surplus)
 
-    def budgets(self, plant: Plant, situation: Situation, stages: Stages) -> tuple[Budget, ...]:
+    def budgets(
+        self, plant: Plant, situation: Situation, stages: Stages, best: SteadyState | None = None
+    ) -> tuple[Budget, ...]:
         """For each window that the horizon reaches, its pro-rata share of what is left.
 
         The share is spread over the time in which the actuator will be free to move, so a
-        booked outage is made up for before it starts.
+        booked outage is made up for before it starts. Where the `best` steady state cannot meet an
+        average, no more is asked than that one gives: the rest could be had only by swinging.
         """
         now, budgets = situation.time, []
         starts, ends = now + stages.ends - stages.durations, now + stages.ends
@@ -57,6 +61,9 @@ class Ledger:
                     seen = (overlap * ~free) @ (stages.lower[:, index] - average.value)
                     free_time, unseen = _beyond(situation, name, average, ends[-1], closes)
                     rate = average.value - (surplus + seen + unseen) / (weights.sum() + free_time)
+                    if best and index in best.unmet:
+                        nearest = best.inputs[index]
+                        rate = min(rate, nearest) if nearest < average.value else max(rate, nearest)
                     budgets.append(Budget(index, weights, float(rate * weights.sum())))
                 opens, surplus = closes, 0.0
         return tuple(budgets)

@@ -17,6 +17,9 @@ from gateway.control.solver.sqp import BRISK, REAL_TIME
 from gateway.model import LIMIT_TOLERANCE, Integrator, Plant
 
 _CORRECTIONS = 3
+_PARTS = (1 / 2, 1 / 4, 1 / 8, 1 / 16)
+_SLIGHT = 0.01
+"""Of a scale. A move that passes a limit by more is wrong, and not just too sudden."""
 _HEADWAY = 0.9
 """Correcting goes on only while it brings the flaw below this share of what it was."""
 
@@ -52,9 +55,18 @@ class Optimizer:
             return best
         explicit = task.region.feedback(task.problem.state)
         if trial.fault or try_move(self._plant, self._integrator, task, explicit).clean:
+            if 0 < trial.excess < _SLIGHT and (shorter := self._shortened(task, trial)):
+                return replace(best, trial=shorter)
             flaw = trial.fault or ("it breaks a limit" if trial.excess else "it lets V grow")
             return Attempt(trouble=f"the solver's move failed its check, as {flaw}")
         return best
+
+    def _shortened(self, task: Task, flawed: Trial) -> Trial | None:
+        """A clean part of the move. A jump can stir a mode that is too fast for the solver."""
+        present = task.problem.stages.previous
+        moves = (present + share * (flawed.inputs - present) for share in _PARTS)
+        trials = (try_move(self._plant, self._integrator, task, move) for move in moves)
+        return next((trial for trial in trials if trial.clean), None)
 
     def _attempts(self, task: Task, last_plan: Trajectory | None) -> Iterator[Attempt]:
         """Ever more effort, for as long as the caller asks for more."""
@@ -85,16 +97,19 @@ class Optimizer:
                 return
 
     def _corrected(self, task: Task, solve: Solve, guess: Trajectory) -> Iterator[Attempt]:
-        """Solve. Where the discretization hid a broken limit, tighten that and solve again."""
+        """Solve. Where the discretization hid a broken limit, tighten that and solve again.
+
+        A peak between two points falls by less than they do, so each correction is bolder.
+        """
         problem, last_flaws = task.problem, (np.inf, np.inf)
-        for _ in range(1 + _CORRECTIONS):
+        for done in range(1 + _CORRECTIONS):
             yield (attempt := self._attempt(task, problem, solve, guess))
             trial = attempt.trial
             if attempt.plan is None or trial is None or trial.flaws >= last_flaws:
                 return
             if self._foresees_its_flaw(task, attempt):
                 return
-            problem, guess = _tightened(self._plant, problem, trial), attempt.plan
+            problem, guess = _tightened(self._plant, problem, trial, 2**done), attempt.plan
             last_flaws = _HEADWAY * trial.excess, _HEADWAY * trial.overflow
 
     def _foresees_its_flaw(self, task: Task, attempt: Attempt) -> bool:
@@ -111,13 +126,14 @@ class Optimizer:
         return Attempt(plan, try_move(self._plant, self._integrator, task, plan.inputs[0]))
 
 
-def _tightened(plant: Plant, problem: Problem, trial: Trial) -> Problem:
+def _tightened(plant: Plant, problem: Problem, trial: Trial, boldness: float) -> Problem:
     margin = LIMIT_TOLERANCE * plant.state_scale
     max_fills = problem.max_fills.copy()
     max_fills[0] = max(max_fills[0] - 1.5 * trial.overflow, 0.0)
+    below, above = (np.where(by > 0, by + margin, 0) for by in (trial.below, trial.above))
     return replace(
         problem,
-        state_lower=problem.state_lower + np.where(trial.below > 0, trial.below + margin, 0),
-        state_upper=problem.state_upper - np.where(trial.above > 0, trial.above + margin, 0),
+        state_lower=problem.state_lower + boldness * below,
+        state_upper=problem.state_upper - boldness * above,
         max_fills=max_fills,
     )

@@ -135,17 +135,18 @@ class TaskSetter:
             region,
             np.full(len(stages), bound),
             *self._limits,
-            memory.ledger.budgets(plant, situation, stages),
+            memory.ledger.budgets(plant, situation, stages, regime.best),
             plant.equipment.outlook(situation, stages.durations),
         )
         return Task(mode, problem, region, max_fill)
 
     def _new_objective(self, regime: Regime) -> Objective:
         plant, best = self._plant, regime.best
-        objective = lempc.own_objective(plant, regime, self.durations.cumsum()[-1])
         if plant.file.control.method in _OWN_TARGET:
             objective = lempc.tracking_objective(plant, regime)
             objective = replace(objective, state_target=best.states, input_target=best.inputs)
+        else:
+            objective = lempc.own_objective(plant, regime, self.durations.cumsum()[-1])
         return lempc.calmed(plant, objective, plant.calm)
 
     def _explicit_arrives(

@@ -65,3 +65,9 @@ def test_a_feed_that_goes_out_is_made_up_for_within_its_average():
     run = run_of(make("benzene"), 1800, ("F4", 1400, 1800))
     assert_clean(run)
     assert_averages_met(run)
+
+
+@pytest.mark.long(but=["Q1"])
+@pytest.mark.parametrize("name", ["Q1", "F2", "F6"])
+def test_a_window_that_bars_an_average_passes_with_no_fallback(name):
+    assert_clean(run_of(make("benzene"), 1100, (name, 200, 800)))

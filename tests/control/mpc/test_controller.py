@@ -91,6 +91,25 @@ def test_a_solver_that_claims_success_for_a_harmful_move_is_overruled(loop, monk
     assert (decision.source, "failed its check" in decision.reason) == (Source.EXPLICIT, True)
 
 
+def test_a_move_that_is_only_too_sudden_is_made_in_part(monkeypatch):
+    """By hand: after a period the level is 1 - exp(-1/8) of the way to the sum of the inputs."""
+    loop = Loop(
+        make(
+            "tank",
+            {"region": {"center": {"level": 5, "outlet": 5}, "level": 400}}
+            | {"region.weights": {"level": 1, "outlet": 1}},
+        )
+    )
+    start = Situation(0.0, np.array([9.9, 9.9]), loop.plant.nominal, np.array([5.0, 4.9]))
+    plan = loop.step(start).memory.plan
+    sudden = Solution(replace(plan, inputs=np.tile([6.0, 5.1], (6, 1)), path=0 * plan.path), "")
+    for solver in (SqpSolver, IpoptSolver):
+        monkeypatch.setattr(solver, "solve", lambda *_, **__: sudden)
+    decision = loop.step(start)
+    assert decision.source is Source.OPTIMIZER
+    assert decision.inputs == pytest.approx([5.5, 5.0])
+
+
 def test_ipopt_stands_in_when_the_sqp_fails(loop, monkeypatch):
     monkeypatch.setattr(SqpSolver, "solve", lambda *_, **__: Solution(None, "broken"))
     assert loop.step(loop.at(0.5)).source is Source.OPTIMIZER

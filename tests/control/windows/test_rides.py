@@ -172,6 +172,19 @@ def test_a_tank_that_drains_to_its_limit_has_a_safe_window():
     assert true_values(run, "h1", 500, 600) == pytest.approx(0, abs=1e-4)
 
 
+@pytest.mark.long
+def test_a_tank_that_can_only_run_empty_starts_no_countdown():
+    run = run_of(cases.drain(), 320, failures=[("a", 296, 600)])
+    assert messages(run, "actuator")
+    assert not messages(run, "hold")
+
+
+def test_a_level_that_is_steered_exactly_to_a_standstill_is_not_taken_for_frozen():
+    run = run_of(make("silo"), 93000, failures=[("mill_a", 85200, 93000)])
+    assert np.ptp(true_values(run, "silo", 87600)) < 1e-6
+    assert not messages(run, "measurement")
+
+
 @pytest.mark.parametrize("units", [{"money": 1e-3}, {"pascals": 1e5}], ids=["money", "pressure"])
 @pytest.mark.long
 def test_no_move_depends_on_a_unit(units):
@@ -186,8 +199,10 @@ def test_no_move_depends_on_a_unit(units):
         (cases.surge, 900, ("pumpA", 300, 360)),
         (cases.drain, 900, ("a", 300, 600)),
         (cases.scaled, 300, ("dose", 100, 200)),
+        (lambda: make("benzene"), 1800, ("Q1", 600, 1200)),
+        (lambda: make("benzene"), 1800, ("Q4", 400, 1200)),
     ],
-    ids=["surge", "drain", "scaled"],
+    ids=["surge", "drain", "scaled", "benzene-Q1", "benzene-Q4"],
 )
 @pytest.mark.long(but=["surge"])
 def test_knowing_of_a_window_earns_at_least_what_not_knowing_does(plant, duration, window):
