@@ -292,6 +292,8 @@ class Control(Table):
     mode_2_after: Annotated[Number, Field(ge=0)] | None = None
     calm: Annotated[Number, Field(ge=0, le=100)] | None = None
     """More gives smoother moves for less profit. By default 1 if a sensor has noise, or else 0."""
+    rest_margin: Annotated[Number, Field(ge=0, le=0.35)] | None = None
+    """The share of each range that is kept in hand while an actuator holds its position."""
 
 
 class Sequential(Table):

@@ -20,7 +20,15 @@ _NO_BEARING: dict[str, Any] = {
     "states": {"__all__": {"measured", "resolution", "plausible", "max_jump"}},
     "outputs": {"__all__": {"measured", "resolution", "plausible", "max_jump", "sample", "delay"}},
     "disturbances": {"__all__": {"plausible", "max_jump"}},
-    "control": {"method", "mode_2_after", "terminal_cost", "repair_time", "overrun", "calm"},
+    "control": {
+        "method",
+        "mode_2_after",
+        "terminal_cost",
+        "repair_time",
+        "overrun",
+        "calm",
+        "rest_margin",
+    },
     **dict.fromkeys(
         ("estimation", "groups", "sequential", "sensitivity", "prognosis", "two_layer"), True
     ),

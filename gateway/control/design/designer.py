@@ -12,13 +12,14 @@ from gateway.control.design.design import Design, Regime
 from gateway.control.design.given import given_region, holds_center
 from gateway.control.design.prices import limit_prices
 from gateway.control.design.region import Region
+from gateway.control.design.rests import resting_inputs, rests_at
 from gateway.control.design.search import CounterexampleSearch
 from gateway.control.design.settling import settling_regime
 from gateway.control.design.shape import LinearModel, riccati_region, spectral_radius
 from gateway.control.design.steady import SteadyState, SteadyStateFinder
 from gateway.control.design.transition import Route, TransitionPlanner
 from gateway.control.solver.solvers import Solvers
-from gateway.model import Array, Configuration, Plant, Situation
+from gateway.model import LIMIT_TOLERANCE, Array, Configuration, Plant, Situation
 
 # How far centres keep from the limits, as shares of each range, in the order tried.
 # An unstable plant needs more authority in hand.
@@ -31,7 +32,6 @@ _REACHES = (2.0, 0.5, 0.1)
 _ROOMY_LEVEL = 0.3
 """A shape that the search shrinks less than this is kept without trying a smaller reach."""
 _SAME_CENTER = 0.01
-_SAME_ROOM = 1e-3
 
 
 class Designer:
@@ -67,25 +67,13 @@ class Designer:
     def choose_rests(
         self, fixed: Configuration, holding: Collection[str], usual: SteadyState | None = None
     ) -> dict[str, float]:
-        """Where to leave actuators that hold their position.
-
-        That is where they stand in `usual` operation, if the rest then keep as much in hand as
-        they can anywhere. Otherwise, or for an average, it is at the best centre for the rest.
-        """
-        inputs, optimum = self._plant.inputs, self._steady.best(fixed)
-        margin = self._margins(optimum)[0] if optimum else 0.0
-        center = optimum and self._steady.best(fixed, margin, holding)
-
-        def rests_at(values: Array) -> dict[str, float]:
-            return {name: inputs.named(inputs.snapped(values))[name] for name in holding}
-
-        if center and usual and not any(self._plant.file.inputs[name].average for name in holding):
-            left = fixed.adding(rests_at(usual.inputs))
-            if (other := self._steady.best(left, margin)) and np.all(
-                self._room(other, left) >= np.minimum(self._room(center, left), margin) - _SAME_ROOM
-            ):
-                return rests_at(usual.inputs)
-        return rests_at(center.inputs if center else inputs.initial)
+        """Where to leave actuators that hold their position, so that the others have room."""
+        plant, inputs = self._plant, None
+        if optimum := self._steady.best(fixed):
+            asked = plant.file.control.rest_margin
+            margin = self._margins(optimum)[0] if asked is None else max(asked, LIMIT_TOLERANCE)
+            inputs = resting_inputs(plant, self._steady, fixed, holding, usual, margin)
+        return rests_at(plant, plant.inputs.initial if inputs is None else inputs, holding)
 
     def steady_near(
         self, configuration: Configuration, states: Array, inputs: Array
@@ -200,13 +188,6 @@ class Designer:
         return (
             _STABLE_MARGINS if self._stable(optimum.states, optimum.inputs) else _UNSTABLE_MARGINS
         )
-
-    def _room(self, point: SteadyState, configuration: Configuration) -> Array:
-        """From each state, and each input that is in service, to its nearer limit. In scales."""
-        plant, inputs = self._plant, self._plant.inputs
-        moves = np.minimum(point.inputs - inputs.lower, inputs.upper - point.inputs)
-        in_service = ~np.isin(inputs.names, configuration.offline)
-        return np.append(-plant.limit_excess(point.states), (moves / plant.input_scale)[in_service])
 
     def _stable(self, state: Array, inputs: Array) -> bool:
         return spectral_radius(self._plant.linearize(state, inputs, self._disturbances)[0]) < 1

@@ -65,3 +65,22 @@ def test_an_empty_tank_is_a_steady_state_with_a_region():
     assert design.optimum.states == pytest.approx([0, 20], abs=1e-6)
     assert design.optimum.profit == pytest.approx(20 - 20**0.5)
     assert design.regime.region.contains(design.regime.best.states)
+
+
+def test_an_average_that_the_limits_bar_does_not_inflate_the_worth_of_a_state():
+    """By hand: the level stops the pump at 4, and the outlet's worth is its price for its lag."""
+    changes = {"inputs.pump.average": {"value": 5.5, "window": 60}}
+    optimum = best(make("tank", changes), valve=6)
+    assert optimum.unmet == (0,)
+    assert optimum.inputs[0] == pytest.approx(4, abs=0.04)
+    assert optimum.costate == pytest.approx([2, 1], rel=0.01)
+    assert best(make("tank", changes), valve=4).unmet == ()
+
+
+@pytest.mark.parametrize(("margin", "reflux"), [(None, 1.8733), (0, 1.8344)], ids=str)
+def test_a_valve_that_holds_its_position_rests_with_the_margin_asked_for(margin, reflux):
+    """By hand, from the gains: the top at 96.2 and the bottom at 0.95, or both on their limits."""
+    library = Library(make("column", {} if margin is None else {"control.rest_margin": margin}))
+    assert dict(library.configuration(["reflux"]).rests)["reflux"] == pytest.approx(
+        reflux, abs=2e-4
+    )
