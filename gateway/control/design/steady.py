@@ -32,8 +32,9 @@ _TIE_BREAK = 1e-8
 _STUCK = 1e-3
 _STILL = 1e-9
 """Both are shares of a state's scale: from its limit, and in a period."""
-_EASING = 0.005
-"""Of an input's range."""
+_ROOM = 0.005
+_MISSED = 1e-3
+"""Both are shares of an averaged input's range."""
 _MOST_DENSE = 20
 """With more states, a region's matrix is slow enough to leave out where it is not needed."""
 _MOST_SPELLED_OUT = 50
@@ -51,8 +52,8 @@ class SteadyState:
     """What one more unit of each state is worth from here on, in profit times seconds."""
     pressures: Array | None = None
     """For each state and then each input: the profit from raising the limit that it lies on."""
-    unmet: tuple[int, ...] = ()
-    """The inputs in service that the limits keep from their averages."""
+    attainable: tuple[tuple[int, float], ...] = ()
+    """For each input that the limits keep from its average: a mean that leaves a little room."""
 
 
 class SteadyStateFinder:
@@ -184,32 +185,25 @@ class SteadyStateFinder:
         }
         program = self._program(region is not None or len(scale) <= _MOST_DENSE)
         outcome = program.solve(parameters, bounds, {"point": start})
-        if changed := (self._eased if outcome.converged else self._pinned)(outcome, lower, upper):
-            again = program.solve(parameters, {**bounds, **changed}, outcome.values)
-            if not outcome.converged:
-                return again
-            return replace(again, cost=outcome.cost) if again.converged else outcome
+        if not outcome.converged and (pinned := self._pinned(outcome, lower, upper)):
+            return program.solve(parameters, {**bounds, **pinned}, outcome.values)
+        point = outcome.values["point"][0]
+        if outcome.converged and (attainable := self._attainable(point, lower < upper)):
+            # The penalty on a miss would pass for the worth of the states.
+            asked = vector(list(map(attainable.get, self._averages, averages)))
+            eased_bounds = {**bounds, "averages": (asked, asked)}
+            if (eased := program.solve(parameters, eased_bounds, outcome.values)).converged:
+                return replace(outcome, multipliers=eased.multipliers)
         return outcome
 
-    def _eased(self, solved: Outcome, lower: Array, upper: Array) -> Bounds:
-        """Bounds that ask of each average a little less than the limits allow, if they bar it.
-
-        Otherwise the penalty on its miss would pass for the worth of the states.
-        """
-        point, averaged = solved.values["point"][0], list(self._averages)
-        if not (unmet := self._unmet(point, lower < upper)):
-            return {}
-        wanted = vector(list(self._averages.values())) / self._scale[averaged]
-        eased = point[averaged] + _EASING * np.sign(point[averaged] - wanted)
-        wanted = np.where(np.isin(averaged, unmet), eased, wanted)
-        return {"averages": (wanted, wanted)}
-
-    def _unmet(self, point: Array, is_free: Mask) -> list[int]:
-        return [
-            index
-            for index, value in self._averages.items()
-            if is_free[index] and abs(point[index] - value / self._scale[index]) > _EASING / 2
-        ]
+    def _attainable(self, point: Array, is_free: Mask) -> dict[int, float]:
+        """By place in the point, and in scales."""
+        misses = {n: point[n] - value / self._scale[n] for n, value in self._averages.items()}
+        return {
+            n: float(point[n] + _ROOM * np.sign(miss))
+            for n, miss in misses.items()
+            if is_free[n] and abs(miss) > _MISSED
+        }
 
     def _pinned(self, failed: Outcome, lower: Array, upper: Array) -> Bounds:
         """Bounds that hold each state on the limit at which the solver got stuck.
@@ -253,7 +247,10 @@ class SteadyStateFinder:
             profit=float(plant.profit(states, inputs, self._disturbances)),
             costate=worth / plant.state_scale,
             pressures=pressures,
-            unmet=tuple(n - len(states) for n in self._unmet(point / self._scale, in_service)),
+            attainable=tuple(
+                (n - len(states), float(share * self._scale[n]))
+                for n, share in self._attainable(point / self._scale, in_service).items()
+            ),
         )
 
     def _settled_starts(self) -> list[Array]:

@@ -48,7 +48,7 @@ class Ledger:
         booked outage is made up for before it starts. Where the `best` steady state cannot meet an
         average, no more is asked than that one gives: the rest could be had only by swinging.
         """
-        now, budgets = situation.time, []
+        now, budgets, attainable = situation.time, [], dict(best.attainable if best else ())
         starts, ends = now + stages.ends - stages.durations, now + stages.ends
         for index, name, average in _averaged(plant):
             free = stages.lower[:, index] < stages.upper[:, index]
@@ -61,8 +61,7 @@ class Ledger:
                     seen = (overlap * ~free) @ (stages.lower[:, index] - average.value)
                     free_time, unseen = _beyond(situation, name, average, ends[-1], closes)
                     rate = average.value - (surplus + seen + unseen) / (weights.sum() + free_time)
-                    if best and index in best.unmet:
-                        nearest = best.inputs[index]
+                    if (nearest := attainable.get(index)) is not None:
                         rate = min(rate, nearest) if nearest < average.value else max(rate, nearest)
                     budgets.append(Budget(index, weights, float(rate * weights.sum())))
                 opens, surplus = closes, 0.0

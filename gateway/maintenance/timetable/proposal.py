@@ -79,9 +79,7 @@ def propose(
             continue
         verdicts = _verdicts(bookings, forecast, timetable, pool or Pool(processes=1))
         if verdicts[-1].safe:
-            # The search prices a scheduled plant without its dead times and switching rules.
-            rehearsed = sum(verdict.cost or 0.0 for verdict in verdicts)
-            return Proposal(verdicts, rehearsed if library.plant.is_scheduled else total)
+            return Proposal(verdicts, total)
         refused = verdicts[-1].outage.booking
         near = (
             each

@@ -71,10 +71,9 @@ def test_an_average_that_the_limits_bar_does_not_inflate_the_worth_of_a_state():
     """By hand: the level stops the pump at 4, and the outlet's worth is its price for its lag."""
     changes = {"inputs.pump.average": {"value": 5.5, "window": 60}}
     optimum = best(make("tank", changes), valve=6)
-    assert optimum.unmet == (0,)
-    assert optimum.inputs[0] == pytest.approx(4, abs=0.04)
+    assert dict(optimum.attainable) == pytest.approx({0: 4 - 0.005 * 6})
     assert optimum.costate == pytest.approx([2, 1], rel=0.01)
-    assert best(make("tank", changes), valve=4).unmet == ()
+    assert best(make("tank", changes), valve=4).attainable == ()
 
 
 @pytest.mark.parametrize(("margin", "reflux"), [(None, 1.8733), (0, 1.8344)], ids=str)
