@@ -20,6 +20,8 @@ CASES = {
     "III": [Outage("Q4", 400, 800), Outage("Q5", 800, 1200)],
 }
 _BASELINES = {Strategy.REACTIVE: "+2.17%", Strategy.UNAWARE: "+5.38%"}
+_LOST = Outage("Q4", 360, 1800)
+"""The baselines lose Q4 when the proactive run hands it over, two periods before case I."""
 _HALF_HOUR = 1800
 _HEAT_PRICE = 2e-6
 
@@ -52,7 +54,7 @@ def study(pool: Pool, hours: float = 24) -> Study:
         name: (as_printed(), Scenario(_HALF_HOUR, case)) for name, case in CASES.items()
     }
     for strategy in _BASELINES:
-        experiments[strategy] = as_printed(), Scenario(_HALF_HOUR, CASES["I"], strategy)
+        experiments[strategy] = as_printed(), Scenario(_HALF_HOUR, [_LOST], strategy)
     runs = run_all(pool, experiments)
 
     def figure(title: str, shown: dict[str, object]) -> Any:
@@ -110,7 +112,7 @@ def _findings(runs: dict[object, Run]) -> list[Finding]:
                 f"Case I: proactive over {strategy}",
                 f"{runs['I'].mean_profit / runs[strategy].mean_profit - 1:+.2%}",
                 paper,
-                "The plant is stable, and we rest Q4 two periods early."
+                "The plant is stable, and as printed no limit binds."
                 * (strategy is Strategy.REACTIVE),
             )
         )
