@@ -48,7 +48,7 @@ def test_the_schemas_take_every_bundled_file(file):
         (plant_schema, 'control.method = "magic"'),
         (plant_schema, 'inputs.pump.offline = "shut"'),
         (scenario_schema, 'plant = "p"\nduration = 1\nlink = [{ connection = "down" }]'),
-        (site_schema, 'plant = "p"\ntags.level = 3'),
+        (site_schema, 'plant = "p"\ntags.level = true'),
         (site_schema, 'plant = "p"\ntags.level.scale = 2'),
         (site_schema, 'plant = "p"\nopcua.password = "secret"'),
     ],
