@@ -5,7 +5,7 @@ import statistics
 import time
 
 from benchmarks.bench import simulated_site
-from gateway.connections.opcua.link import OpcUaLink
+from gateway.connections.signals.link import SiteLink
 from gateway.connections.site.site import Site
 from gateway.connections.store.background import BackgroundStore
 from gateway.connections.store.database import Database
@@ -39,7 +39,7 @@ async def _time_parts(site: Site, record: Cycle) -> dict[str, list[float]]:
         async def keep() -> None:
             store.record(record)
 
-        async with OpcUaLink(site, writing=True) as link:
+        async with SiteLink(site, writing=True) as link:
             parts = {
                 "calendar": lambda: store.refresh(1.0),
                 "read": link.read,

@@ -10,7 +10,7 @@ from gateway.assembly.orders import Orders
 from gateway.connections.cluster.agents import Placement
 from gateway.connections.notify.destinations import destinations
 from gateway.connections.notify.notifier import Notifier
-from gateway.connections.opcua.link import OpcUaLink
+from gateway.connections.signals.link import SiteLink
 from gateway.connections.site.site import Site
 from gateway.connections.store.background import BackgroundStore
 from gateway.connections.store.database import Database
@@ -65,11 +65,17 @@ async def run_site(
 
 @contextlib.asynccontextmanager
 async def live_gateway(
-    site: Site, *, control: bool, console: Settings | None = None, waited_for: bool = False
+    site: Site,
+    *,
+    control: bool,
+    console: Settings | None = None,
+    waited_for: bool = False,
+    clock: Callable[[], float] | None = None,
 ) -> AsyncIterator[Gateway]:
     """Put a gateway together for a site, with its link, store and workers.
 
-    A gateway that is `waited_for` finishes its background work between cycles.
+    A gateway that is `waited_for` finishes its background work between cycles. A `clock` gives
+    the plant's time, in place of the site's own.
     """
     plant, policy = site.plant, site.file.policy
     async with contextlib.AsyncExitStack() as stack:
@@ -80,9 +86,9 @@ async def live_gateway(
         console_process = (
             enter(ConsoleProcess(site, console)) if console or site.file.status_server else None
         )
-        link = await stack.enter_async_context(OpcUaLink(site, writing=control))
+        link = await stack.enter_async_context(SiteLink(site, writing=control, clock=clock))
         database = enter(Database(site))
-        log.info("Connected to %s. History goes to %s.", site.file.opcua.endpoint, database.name)
+        log.info("Connected to %s. History goes to %s.", link.endpoint, database.name)
 
         deadline = policy.solve_deadline or _DEADLINE_SHARE * plant.period
         placement = None
@@ -160,7 +166,7 @@ def _notify(notifier: Notifier, store: BackgroundStore, notice: Notice) -> None:
         notifier.retract(notice.about)
 
 
-async def _listen(link: OpcUaLink, gateway: Gateway) -> None:
+async def _listen(link: SiteLink, gateway: Gateway) -> None:
     while True:
         was_up = link.is_up
         await asyncio.sleep(_BLIP_SECONDS)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from gateway.base.errors import BadInputError
-from gateway.connections.opcua.link import OpcUaLink
+from gateway.connections.signals.link import SiteLink
 from gateway.connections.store.background import BackgroundStore
 from gateway.connections.store.lease import Lease
 from gateway.connections.store.records import Change, handling
@@ -18,7 +18,7 @@ from gateway.views.console.mailbox import Acknowledgement, Choice, Order, Shelvi
 class Orders:
     plant: str
     gateway: Gateway
-    link: OpcUaLink
+    link: SiteLink
     store: BackgroundStore
     new_lease: Callable[[], Lease]
 

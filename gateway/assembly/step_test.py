@@ -4,7 +4,7 @@ import contextlib
 import logging
 from collections.abc import AsyncIterator
 
-from gateway.connections.opcua.link import OpcUaLink
+from gateway.connections.signals.link import SiteLink
 from gateway.connections.site.site import Site
 from gateway.connections.store.background import BackgroundStore
 from gateway.connections.store.database import Database
@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 
 async def first_reading(site: Site) -> Reading:
-    async with OpcUaLink(site, writing=False) as link:
+    async with SiteLink(site, writing=False) as link:
         return await link.read()
 
 
@@ -28,9 +28,9 @@ async def live_step_test(site: Site, plan: Plan) -> AsyncIterator[StepTest]:
         enter, policy = stack.enter_context, site.file.policy
         for warning in site.unguarded:
             log.warning("%s", warning)
-        link = await stack.enter_async_context(OpcUaLink(site, writing=True))
+        link = await stack.enter_async_context(SiteLink(site, writing=True))
         database = enter(Database(site))
-        log.info("Connected to %s. History goes to %s.", site.file.opcua.endpoint, database.name)
+        log.info("Connected to %s. History goes to %s.", link.endpoint, database.name)
         lease = Lease(database, site.plant.name, enter(instance_name(site)), policy.lease)
         store = enter(BackgroundStore(site, database, enter(open_spool(site)), lease))
         yield StepTest(site.plant, plan, link, store, lease, policy, store.forecasts)

@@ -33,6 +33,10 @@ class LinkError(GatewayError):
     """The plant cannot be reached just now."""
 
 
+class SwitchoverError(LinkError):
+    """A call was lost with one server of a redundant pair, and the other is now in use."""
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Put a file, key or option in front of any complaint about bad input."""

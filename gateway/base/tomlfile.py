@@ -38,11 +38,12 @@ class Table(BaseModel):
     def _know_keys(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
+        keys = [field.alias or name for name, field in cls.model_fields.items()]
         known = {}
         for key, value in data.items():
             name = fold_key(key)
-            if name not in cls.model_fields or name in known:
-                hint = "Give it once." if name in known else suggest(key, cls.model_fields)
+            if name not in keys or name in known:
+                hint = "Give it once." if name in known else suggest(key, keys)
                 context = {"key": key, "hint": hint}
                 raise PydanticCustomError("unknown_key", "unknown key. {hint}", context)
             known[name] = value
@@ -89,9 +90,12 @@ def _windows_path(value: re.Match[str]) -> str:
     return value[0]
 
 
-def validate(schema: type[TableT], data: dict[str, Any], source: object) -> TableT:
+def validate(
+    schema: type[TableT], data: dict[str, Any], source: object, context: object = None
+) -> TableT:
+    """Return the data as a table, whose validators are given the `context`."""
     try:
-        return schema.model_validate(data)
+        return schema.model_validate(data, context=context)
     except ValidationError as error:
         problems = (f"{source}: {_describe(problem)}" for problem in error.errors())
         raise BadInputError("\n".join(problems)) from None

@@ -7,6 +7,16 @@ from gateway.compat.changes import Changes, OldCall
 
 _MODULES = {
     "gateway.connections.historian.values": "gateway.compat.stand_ins.exports",
+    "gateway.connections.opcua.connection": "gateway.connections.signals.connection",
+    "gateway.connections.opcua.freshness": "gateway.connections.signals.freshness",
+    "gateway.connections.opcua.inspection": "gateway.connections.signals.inspection",
+    "gateway.connections.opcua.limit_tags": "gateway.connections.signals.limit_tags",
+    "gateway.connections.opcua.link": "gateway.connections.signals.link",
+    "gateway.connections.opcua.listening": "gateway.connections.signals.listening",
+    "gateway.connections.opcua.pacing": "gateway.connections.signals.pacing",
+    "gateway.connections.opcua.points": "gateway.connections.signals.points",
+    "gateway.connections.opcua.quality": "gateway.connections.signals.quality",
+    "gateway.connections.opcua.tag_clock": "gateway.connections.signals.tag_clock",
     "gateway.control.controllers": "gateway.control.mpc.controller",
     "gateway.control.estimation.stillness": "gateway.control.estimation.freezing",
     "gateway.control.estimation.tendency": "gateway.control.estimation.linearization",
@@ -22,6 +32,16 @@ _MODULES = {
 }
 
 _NAMES = {
+    "gateway.connections.opcua.link": {"OpcUaLink": "SiteLink"},
+    "gateway.connections.opcua.points": {
+        "find_nodes": "gateway.connections.opcua.nodes.find_nodes",
+        "is_writable": "gateway.connections.opcua.nodes.is_writable",
+        "type_of": "gateway.connections.opcua.nodes.type_of",
+    },
+    "gateway.connections.opcua.quality": {
+        "SERVER_HEALTH": "gateway.connections.opcua.health.SERVER_HEALTH",
+        "require_health": "gateway.connections.opcua.health.require_health",
+    },
     "gateway.control.controllers": {"AnyController": "Controller", "controller_for": "Controller"},
     "gateway.control.design.back_off": {"blur_of": "one_period_error"},
     "gateway.control.design.cases": {"pushes_at": "parameter_effects"},

@@ -154,7 +154,8 @@ class Gateway:
             self._estimator.forget_writes()
         if lapse.clock_step and self._memory:
             self._memory = self._memory.shifted(lapse.clock_step)
-        return reading, self._calendar.advance(reading, self._clock.pulse.rate)
+        calendar = self._calendar.advance(reading, self._clock.pulse.rate)
+        return self._output.modes.observe(reading, calendar.serviced), calendar
 
     async def _estimate(self, reading: Reading, calendar: CalendarView) -> Observation:
         """Estimate the state, and let the designs and any reconfiguration follow what is found."""
@@ -265,13 +266,18 @@ class Gateway:
         self._calendar.withdraw("The gateway is in shadow.")
 
     async def hand_over(self) -> None:
-        """Before a stop, replace a last move that could not stand until the DCS takes over."""
+        """Before a stop, replace a last move that could not stand, and give the loops back."""
         last = self._last_move
-        if last is None or self.handshake.authority is not Authority.CONTROL:
-            return
-        shed = OrderlyShed(self._plant, self._parts.link, self.journal, self._look, self._write)
+        if last and self.handshake.authority is Authority.CONTROL:
+            shed = OrderlyShed(self._plant, self._parts.link, self.journal, self._look, self._write)
+            with contextlib.suppress(LinkError):
+                await shed.leave(last.observation.situation, last.decision)
+        await self.release_loops()
+
+    async def release_loops(self) -> None:
+        """Put the DCS's loops back in their local mode. With no link, its watchdog will."""
         with contextlib.suppress(LinkError):
-            await shed.leave(last.observation.situation, last.decision)
+            await self._output.modes.release()
 
     async def _look(self) -> Observation | None:
         """Run a cycle up to its decision. Return None if another gateway has the plant."""

@@ -9,7 +9,7 @@ is the fact that a crew may be at work. A gateway in *shadow* writes nothing, an
 *shed* has left the loops to the DCS.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, Protocol, runtime_checkable
 
 from gateway.connections.store.alarm_list import AlarmList
@@ -24,7 +24,7 @@ from gateway.connections.store.records import (
     Window,
 )
 from gateway.model import Forecast, Limits, Outage, Reading, Standing, Variables
-from gateway.model.reading import LabResult
+from gateway.model.reading import Command, Handshakes, LabResult
 
 
 class PlantLink(Protocol):
@@ -61,6 +61,16 @@ class WaitingLink(Protocol):
 
     async def wait_until(self, due: float, soonest: float, has_news: Callable[[], bool]) -> None:
         """Return when `elapsed` is `due`, or from `soonest` on at news or a flipped permit."""
+
+
+@runtime_checkable
+class ModalLink(Protocol):
+    """A link to a DCS or a PLC whose loops have modes, or whose motors are pulsed."""
+
+    handshakes: Handshakes
+
+    async def command(self, command: Command, names: Collection[str]) -> dict[str, str]:
+        """Give some actuators a command, and return why any refused it."""
 
 
 class Store(Protocol):

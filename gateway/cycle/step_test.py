@@ -7,6 +7,7 @@ plant, and never to an actuator that is isolated for a crew. Each write passes t
 (`write/gate.py`).
 """
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -30,6 +31,7 @@ from gateway.cycle.record.positions import PositionLog
 from gateway.cycle.record.recorder import LEVEL_WITHOUT_REGION, storable
 from gateway.cycle.write.gate import Gate
 from gateway.cycle.write.handshake import Handshake
+from gateway.cycle.write.modes import Modes
 from gateway.model import Array, Mask, Plant, Reading, Situation, vector
 
 MODE = "step_test"
@@ -40,6 +42,8 @@ _AT_HOME = 1e-3
 """An input within this share of its range from its home is there, which allows for rounding."""
 _WINDOW_MARGIN_PERIODS = 2
 """Periods by which an input starts home early for a window: one to notice, and one to arrive."""
+_GRANT_PERIODS = 0.5
+"""The share of a period that a cycle may wait for the DCS to give it the loops."""
 _SPARE_PERIODS = 3
 """Further periods in which an input is sent home at the end, in case some writes are lost."""
 
@@ -93,6 +97,10 @@ class StepTest:
         self._handshake = Handshake(plant.period, policy, self._journal, lease)
         self._windows = WindowTracker(lockouts_for(plant, store, policy))
         self._gate = Gate(link, self._handshake, self._latest_out_by)
+        self._untested = [name for name, size in plant.inputs.named(plan.sizes).items() if not size]
+        self._modes = Modes(
+            policy, link, self._journal, self._handshake, self._gate, self._untested
+        )
         self._positions = PositionLog(plant, store)
         self._counter = _MoveCounter(len(plant.inputs))
         self._back_off: BackOff | None = None
@@ -144,7 +152,10 @@ class StepTest:
         """
         try:
             reading = await self._read()
-            return await self._move(reading, signs) if self._check_turn(reading) else None
+            if not self._check_turn(reading):
+                return None
+            serviced = self._windows.out_by(reading.time)
+            return await self._move(self._modes.observe(reading, serviced), signs)
         except LinkError as error:
             self._journal.watch("link", str(error))
             self._handshake.shed("the link to the plant is lost")
@@ -180,7 +191,6 @@ class StepTest:
             return False
         for window in ended:
             self._store.report(window, Status.DONE, None)
-        self._handshake.engage()
         return True
 
     def _latest_out_by(self, time: float) -> frozenset[str]:
@@ -224,13 +234,14 @@ class StepTest:
 
     async def _write(self, plant: Plant, wanted: Array, out: frozenset[str]) -> dict[str, float]:
         """Write the tested inputs that are in service, and return those that the DCS accepted."""
+        await self._modes.engage(plant.inputs, _GRANT_PERIODS * plant.period / self._pulse.rate)
         if self._handshake.authority is not Authority.CONTROL:
             return {}
-        untested = [name for name, size in plant.inputs.named(self._plan.sizes).items() if not size]
-        passage = await self._gate.write(wanted, plant.inputs, out.union(untested))
+        passage = await self._gate.write(wanted, plant.inputs, out.union(self._untested))
         if passage is None:
             return {}
         await self._gate.beat(passage)
+        await self._modes.request()
         return passage.written
 
     def _allowed_share(self, plant: Plant, reading: Reading, out: frozenset[str]) -> float:
@@ -303,5 +314,7 @@ class StepTest:
         for index in np.flatnonzero(self._is_away):
             text = f"{plant.inputs.names[index]} could not be put back to {self._home[index]:g}."
             self._journal.tell("step", text, "warning")
+        with contextlib.suppress(LinkError):
+            await self._modes.release()
         self._journal.watch("step test", "")
         self._journal.tell("authority", "Stopped.")

@@ -28,6 +28,9 @@ from gateway.control.mpc.goal import Goal
 from gateway.maintenance.verdicts.sighting import Sighting
 from gateway.model import Array, Configuration, Limits, Outage, Past, Plant, Reading, Situation
 
+NO_ACTUATOR = "no actuator is in service"
+"""The hindrance of a plant in which the gateway may move nothing."""
+
 
 @dataclass(frozen=True, eq=False)
 class CalendarView:

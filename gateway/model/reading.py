@@ -1,6 +1,8 @@
 """What a plant says about itself in one cycle, wherever it runs."""
 
+import math
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -29,6 +31,29 @@ class LabResult(NamedTuple):
     value: float
 
 
+class Command(Enum):
+    """A write to an actuator that is not a setpoint."""
+
+    TAKE = auto()
+    """Ask for a loop's remote mode."""
+    RELEASE = auto()
+    """Ask for its local mode."""
+    END_PULSE = auto()
+    """Set a motor's start and stop commands false."""
+
+
+@dataclass(frozen=True)
+class Handshakes:
+    """What a DCS expects of a gateway before it hands over its loops."""
+
+    by_request: frozenset[str] = frozenset()
+    """The loops whose remote mode is asked for."""
+    tracked: frozenset[str] = frozenset()
+    """The loops whose setpoint must be kept at their read-back while they are in a local mode."""
+    watchdog: float = math.inf
+    """The seconds without a heartbeat after which the DCS may have shed the loops."""
+
+
 @dataclass(frozen=True, eq=False)
 class Standing:
     """What decides whether a write may go ahead."""
@@ -46,6 +71,18 @@ class Standing:
     """How long it took to ask for this. A write that follows lands about that much after it."""
     switched_off: frozenset[str] = frozenset()
     """The inputs that the operator has taken out of control."""
+    local: frozenset[str] = frozenset()
+    """Those of the `denied` that are seen to be in a local mode of the DCS, which is no fault."""
+    requested: frozenset[str] = frozenset()
+    """The loops whose request tag asks for the remote mode."""
+    overruled: frozenset[str] = frozenset()
+    """The loops whose request tag asks for a mode that the gateway never writes."""
+    awaited: frozenset[str] = frozenset()
+    """Those of the `local` whose remote mode this gateway is asking for, and may yet be given."""
+    positions: Named = ()
+    """The read-backs of the loops whose setpoint tracks them. A bad one is NaN."""
+    pulsing: frozenset[str] = frozenset()
+    """The motors with a start or stop command that this gateway may have left standing."""
 
     @property
     def landing(self) -> float:

@@ -69,7 +69,7 @@ def set_up_logging(*, as_json: bool = False) -> None:
     for ours in ("gateway", "plant_sim"):
         logging.getLogger(ours).setLevel(logging.INFO)
     # We report their failures in our own words. Theirs carry tracebacks, and may quote a login.
-    for library in ("asyncua", "sqlalchemy", "psycopg"):
+    for library in ("asyncua", "pymodbus", "sqlalchemy", "psycopg"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
 
 

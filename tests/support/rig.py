@@ -51,16 +51,24 @@ disturbances.cold = {{ initial = 0 }}
 
 [inputs]
 {steam} = {{ min = 0, max = 1, initial = 0.5, offline = 0, max_rate = {rate} }}
-electric = {{ min = 0, max = 1, initial = 0.5, offline = 0 }}
+electric = {{ {electric} }}
 """  # noqa: E501
+ELECTRIC = "min = 0, max = 1, initial = 0.5, offline = 0"
+TAGS = """
+[tags]
+cold = "ns=2;s=cold"
+T = "ns=2;s=T"
+STEAM = "ns=2;s=steam"
+electric = "ns=2;s=electric"
+"""
 NODES = ("steam", "electric")
 ORIGIN = 1_900_000_000.0
 _VERDICTS = {}
 
 
-def heaters(plant="heaters", steam="steam", period=1.0):
+def heaters(plant="heaters", steam="steam", period=1.0, electric=ELECTRIC):
     scaled = {"lag": 2 * period, "margin": 4 * period, "rate": 0.5 / period}
-    return HEATERS.format(plant=plant, steam=steam, period=period, **scaled)
+    return HEATERS.format(plant=plant, steam=steam, period=period, electric=electric, **scaled)
 
 
 class Field:
@@ -143,8 +151,8 @@ def _remembering(judge):
 
 
 @functools.cache
-def _brains(steam):
-    planner = Planner(plant_from(tomllib.loads(heaters(steam=steam))).file)
+def _brains(steam, electric):
+    planner = Planner(plant_from(tomllib.loads(heaters(steam=steam, electric=electric))).file)
     host = ControllerHost(planner.plant.file, planner.solvers)
     planner.library(Conditions.nominal(planner.plant))
     return InlineWorker(planner), planner, InlineWorker(host), planner.first_design()
@@ -165,14 +173,11 @@ class Station:
         def new_lease():
             return Lease(database, plant.name, self.name, 3, time.monotonic)
 
-        lease, link = (
-            new_lease() if control else None,
-            _Link(rig.field, plant.inputs.names, rig.readbacks),
-        )
+        lease, link = new_lease() if control else None, rig.link_to(site)
         rig.starting = self._jobs = []
         spool = self._stack.enter_context(open_spool(site))
         self._store = BackgroundStore(site, database, spool, lease).__enter__()
-        worker, _, host, design = _brains(rig.steam)
+        worker, _, host, design = _brains(rig.steam, rig.electric)
         parts = Parts(
             link,
             self._store,
@@ -203,6 +208,7 @@ class Station:
         self.work()
 
     def stop(self):
+        self._rig.loop.run_until_complete(self.gateway.release_loops())
         getattr(self.gateway, "stop", lambda: None)()
         self._rig.starting = []
         self._store.__exit__()
@@ -227,6 +233,8 @@ class Station:
 
 
 class Rig:
+    electric, tags = ELECTRIC, TAGS
+
     def __init__(self, folder, database=None, hand_back=None, readbacks=True, policy=""):
         self.folder, self.field, self.readbacks = Path(folder).resolve(), Field(), readbacks
         self.url = database or f"sqlite:///{self.folder.as_posix()}/site.db"
@@ -287,12 +295,17 @@ class Rig:
                 station.work("_renew", "renew")
                 station.step()
 
+    def link_to(self, site):
+        return _Link(self.field, site.plant.inputs.names, self.readbacks)
+
     def node(self, name):
         return "steam" if name in ("steam", "vapour") else name
 
     def write_site(self, folder):
         folder.mkdir(exist_ok=True)
-        return _site(folder, self.plant, self.steam, self.url, self._policy)
+        return _site(
+            folder, self.plant, self.steam, self.url, self._policy, self.electric, self.tags
+        )
 
     @property
     def site(self):
@@ -301,7 +314,7 @@ class Rig:
     @contextlib.contextmanager
     def bookings(self, who="the planner"):
         with Database(site := self.site) as database:
-            bookings = Bookings(site, database, who, _brains(self.steam)[1])
+            bookings = Bookings(site, database, who, _brains(self.steam, self.electric)[1])
             bookings._knowledge.clock_offset = 0.0
             yield bookings
 
@@ -324,12 +337,11 @@ def _empty_database():
 
 
 @functools.lru_cache(maxsize=8)
-def _site(folder, plant, steam, url, policy):
-    (folder / "plant.toml").write_text(heaters(plant, steam))
+def _site(folder, plant, steam, url, policy, electric=ELECTRIC, tags=TAGS):
+    (folder / "plant.toml").write_text(heaters(plant, steam, electric=electric))
     (folder / "site.toml").write_text(
         f'plant = "plant.toml"\ndatabase = "{url}"\n'
         f"[policy]\nlease = 3\nresume_cycles = 1\n{policy}\n"
-        f'[tags]\ncold = "ns=2;s=cold"\nT = "ns=2;s=T"\n'
-        f'{steam} = "ns=2;s=steam"\nelectric = "ns=2;s=electric"\n'
+        f"{tags.replace('STEAM', steam)}"
     )
     return load_site(folder / "site.toml")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import contextlib
 import logging
 import stat
 from dataclasses import asdict, astuple, replace
@@ -11,13 +12,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gateway.base.errors import BadInputError
+from gateway.base.errors import BadInputError, LinkError
 from gateway.base.outfile import replacing
 from gateway.cli.options import JsonOption
 from gateway.views.terminal import print_json, print_table
 
 if TYPE_CHECKING:
     from gateway.connections.site.drafting import Variable
+    from gateway.connections.site.site import Site
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +61,6 @@ def browse(
 ) -> None:
     """List a server's tags, and draft a site file from them."""
     from gateway.connections.opcua import browse as browsing
-    from gateway.connections.opcua.session import Session
     from gateway.connections.site.drafting import draft_site
     from gateway.connections.site.node_id import visibly
     from gateway.connections.site.site import load_site, open_site
@@ -70,12 +71,13 @@ def browse(
     if draft and by_url and not plant:
         raise BadInputError("--draft: with a URL, name the plant with --plant.")
     site = open_site(server, plant) if by_url else load_site(server, tags_needed=False)
+    if site.file.modbus:
+        raise BadInputError(
+            f"{site.path}: Modbus has no list of tags to browse. "
+            "Take the addresses from the PLC's program, and try them with `lempc check`."
+        )
 
-    async def walk() -> tuple[list[Variable], bool]:
-        async with Session(site) as session:
-            return await browsing.browse(session, browsing.MAX_NODES, folder, pattern)
-
-    variables, complete = asyncio.run(walk())
+    variables, complete = asyncio.run(_walk(site, folder, pattern))
     if not complete:
         log.warning(
             "The server has more than %d nodes. Only those nearest the top are listed. "
@@ -88,7 +90,7 @@ def browse(
         print_json([asdict(variable) for variable in variables])
     else:
         rows = (astuple(replace(each, node=visibly(each.node))) for each in variables)
-        print_table(("path", "node", "type", "writable", "value"), rows)
+        print_table(("path", "node", "type", "writable", "value", "unit", "range"), rows)
     if draft:
         text = draft_site(site, variables, draft.resolve().parent, from_url=by_url)
         with replacing(draft) as file:
@@ -99,3 +101,19 @@ def browse(
         log.info(
             "Drafted %s. Check every tag and its units, and then run: lempc check %s", draft, draft
         )
+
+
+async def _walk(site: Site, folder: str, pattern: str) -> tuple[list[Variable], bool]:
+    """Browse the first of a site's servers that answers."""
+    from gateway.connections.opcua import browse as browsing
+    from gateway.connections.opcua.session import Session
+
+    async def walk_on(server: Site) -> tuple[list[Variable], bool]:
+        async with Session(server) as session:
+            return await browsing.browse(session, browsing.MAX_NODES, folder, pattern)
+
+    *others, last = site.servers
+    for each in others:
+        with contextlib.suppress(LinkError):
+            return await walk_on(each)
+    return await walk_on(last)

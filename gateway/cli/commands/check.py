@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gateway.base.errors import GatewayError
+from gateway.base.errors import GatewayError, LinkError
 from gateway.views.terminal import print_table
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ def check(
             log.warning("%s", warning)
         for destination in destinations(site):
             print(f"Notices go to {destination.name}.")
-        asyncio.run(_check_tags(site, listen))
+        asyncio.run(_check_servers(site, listen))
     else:
         _describe(load_plant(file))
 
@@ -80,33 +80,56 @@ def _describe(plant: Plant) -> None:
         print(f"Note: {warning}")
 
 
-async def _check_tags(site: Site, listen: float | None) -> None:
-    from gateway.connections.opcua.inspection import inspect_tags
-    from gateway.connections.opcua.listening import sensor_noise
-    from gateway.connections.opcua.points import Role, refuse_unfit
-    from gateway.connections.opcua.session import Session
+async def _check_servers(site: Site, listen: float | None) -> None:
+    """Check the tags on each server. One of a redundant pair may well be standing by."""
+    unusable = []
+    for server in site.servers:
+        try:
+            await _check_tags(server, listen)
+        except LinkError as error:
+            unusable.append(str(error))
+    if len(unusable) == len(site.servers):
+        raise LinkError("\n".join(unusable))
+    for why in unusable:
+        log.warning("The tags of one server of the pair were not checked. %s", why)
 
-    async with Session(site) as session:
+
+async def _check_tags(site: Site, listen: float | None) -> None:
+    from gateway.connections.signals.inspection import computed_values, inspect_tags
+    from gateway.connections.signals.listening import sensor_noise
+    from gateway.connections.signals.points import refuse_unfit
+    from gateway.connections.signals.sessions import new_session
+    from gateway.connections.site.roles import Role
+
+    session = new_session(site)
+    await session.open()
+    try:
         reports = await inspect_tags(session, site)
-        measurements = (r.point for r in reports if r.point.role is Role.MEASUREMENT)
+        points = [report.point for report in reports]
         sensors = [
-            point for point in measurements if point.name in site.plant.file.process_variables
+            point
+            for point in points
+            if point.role is Role.MEASUREMENT
+            and point.name in site.plant.file.process_variables
+            and not point.term
         ]
         is_sound = all(report.quality == "Good" for report in reports)
         noise = await sensor_noise(session, site, sensors, listen) if is_sound else {}
-    print_table(
-        ("key", "node", "type", "access", "quality", "value", "in the model"),
-        (
-            (r.point.key, r.point.address, r.type, r.access, r.quality, r.value, r.model_value)
-            for r in reports
-        ),
-    )
-    refuse_unfit((report.point for report in reports), site, writing=True)
-    if bad := [
-        f"{report.point.key} ({report.quality})" for report in reports if report.quality != "Good"
-    ]:
+    finally:
+        await session.close()
+    rows: list[tuple[object, ...]] = [
+        (r.point.key, r.point.signal, r.type, r.access, r.quality, r.value, r.range, r.model_value)
+        for r in reports
+    ]
+    for name, (quality, value) in computed_values(site, points).items():
+        kind = "a formula" if site.tags[name].of else "a constant"
+        rows.append((f"tags.{name}", kind, "", "", quality, "", "", value))
+    titles = ("key", "node", "type", "access", "quality", "value", "range", "in the model")
+    print_table(titles, rows)
+    refuse_unfit(points, site, writing=True)
+    if bad := [f"{key} ({quality})" for key, _, _, _, quality, *_ in rows if quality != "Good"]:
         raise GatewayError(f"The tags exist, but these have no good value now: {', '.join(bad)}.")
-    print(f"All {len(reports)} tags on {site.file.opcua.endpoint} are good.")
+    print(f"All {len(reports)} tags on {site.endpoint} are good.")
     print_noise(site.plant, noise)
     if listen != 0 and (still := [name for name, found in noise.items() if found is None]):
         print(f"Too few changes to tell the noise of {', '.join(still)}. Try --listen 120.")

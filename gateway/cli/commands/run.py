@@ -36,7 +36,7 @@ def run(
     console: ConsoleOption = None,
     no_console: NoConsoleOption = False,
 ) -> None:
-    """Run the gateway against an OPC UA server."""
+    """Run the gateway against a plant, over OPC UA or Modbus."""
     set_up_logging(as_json=json_logs)
     with stoppable():
         from gateway.assembly.live import run_site

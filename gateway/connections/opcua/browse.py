@@ -9,8 +9,8 @@ from asyncua import ua
 
 from gateway.base.errors import BadInputError, GatewayError, suggest
 from gateway.connections.opcua.children import children_of
+from gateway.connections.opcua.nodes import ATTRIBUTES, find_nodes, is_writable, type_of
 from gateway.connections.opcua.numbers import fault_of
-from gateway.connections.opcua.points import find_nodes, is_writable, type_of
 from gateway.connections.opcua.session import Session
 from gateway.connections.site.drafting import Variable
 from gateway.connections.site.node_id import NodeAddress
@@ -63,6 +63,8 @@ def describe(data: ua.DataValue) -> str:
     value = data.Value.Value if data.Value else None
     if value is None:
         return fault_of(data)
+    if isinstance(value, ua.LocalizedText):
+        value = value.Text
     return f"{value:.6g}" if isinstance(value, float) else str(value)[:40]
 
 
@@ -112,8 +114,8 @@ def _matches(pattern: str, *texts: str) -> bool:
 async def _variables(
     session: Session, nodes: Sequence[ua.NodeId], paths: Sequence[str]
 ) -> list[Variable]:
-    attributes = ua.AttributeIds.Value, ua.AttributeIds.DataType, ua.AttributeIds.UserAccessLevel
-    columns = [await session.read(nodes, attribute) for attribute in attributes]
+    columns = [await session.read(nodes, attribute) for attribute in ATTRIBUTES]
+    scales = await session.engineering(nodes)
     variables = [
         Variable(
             path,
@@ -121,8 +123,12 @@ async def _variables(
             getattr(type_of(value, kind), "name", "?"),
             is_writable(access),
             describe(value),
+            scale.unit,
+            scale.range,
         )
-        for node, path, value, kind, access in zip(nodes, paths, *columns, strict=True)
+        for node, path, scale, value, kind, access in zip(
+            nodes, paths, scales, *columns, strict=True
+        )
     ]
     return sorted(variables, key=lambda variable: variable.path)
 

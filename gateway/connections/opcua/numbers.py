@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 from asyncua import ua
 
-from gateway.connections.site.site_file import Tag
+from gateway.connections.site.tag import Tag
 
 _Type = ua.VariantType
 INTEGER_RANGES = {

@@ -39,6 +39,7 @@ class Nodes:
     def __init__(self, server: Server) -> None:
         self._server = server
         self._nodes: dict[str, tuple[ua.NodeId, ua.VariantType]] = {}
+        self._writable: dict[ua.NodeId, str] = {}
 
     async def register(self, namespace: str) -> None:
         self._namespace = await self._server.register_namespace(namespace)
@@ -54,16 +55,25 @@ class Nodes:
         kind: ua.VariantType,
         *,
         writable: bool = False,
+        node_id: ua.NodeId | None = None,
     ) -> Node:
-        node = await parent.add_variable(*self._names(name), value, kind)
+        """Add a variable. Its id is its name in our namespace, unless a `node_id` is given."""
+        own_id, browse_name = self._names(name)
+        node = await parent.add_variable(node_id or own_id, browse_name, value, kind)
         await node.set_writable(writable)
         self._nodes[name] = node.nodeid, kind
+        if writable:
+            self._writable[node.nodeid] = name
         return node
 
     def get(self, name: str) -> Any:
         """The value, or None if a client wrote one with a bad status."""
-        variant = self._server.read_attribute_value(self._nodes[name][0]).Value
+        variant = self.read(name).Value
         return variant.Value if variant else None
+
+    def read(self, name: str) -> ua.DataValue:
+        """Return the value with its status."""
+        return self._server.read_attribute_value(self._nodes[name][0])
 
     async def publish(self, values: Mapping[str, Any], status: int = ua.StatusCodes.Good) -> None:
         now = datetime.now(UTC)

@@ -8,10 +8,15 @@ from typing import Any
 from asyncua import Client, ua
 
 from gateway.base.errors import GatewayError, LinkError
+from gateway.connections.channel import LONGEST_SILENCE, Element, Engineering, Found
 from gateway.connections.opcua.batching import Batchers
 from gateway.connections.opcua.diagnosis import Stage, diagnose
+from gateway.connections.opcua.engineering import engineering_of
+from gateway.connections.opcua.health import SERVER_HEALTH, require_health
+from gateway.connections.opcua.nodes import describe_nodes
 from gateway.connections.opcua.security import Expiry, expiries, secure
 from gateway.connections.site.node_id import NodeAddress
+from gateway.connections.site.signal import Signal
 from gateway.connections.site.site import Site
 
 SERVER_TIME = ua.NodeId(ua.ObjectIds.Server_ServerStatus_CurrentTime)
@@ -19,17 +24,15 @@ _SHORTEST_SESSION = 15.0
 """Seconds. Short, because a PLC has few sessions and keeps an abandoned one this long."""
 _READS_PER_TIMEOUT = 3
 """The keep-alive reads within a session's time-out, so that one slow answer does not end it."""
-_LONGEST_SILENCE = _SHORTEST_SESSION / _READS_PER_TIMEOUT
-"""The most seconds between two keep-alive reads, however long a time-out the server grants.
-
-A link that dies silently shows only when a read fails. At a long period the next cycle may be an
-hour away, and "safe to isolate" must be withdrawn within seconds.
-"""
 _NEVER = 1e9
 """An interval in seconds that turns off asyncua's own keep-alive."""
 
 
 class Session:
+    """The `Channel` of a site that has an `[opcua]` table."""
+
+    vitals: Sequence[ua.NodeId] = (SERVER_TIME, *SERVER_HEALTH)
+
     def __init__(self, site: Site, batchers: Batchers | None = None) -> None:
         self._site, self._settings = site, site.file.opcua
         # asyncua's own keep-alive allows an answer only as long as its interval, so ours is used.
@@ -92,6 +95,17 @@ class Session:
             return ua.NodeId(address.identifier, namespace)
         return ua.NodeId(address.identifier, uris.index(namespace)) if namespace in uris else None
 
+    async def find(self, signals: Sequence[Signal]) -> list[Found]:
+        return await describe_nodes(self, signals)
+
+    async def engineering(self, nodes: Sequence[ua.NodeId]) -> list[Engineering]:
+        return await engineering_of(self, nodes)
+
+    def vouch(self, vitals: Sequence[ua.DataValue]) -> ua.DataValue:
+        server_time, *health = vitals
+        require_health(self._site, health)
+        return server_time
+
     async def read(
         self, nodes: Sequence[ua.NodeId], attribute: ua.AttributeIds = ua.AttributeIds.Value
     ) -> list[ua.DataValue]:
@@ -100,7 +114,7 @@ class Session:
         async def call(batch: Sequence[ua.NodeId]) -> list[ua.DataValue]:
             request = ua.ReadParameters(TimestampsToReturn=ua.TimestampsToReturn.Both)
             request.NodesToRead = [
-                ua.ReadValueId(NodeId=node, AttributeId=attribute) for node in batch
+                ua.ReadValueId(**_target(node), AttributeId=attribute) for node in batch
             ]
             async with self.bounded():
                 return await self.client.uaclient.read(request) or []
@@ -115,7 +129,7 @@ class Session:
             request = ua.WriteParameters()
             request.NodesToWrite = [
                 ua.WriteValue(
-                    NodeId=node,
+                    **_target(node),
                     AttributeId=ua.AttributeIds.Value,
                     Value=ua.DataValue(value, StatusCode=None),
                 )
@@ -159,15 +173,22 @@ class Session:
         By now `session_timeout` is the one that the server granted, which may be far shorter than
         the one that we asked for.
         """
-        silence = min(self.client.session_timeout / 1000 / _READS_PER_TIMEOUT, _LONGEST_SILENCE)
+        silence = min(self.client.session_timeout / 1000 / _READS_PER_TIMEOUT, LONGEST_SILENCE)
         with contextlib.suppress(LinkError):
             while True:
-                await asyncio.sleep(silence if silence > 0 else _LONGEST_SILENCE)
+                await asyncio.sleep(silence if silence > 0 else LONGEST_SILENCE)
                 await self.read([SERVER_TIME])
         self.ended.set()
 
     async def _note_loss(self, _: Exception) -> None:
         self.ended.set()
+
+
+def _target(node: ua.NodeId | Element) -> dict[str, Any]:
+    """Return the fields by which a read or a write names a node, or one element of its array."""
+    if isinstance(node, Element):
+        return {"NodeId": node.node, "IndexRange": str(node.place)}
+    return {"NodeId": node}
 
 
 @contextlib.contextmanager

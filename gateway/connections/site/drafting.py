@@ -10,7 +10,7 @@ from typing import Any
 from gateway.base.bundled import example_names
 from gateway.base.toml_writer import entry
 from gateway.base.tomlfile import fold_key, read_toml
-from gateway.connections.site.simulator_names import simulator_tags
+from gateway.connections.site.simulator_names import tagged_names
 from gateway.connections.site.site import Site
 from gateway.model.plant import USABLE_MARGIN
 
@@ -39,6 +39,9 @@ class Variable:
     type: str
     writable: bool
     value: str
+    unit: str = ""
+    range: str = ""
+    """The ends of the server's own range for it, in words."""
 
     @property
     def words(self) -> set[str]:
@@ -71,6 +74,18 @@ def draft_site(
     return "\n".join(lines) + "\n"
 
 
+def settings_in(site: Site, folder: Path) -> Settings:
+    """Return what a site's file says, with its paths as they would be written in `folder`."""
+    given = _given(site, from_url=False)
+    return _moved(site, _filled(given, {site.file.protocol: _own_folders(site)}), folder)
+
+
+def _own_folders(site: Site) -> Settings:
+    """Return the folder of certificates, which is otherwise found beside the site file."""
+    is_secured = not site.file.modbus and site.file.opcua.security != "none"
+    return {"pki": site.file.opcua.pki} if is_secured else {}
+
+
 def _given(site: Site, from_url: bool) -> Settings:
     """Return what the site's file says, or what was said of a site that is only a URL."""
     if from_url or not site.path.is_file():
@@ -86,7 +101,7 @@ def _folded(table: Settings) -> Settings:
 
 
 def _recommended(site: Site, variables: Sequence[Variable]) -> Settings:
-    opcua = {"pki": site.file.opcua.pki} if site.file.opcua.security != "none" else {}
+    opcua = _own_folders(site)
     for key, fitting in (
         ("heartbeat", [each for each in variables if "heartbeat" in each.words and each.writable]),
         ("clock", [each for each in variables if each.node.endswith(";s=Plant.Time")]),
@@ -153,7 +168,7 @@ def _setting_line(key: str, value: object) -> str:
 
 def _tag_lines(site: Site, former: Settings, variables: Sequence[Variable]) -> Iterator[str]:
     """A tag keeps its other keys, such as a scale. Any node that is replaced stays as a comment."""
-    needed = simulator_tags(site.plant)
+    needed = tagged_names(site.plant)
     for name in dict.fromkeys([*needed, *former]):
         old = former.get(name, "")
         kept = _folded(old) if isinstance(old, dict) else {"node": old} if old else {}

@@ -27,7 +27,10 @@ def plant_schema() -> Schema:
 
 def site_schema() -> Schema:
     schema = table_schema(SiteFile, "Site file")
-    schema["$defs"]["Tag"]["type"] = ["object", "string"]
+    tag = schema["$defs"]["Tag"]
+    tag["type"] = ["object", "string", "number"]
+    tag["anyOf"] = [{"required": [key]} for key in ("node", "value", "start")]
+    tag["properties"]["node"] = {"anyOf": [{"type": "string"}, {"$ref": "#/$defs/Signal"}]}
     return schema
 
 

@@ -1,7 +1,8 @@
 """A site file, checked against its plant."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -12,7 +13,11 @@ from gateway.base.textfile import read_text
 from gateway.base.tomlfile import read_toml, validate
 from gateway.connections.site import simulator_names
 from gateway.connections.site.node_id import NodeAddress
-from gateway.connections.site.site_file import SiteFile, Tag
+from gateway.connections.site.roles import Role, Use, uses_in
+from gateway.connections.site.signal import Address, Heartbeat, Signal, protocol_of
+from gateway.connections.site.site_file import SiteFile
+from gateway.connections.site.tag import Tag
+from gateway.connections.site.tag_checks import address_problems, tag_problems
 from gateway.model import Plant, load_plant
 from gateway.model.moving_limits import moving_limits
 
@@ -23,8 +28,37 @@ class Site:
     file: SiteFile
     plant: Plant
     tags: dict[str, Tag]
-    heartbeat: NodeAddress | None
-    clock: NodeAddress | None
+    heartbeat: Address | Heartbeat | None
+    clock: Address | None
+
+    @property
+    def endpoint(self) -> str:
+        """The URL of the plant's server, or of the first of a redundant pair."""
+        return self.file.server.endpoint
+
+    @property
+    def servers(self) -> list["Site"]:
+        """The site on each server of a redundant pair, as if that were the only one."""
+        server, sites = self.file.server, []
+        for endpoint in (server.endpoint, *server.partners):
+            alone = server.model_copy(update={"endpoint": endpoint, "partners": ()})
+            sites.append(
+                replace(self, file=self.file.model_copy(update={self.file.protocol: alone}))
+            )
+        return sites
+
+    @property
+    def uses(self) -> list[Use]:
+        """Every signal that the site reads or writes."""
+        own = {Role.CLOCK: self.clock, Role.HEARTBEAT: self.heartbeat}
+        uses = [Use("", role, Signal.of(source)) for role, source in own.items() if source]
+        return [*uses, *uses_in(self.tags, self.plant.inputs.names)]
+
+    @property
+    def device(self) -> str:
+        """What an isolation's addresses belong to: the endpoint, and over Modbus the unit too."""
+        modbus = self.file.modbus
+        return f"{self.endpoint}/{modbus.unit}" if modbus else self.endpoint
 
     @property
     def folder(self) -> Path:
@@ -48,7 +82,10 @@ class Site:
 
     @property
     def setpoint_nodes(self) -> dict[str, str]:
-        return {name: str(self.tags[name].node) for name in self.plant.inputs.names}
+        """By input, the address by which an isolation knows it: its setpoint's, or its start's."""
+        commands = (use for use in self.uses if use.role in (Role.SETPOINT, Role.START))
+        places = {use.name: use.signal.place for use in commands}
+        return {name: places[name] for name in self.plant.inputs.names}
 
     @property
     def unguarded(self) -> list[str]:
@@ -62,7 +99,14 @@ class Site:
         ]
 
     def writes_to(self, endpoint: str, node: str) -> bool:
-        return endpoint == self.file.opcua.endpoint and node in self.setpoint_nodes.values()
+        """Return whether an input is at that address of a `device`, on either server of a pair."""
+        is_ours = any(endpoint == server.device for server in self.servers)
+        return is_ours and node in self.setpoint_nodes.values()
+
+    def refuse(self, problems: Iterable[str]) -> None:
+        """Raise `BadInputError` if there are problems, with the site file's name before each."""
+        if lines := [f"{self.path}: {problem}" for problem in problems]:
+            raise BadInputError("\n".join(lines))
 
     def with_policy(self, plant: Plant) -> Plant:
         """A plant as it runs here."""
@@ -94,6 +138,7 @@ def is_site_file(reference: str) -> bool:
     return {"states", "outputs", "extends"}.isdisjoint(data) and not {
         "plant",
         "opcua",
+        "modbus",
         "tags",
     }.isdisjoint(data)
 
@@ -108,7 +153,7 @@ def load_site(reference: str | Path, *, tags_needed: bool = True) -> Site:
         )
     if not tags_needed:
         data.pop("tags", None)
-    return _site_from(validate(SiteFile, data, path), path)
+    return _site_from(validate(SiteFile, data, path, protocol_of(data)), path)
 
 
 def open_site(endpoint: str, plant: str | None) -> Site:
@@ -125,14 +170,19 @@ def _site_from(file: SiteFile, path: Path) -> Site:
     for group in file.cluster.workers.keys() - plant.groups.keys() if file.cluster else ():
         hint = suggest(group, plant.groups)
         raise BadInputError(f"{path}: cluster.workers.{group}: there is no such group. {hint}")
-    heartbeat, clock = file.opcua.heartbeat, file.opcua.clock
-    if file.tags is None:
+    heartbeat, clock = file.server.heartbeat, file.opcua.clock
+    if file.tags is not None:
+        site = Site(path, file, plant, file.tags, heartbeat, clock)
+        site.refuse(tag_problems(plant, file.tags))
+        site.refuse(address_problems(site.uses, file.protocol))
+        return site
+    if file.modbus:
+        heartbeat = heartbeat or simulator_names.registers(plant)[simulator_names.HEARTBEAT]
+    else:
         heartbeat = heartbeat or NodeAddress.parse(simulator_names.node(simulator_names.HEARTBEAT))
         clock = clock or NodeAddress.parse(simulator_names.node(simulator_names.CLOCK))
-        return Site(path, file, plant, simulator_names.simulator_tags(plant), heartbeat, clock)
-    if problems := _tag_problems(plant, file.tags):
-        raise BadInputError("\n".join(f"{path}: {problem}" for problem in problems))
-    return Site(path, file, plant, file.tags, heartbeat, clock)
+    tags = simulator_names.simulator_tags(plant, over_modbus=bool(file.modbus))
+    return Site(path, file, plant, tags, heartbeat, clock)
 
 
 def _with_policy(plant: Plant, file: SiteFile) -> Plant:
@@ -140,33 +190,3 @@ def _with_policy(plant: Plant, file: SiteFile) -> Plant:
         return plant
     control = plant.file.control.model_copy(update={"ready_margin": margin})
     return Plant(plant.file.model_copy(update={"control": control}))
-
-
-def _tag_problems(plant: Plant, tags: dict[str, Tag]) -> list[str]:
-    needed, problems = list(simulator_names.simulator_tags(plant)), []
-    written: dict[tuple[object, ...], str] = {}
-    for name, tag in tags.items():
-        if name in plant.inputs.names:
-            node = tag.node
-            first = written.setdefault((node.namespace, node.identifier, node.padding), name)
-            if first != name:
-                problems.append(f"tags.{name}: {first} is written to the same node. Correct one.")
-        elif name not in needed and name in plant.variable_names:
-            problems.append(
-                f"tags.{name}: the plant file says measured = false. Remove one of them."
-            )
-        elif name not in needed:
-            problems.append(
-                f"tags.{name}: {plant.name} has no such variable. {suggest(name, needed)}"
-            )
-        elif tag.readback or tag.permit:
-            problems.append(f"tags.{name}: only an input has a readback or a permit. Remove it.")
-        elif tag.windup or (tag.enabled and name in plant.disturbances.names):
-            problems.append(
-                f"tags.{name}: only an input has windup, and no disturbance has enabled. Remove it."
-            )
-    if not problems and (missing := [name for name in needed if name not in tags]):
-        problems.append(
-            f"tags: lacks {', '.join(missing)}. Every measurement and input needs a node."
-        )
-    return problems

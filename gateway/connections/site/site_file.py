@@ -1,31 +1,55 @@
 """The tables and keys of a site file."""
 
+import contextlib
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, Field, PlainValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
+from pydantic.json_schema import SkipJsonSchema
 
 from gateway.base.errors import BadInputError
-from gateway.base.tomlfile import AnyCase, NotBoolean, Number, Positive, Table
+from gateway.base.tomlfile import AnyCase, Positive, Table, fold_key
 from gateway.base.zones import find_zone
-from gateway.connections.site.node_id import NodeAddress
+from gateway.connections.site.signal import Beat, Count, Node
+from gateway.connections.site.tag import Tag, TakenAs
 
 DEFAULT_ENDPOINT = "opc.tcp://127.0.0.1:4840"
+_MODBUS_ENDPOINT = "tcp://127.0.0.1:502"
+_ONE_OR_SEVERAL = WithJsonSchema({"type": ["string", "array"], "items": {"type": "string"}})
 
 
 def check_endpoint(url: str) -> str:
     """The URL with its scheme in lower case and its port filled in."""
     if "@" in url:
         raise ValueError("must not hold a login. Use username and password_env.")
-    try:
+    return _complete(url, "an OPC UA", DEFAULT_ENDPOINT)
+
+
+def check_modbus_endpoint(url: str) -> str:
+    """Return a Modbus URL with its scheme in lower case and its port filled in."""
+    if "@" in url:
+        raise ValueError("must not hold a login. Modbus has none, so remove it.")
+    return _complete(url.strip().rstrip("/"), "a Modbus", _MODBUS_ENDPOINT)
+
+
+def _complete(url: str, protocol: str, example: str) -> str:
+    """Return a URL that has the example's scheme, with the example's port if it has none."""
+    usual = urlsplit(example)
+    with contextlib.suppress(ValueError):
         parts = urlsplit(url.strip())
-        if parts.scheme == "opc.tcp" and parts.hostname:
-            netloc = parts.netloc if parts.port is not None else f"{parts.netloc.rstrip(':')}:4840"
-            return parts._replace(netloc=netloc).geturl()
-    except ValueError:
-        pass
-    raise ValueError(f"'{url}' is not an OPC UA endpoint. Write it like {DEFAULT_ENDPOINT}.")
+        if parts.scheme == usual.scheme and parts.hostname:
+            with_port = f"{parts.netloc.rstrip(':')}:{usual.port}"
+            return parts._replace(netloc=with_port if parts.port is None else parts.netloc).geturl()
+    raise ValueError(f"'{url}' is not {protocol} endpoint. Write it like {example}.")
 
 
 def _zone(name: object) -> ZoneInfo:
@@ -43,48 +67,56 @@ def _urls(value: object) -> tuple[str, ...]:
     return tuple(url.strip() for url in urls)
 
 
-Node = Annotated[
-    NodeAddress,
-    PlainValidator(lambda text: NodeAddress.parse(str(text)), json_schema_input_type=str),
-]
-Count = Annotated[int, NotBoolean, Field(ge=0)]
-TakenAs = Annotated[Literal["bad", "good"], AnyCase]
+class Server(Table):
+    """What the table of either protocol has. Its `endpoint` may list a redundant pair."""
 
-
-class Tag(Table):
-    node: Node
-    scale: Number = 1.0
-    offset: Number = 0.0
-    readback: Node | None = None
-    permit: Node | None = None
-    low: Node | None = None
-    high: Node | None = None
-    enabled: Node | None = None
-    windup: Node | None = None
-    max_age: Positive | None = None
-    critical: bool = True
-    age_by: Annotated[Literal["server", "source"], AnyCase] = "server"
-    overridden: TakenAs | None = None
-    limited: TakenAs | None = None
-
-    @model_validator(mode="wrap")
-    @classmethod
-    def _from_node_alone(cls, data: Any, handler: Any) -> Any:
-        return handler({"node": data} if isinstance(data, str) else data)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.scale == 0:
-            raise ValueError("scale cannot be 0. The model's value is scale * tag value + offset.")
-        return self
-
-
-class OpcUa(Table):
-    endpoint: Annotated[str, AfterValidator(check_endpoint)] = DEFAULT_ENDPOINT
-    security: Annotated[Literal["none", "sign", "sign_and_encrypt"], AnyCase] = "sign_and_encrypt"
-    heartbeat: Node | None = None
-    clock: Node | None = None
+    endpoint: Annotated[str, _ONE_OR_SEVERAL]
+    """The first that is listed."""
+    partners: SkipJsonSchema[tuple[str, ...]] = ()
+    """The others that are listed."""
+    heartbeat: Beat | None = None
     timeout: Positive = 4.0
+
+    @staticmethod
+    def check_url(url: str) -> str:
+        """Return an endpoint in full, or raise `ValueError` if it is not of the protocol."""
+        raise NotImplementedError
+
+    @model_validator(mode="before")
+    @classmethod
+    def _split_endpoints(cls, data: Any) -> Any:
+        for key, urls in data.items() if isinstance(data, dict) else ():
+            if fold_key(key) == "endpoint" and isinstance(urls, list):
+                return data | {"partners": [str(url) for url in urls[1:]]}
+        return data
+
+    @field_validator("endpoint", mode="before")
+    @classmethod
+    def _first_endpoint(cls, given: object) -> str:
+        urls = [cls.check_url(str(url)) for url in (given if isinstance(given, list) else [given])]
+        if not urls or len(set(urls)) < len(urls):
+            raise ValueError("should list each server of the pair once.")
+        return urls[0]
+
+    @field_validator("partners")
+    @classmethod
+    def _other_endpoints(cls, urls: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+        # A mistake in any of them has been told under the user's own key.
+        return tuple(map(cls.check_url, urls)) if "endpoint" in info.data else ()
+
+
+class Modbus(Server):
+    check_url = staticmethod(check_modbus_endpoint)
+    unit: Annotated[Count, Field(le=255)] = 1
+    word_order: Annotated[Literal["big", "little"], AnyCase] = "big"
+    """Whether the first register of a wider value is its high word, or its low one."""
+
+
+class OpcUa(Server):
+    check_url = staticmethod(check_endpoint)
+    endpoint: Annotated[str, _ONE_OR_SEVERAL] = DEFAULT_ENDPOINT
+    security: Annotated[Literal["none", "sign", "sign_and_encrypt"], AnyCase] = "sign_and_encrypt"
+    clock: Node | None = None
     pki: str = "pki"
     username: str | None = None
     password_env: str | None = None
@@ -186,6 +218,7 @@ class SiteFile(Table):
     state_folder: str | None = None
     forecast: str | None = None
     opcua: OpcUa = OpcUa()
+    modbus: Modbus | None = None
     policy: Policy = Policy()
     console: Console = Console()
     status_server: StatusServer | None = None
@@ -193,3 +226,20 @@ class SiteFile(Table):
     history: Retention = Retention()
     notify: Notify = Notify()
     tags: dict[str, Tag] | None = None
+
+    @property
+    def protocol(self) -> Literal["opcua", "modbus"]:
+        """The name of the table that says where the plant is."""
+        return "modbus" if self.modbus else "opcua"
+
+    @property
+    def server(self) -> Server:
+        """The table that says where the plant is."""
+        return self.modbus or self.opcua
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_two_protocols(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("modbus") is not None and "opcua" in data:
+            raise ValueError("[modbus] takes the place of [opcua]. Remove one of them.")
+        return data

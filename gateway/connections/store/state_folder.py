@@ -58,7 +58,7 @@ class StateFolder:
 
     def keep(self, isolation: Isolation) -> None:
         site, path = self._site, self._path(isolation.uid)
-        owner = {"site": self._key, "plant": site.plant.name, "endpoint": site.file.opcua.endpoint}
+        owner = {"site": self._key, "plant": site.plant.name, "endpoint": site.device}
         _write(path, packed(isolation) | owner)
         self.damaged = [each for each in self.damaged if each != path]
 

@@ -27,7 +27,14 @@ from gateway.cycle.estimate.limits import LimitWatch
 from gateway.cycle.estimate.observer import Observer
 from gateway.cycle.journal import Journal
 from gateway.cycle.ports import ForecastSource, Laboratory, Store
-from gateway.cycle.values import Applied, CalendarView, Estimate, Observation, outages_among
+from gateway.cycle.values import (
+    NO_ACTUATOR,
+    Applied,
+    CalendarView,
+    Estimate,
+    Observation,
+    outages_among,
+)
 from gateway.model import Array, Named, Outage, Plant, Reading, Situation
 from gateway.model.moving_limits import moving_limits
 from gateway.model.reading import LabResult
@@ -133,7 +140,8 @@ class Estimator:
         )
         self._was_under_way = situation.under_way
 
-        excused = calendar.serviced | available.returning | reading.standing.switched_off
+        standing = reading.standing
+        excused = calendar.serviced | available.returning | standing.switched_off | standing.local
         watch_actuators(self._journal, plant, self.actuators, situation, excused)
         watch_sensors(self._journal, plant, estimate)
         self._limits.observe(reading, estimate, situation, operator_limits, known_positions)
@@ -187,6 +195,8 @@ class Estimator:
         equipment_out = serviced.intersection(plant.equipment.switches)
         out = isolated.union(self.actuators.failures, equipment_out, standing.switched_off)
         returning = self._was_isolated - out if self._bumpless else frozenset()
+        # A loop that is handed back keeps its window in view until its mode is granted.
+        returning |= standing.awaited
         return _Availability(isolated, returning, out | returning)
 
     async def _estimate(
@@ -295,5 +305,5 @@ class Estimator:
         # nothing. It still has to count down the hold time, and to take that actuator back.
         out_unplanned = available.out - serviced - available.returning
         if out_unplanned.issuperset(inputs.names):
-            return "no actuator is in service"
+            return NO_ACTUATOR
         return estimate.blind

@@ -1,7 +1,8 @@
 """Whether this gateway has the plant: shadow, standby, control or shed.
 
     shadow    it computes its moves and writes nothing, because it was not asked to control
-    standby   it was asked to control, but another gateway may have the plant
+    standby   it was asked to control, but another gateway may have the plant, or the DCS has
+              yet to put the loops in their remote mode
     control   it writes its moves, and advances the heartbeat tag that the DCS watches
     shed      it has left the loops to the DCS because of some trouble, and may resume later
 
@@ -45,6 +46,8 @@ class Handshake:
         self.authority = Authority.STANDBY if lease else Authority.SHADOW
         self.announcement = ""
         """The sentence that explains the present authority; empty until one has been told."""
+        self.is_ready = False
+        """Whether it is in control, or would be if the DCS had given it the loops."""
         self._last_obstacle = _TAKEN
         self._heartbeat: float | None = None
         """The heartbeat's value as last read or written."""
@@ -121,7 +124,7 @@ class Handshake:
         if not self.writing:
             return
         obstacle = self.obstacle
-        if obstacle != self._last_obstacle:
+        if obstacle != self._last_obstacle or self.is_ready:
             # A new cause is told, though the authority stays the same.
             self.announcement = ""
             self._last_obstacle = obstacle
@@ -137,8 +140,12 @@ class Handshake:
             message += " Switch to control, or restart, to resume."
         self._become(Authority.SHED, message)
 
-    def engage(self) -> None:
-        """Take control in a cycle with no trouble, or after shedding once the policy allows."""
+    def engage(self, waiting_for: str = "") -> None:
+        """Take control in a cycle with no trouble, or after shedding once the policy allows.
+
+        If there is a sentence on what it is `waiting_for` from the DCS, it gets no further than to
+        stand by, ready.
+        """
         if not self.writing:
             is_new = self.authority is not Authority.SHADOW or not self.announcement
             self._become(Authority.SHADOW, _IN_SHADOW if is_new else self.announcement)
@@ -149,13 +156,19 @@ class Handshake:
                 self.authority = Authority.SHED
                 return
         self._good_cycles = None
-        self._become(Authority.CONTROL, "In control.")
+        if not waiting_for:
+            self._become(Authority.CONTROL, "In control.")
+        elif self.announcement != waiting_for:
+            self.announcement = ""
+            self._become(Authority.STANDBY, waiting_for)
+        self.is_ready = True
 
     def _become(self, authority: Authority, message: str) -> None:
         """Take on an authority, and tell of it if it is new. Being shed is a standing alarm."""
         is_shed = authority is Authority.SHED
         if authority is not self.authority or not self.announcement:
             self._journal.tell("authority", message, "alarm" if is_shed else "info")
+        self.is_ready = False
         self.authority = authority
         self.announcement = message
         self._journal.watch("authority", message if is_shed else "", told=True)

@@ -9,7 +9,7 @@ written as they were decided: the first after taking over, and the last before a
 from collections.abc import Awaitable, Callable, Collection
 from dataclasses import replace
 
-from gateway.base.errors import LinkError
+from gateway.base.errors import LinkError, SwitchoverError
 from gateway.connections.site.site_file import Policy
 from gateway.connections.store.records import Authority
 from gateway.control.mpc.decision import Decision, Source
@@ -17,11 +17,12 @@ from gateway.control.mpc.hand_over import HandOver
 from gateway.control.solver.stages import lay_out
 from gateway.cycle.journal import Journal
 from gateway.cycle.ports import PlantLink
-from gateway.cycle.values import Applied, Observation, Receipt
+from gateway.cycle.values import NO_ACTUATOR, Applied, Observation, Receipt
 from gateway.cycle.write.gate import Gate, Passage
 from gateway.cycle.write.handshake import Handshake
+from gateway.cycle.write.modes import Modes
 from gateway.cycle.write.sequence import Delivery, Sequencer
-from gateway.model import Array, Limit, Plant, Situation, vector
+from gateway.model import Array, Limit, Plant, Situation, Variables, vector
 
 Decide = Callable[[Observation], Awaitable[Decision]]
 """Decides again in the same cycle, from a revised observation."""
@@ -55,6 +56,9 @@ class Output:
         self._handshake = handshake
         self._gate = gate
         self._sequencer = Sequencer(plant, policy, link, gate)
+        self.modes = Modes(policy, link, journal, handshake, gate)
+        self._has_lost_a_write = False
+        """Whether the link has failed since the last cycle whose writes all had an answer."""
         self._is_live = is_live
         self._is_waited_for = is_waited_for
         # Only a write can show whether writes are still refused, so inherited alarms stay.
@@ -76,10 +80,12 @@ class Output:
         """
         handshake = self._handshake
         is_taking_over = self._is_live and handshake.authority is not Authority.CONTROL
-        if observation.hindrance or decision.source is Source.SHED:
-            handshake.shed(observation.hindrance or "no move can be trusted")
-        else:
-            handshake.engage()
+        patience = self._start_patience(pace)
+        try:
+            await self._settle_authority(observation, decision, patience)
+        except LinkError as error:
+            self._lose_write(error)
+            return Applied(observation.actual)
         if handshake.authority is not Authority.CONTROL:
             return Applied(observation.actual)
         if is_taking_over:
@@ -88,7 +94,40 @@ class Output:
             inputs = self._lasting_move(observation.situation, decision.inputs)
         else:
             inputs = decision.inputs
-        return await self._deliver(observation, inputs, decide, self._start_patience(pace))
+        return await self._deliver(observation, inputs, decide, patience)
+
+    async def _settle_authority(
+        self, observation: Observation, decision: Decision, patience: float
+    ) -> None:
+        """Shed or take control, and give back or bring over the DCS's loops to match."""
+        modes = self.modes
+        trouble = observation.hindrance
+        # Loops that are all in local mode can be brought over only while the heartbeat goes on.
+        is_vacant = trouble == NO_ACTUATOR and bool(modes.loops)
+        if is_vacant:
+            trouble = observation.estimate.blind
+        elif not trouble and decision.source is Source.SHED:
+            trouble = "no move can be trusted"
+        if trouble:
+            self._handshake.shed(trouble)
+        if trouble or not self._handshake.writing:
+            await modes.release()
+        if trouble:
+            await modes.keep_up(self._limits(observation))
+        else:
+            await modes.engage(self._limits(observation), patience, is_vacant=is_vacant)
+
+    def _lose_write(self, error: LinkError) -> None:
+        """Shed for a lost link, unless the server's partner is there for the next cycle's write."""
+        is_excused = isinstance(error, SwitchoverError) and not self._has_lost_a_write
+        self._has_lost_a_write = True
+        if not is_excused:
+            self.lose_link(error)
+
+    def _limits(self, observation: Observation) -> Variables:
+        """Return the limits on the inputs that are in force."""
+        situation = observation.situation
+        return self._plant.narrowed(situation.limits).under(situation.disturbances).inputs
 
     def lose_link(self, error: LinkError) -> None:
         """Raise the alarm on the link, and shed to the DCS unless another gateway has the plant."""
@@ -137,9 +176,11 @@ class Output:
             applied = Applied(vector(list(in_force.values())), receipt=receipt)
             self._watch_delivery(delivery)
             await self._gate.beat(passage)
+            await self.modes.request()
         except LinkError as error:
-            self.lose_link(error)
+            self._lose_write(error)
             return applied
+        self._has_lost_a_write = False
         return replace(applied, written_at=passage.standing.landing, revision=revision)
 
     async def _write(
@@ -151,7 +192,7 @@ class Output:
     ) -> Delivery | None:
         """Write the inputs that are in service. Return None if another gateway has the plant."""
         situation = observation.situation
-        limits = self._plant.narrowed(situation.limits).under(situation.disturbances).inputs
+        limits = self._limits(observation)
         # An actuator that is returning is written, though only with its own position.
         out = (situation.out - observation.returning).union(left_alone)
         return await self._sequencer.write(inputs, limits, out, observation, patience)

@@ -10,9 +10,9 @@ from gateway.base.errors import LinkError
 from gateway.connections.opcua import pki
 from gateway.connections.opcua.access import Access
 from gateway.connections.opcua.diagnosis import Stage, diagnose
-from gateway.connections.opcua.link import OpcUaLink
 from gateway.connections.opcua.security import own_identity, site_pki
 from gateway.connections.opcua.serving import listen
+from gateway.connections.signals.link import SiteLink
 from gateway.connections.site.site import Site
 from tests.support.plants import write_site
 
@@ -63,11 +63,11 @@ def test_a_secured_link_warns_before_either_certificate_expires(monkeypatch):
         try:
             theirs.add(pki.load_certificate(own_identity(site).certificate))
             site_pki(site).add(pki.load_certificate(theirs.identity("lempc-simulator").certificate))
-            async with OpcUaLink(site, writing=False) as link:
+            async with SiteLink(site, writing=False) as link:
                 reading = await link.read()
             server.set_certificate_validator(refuse)
             with pytest.raises(LinkError, match=r"TimeInvalid.*Set the server's clock"):
-                await OpcUaLink(site, writing=False).__aenter__()
+                await SiteLink(site, writing=False).__aenter__()
             return [trouble.text for trouble in reading.troubles]
         finally:
             await server.stop()

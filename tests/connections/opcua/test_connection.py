@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from gateway.base.errors import LinkError
 from gateway.connections.opcua.batching import Batcher
-from gateway.connections.opcua.link import OpcUaLink
-from gateway.connections.opcua.pacing import TagPacer
 from gateway.connections.opcua.session import Session
+from gateway.connections.signals.link import SiteLink
+from gateway.connections.signals.pacing import TagPacer
 from gateway.connections.site.site import load_site
 from tests.support.moody_dcs import CODES
 
@@ -21,7 +21,7 @@ from tests.support.moody_dcs import CODES
 def on_link(path, work):
     async def run():
         site = load_site(path)
-        async with OpcUaLink(site, writing=True) as link:
+        async with SiteLink(site, writing=True) as link:
             await link.read()
             return await work(link, site.plant.inputs)
 

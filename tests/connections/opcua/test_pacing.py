@@ -3,7 +3,7 @@
 import asyncio
 import itertools
 
-from gateway.connections.opcua.pacing import Pacer
+from gateway.connections.signals.pacing import Pacer
 
 HOUR = 3600
 

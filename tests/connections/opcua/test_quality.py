@@ -8,7 +8,7 @@ import pytest
 from asyncua import ua
 
 from gateway.base.errors import LinkError
-from gateway.connections.opcua.link import OpcUaLink
+from gateway.connections.signals.link import SiteLink
 from gateway.connections.site.site import load_site
 from gateway.model import Limit
 from gateway.simulation.memory_store import MemoryStore
@@ -26,7 +26,7 @@ def readings(path, *changes):
     """One after each change, on one link."""
 
     async def read():
-        async with OpcUaLink(load_site(path), writing=False) as link:
+        async with SiteLink(load_site(path), writing=False) as link:
             return [(change(), await link.read())[1] for change in changes or [dict]]
 
     return asyncio.run(read())
@@ -114,7 +114,7 @@ def test_a_server_that_says_it_is_unfit_is_not_trusted(
     moody, lempc, node, value, complaint, choice
 ):
     async def fall_ill():
-        async with OpcUaLink(load_site(moody.site_with()), writing=True) as link:
+        async with SiteLink(load_site(moody.site_with()), writing=True) as link:
             await link.read()
             moody.standard[node] = having(int(value), kind=Type.Int32)
             for look in (link.read, link.standing):
@@ -153,7 +153,7 @@ def test_the_cycle_raises_and_clears_the_alarms_of_the_link(moody):
     site, store = load_site(moody.site_with(changes=WITH_LOW, period=0.25)), MemoryStore([])
 
     async def cycle_twice():
-        async with OpcUaLink(site, writing=False) as link:
+        async with SiteLink(site, writing=False) as link:
             gateway = OfflineGateway(site.plant, link, store).gateway
             gateway.handshake.go_to_shadow()
             await gateway.step()

@@ -7,9 +7,9 @@ from asyncua import ua
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.connections.opcua.freshness import Freshness
 from gateway.connections.opcua.numbers import NUMERIC, to_model, to_tag
-from gateway.connections.opcua.pacing import TagPacer
+from gateway.connections.signals.freshness import Freshness
+from gateway.connections.signals.pacing import TagPacer
 from gateway.connections.site.site_file import Tag
 
 Type = ua.VariantType

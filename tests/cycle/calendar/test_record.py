@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.connections.opcua.tag_clock import TagClock
+from gateway.connections.signals.tag_clock import TagClock
 from gateway.model import Outage
 from gateway.model.isolation import Isolation, Release
 from tests.support.plants import make

@@ -98,7 +98,7 @@ class Isolations:
 
     def _values(self, isolation: Isolation) -> dict[str, object]:
         return {
-            "endpoint": self._site.file.opcua.endpoint,
+            "endpoint": self._site.device,
             "standing": isolation.release is None,
             "record": packed(isolation),
         }

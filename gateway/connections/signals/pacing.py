@@ -6,7 +6,7 @@ import time
 from collections.abc import Awaitable, Callable
 
 from gateway.base.errors import LinkError
-from gateway.connections.opcua.tag_clock import TagClock
+from gateway.connections.signals.tag_clock import TagClock
 
 _LONGEST_NAP = 0.25
 _SHORTEST_NAP = 0.002

@@ -1,25 +1,17 @@
 """What a server says against its own values, beyond Bad and Uncertain, and a site makes of it."""
 
-from collections.abc import Sequence
-
 from asyncua import ua
 
-from gateway.base.errors import LinkError
 from gateway.connections.opcua.numbers import fault_of, number_of, status_name, to_model
-from gateway.connections.opcua.points import Point, Role
+from gateway.connections.signals.points import Point
+from gateway.connections.site.roles import Role
 from gateway.connections.site.site import Site
 
-SERVER_HEALTH = (
-    ua.NodeId(ua.ObjectIds.Server_ServerStatus_State),
-    ua.NodeId(ua.ObjectIds.Server_ServiceLevel),
-)
 _NOT_FROM_THE_PROCESS = ("GoodLocalOverride", "GoodEdited", "GoodFaultStateActive")
 _LIMITED = ("", "at the low end of its range", "at the high end of its range", "held constant")
 _LOW, _HIGH = 1, 2
 _END_STOP = 0.01
 """An actuator is at the end of its travel within this share of its range."""
-_STATES = {state.value: state.name for state in ua.ServerState}
-_STATES_ALLOWED = {"running": ["Running"], "test": ["Running", "Test"]}
 
 
 def distrust(site: Site, point: Point, data: ua.DataValue) -> str:
@@ -39,28 +31,6 @@ def distrust(site: Site, point: Point, data: ua.DataValue) -> str:
     # Bits 8 and 9, unless bit 11 gives them another meaning (OPC UA Part 4, StatusCode).
     limit = 0 if data.StatusCode.value & 0x800 else data.StatusCode.value >> 8 & 3
     return "" if _is_at_end_stop(site, point, data, limit) else _LIMITED[limit]
-
-
-def require_health(site: Site, health: Sequence[ua.DataValue]) -> None:
-    """Raise `LinkError` if the values of `SERVER_HEALTH` show that the server is unwell.
-
-    A server that lacks them is taken to be well.
-    """
-    settings, (state, level) = site.file.opcua, map(number_of, health)
-    name = _STATES.get(int(state), "Unknown") if state >= 0 else "Running"
-    if name not in _STATES_ALLOWED.get(settings.server_state, [name]):
-        choice = "test" if name == "Test" else "any"
-        raise LinkError(
-            f"{settings.endpoint} is in the state {name}, so its values may not be the plant's. "
-            f'Have it put into Running or, to use it as it is, set opcua.server_state = "{choice}".'
-        )
-    if level < settings.min_service_level:
-        meaning = {0: "in maintenance", 1: "without data"}.get(int(level), "degraded")
-        raise LinkError(
-            f"{settings.endpoint} has a ServiceLevel of {level:g} ({meaning}), and "
-            f"{settings.min_service_level} is needed. Use its redundant partner or, if that level "
-            "is normal for it, lower opcua.min_service_level."
-        )
 
 
 def _is_at_end_stop(site: Site, point: Point, data: ua.DataValue, limit: int) -> bool:

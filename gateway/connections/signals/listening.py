@@ -4,10 +4,10 @@ import asyncio
 import math
 import time
 
+from gateway.connections.channel import Channel
 from gateway.connections.opcua.numbers import number_of, to_model
-from gateway.connections.opcua.points import Point
-from gateway.connections.opcua.quality import distrust
-from gateway.connections.opcua.session import Session
+from gateway.connections.signals.points import Point
+from gateway.connections.signals.quality import distrust
 from gateway.connections.site.site import Site
 from gateway.control.estimation.noise import measured_noise
 from gateway.model import vector
@@ -19,7 +19,7 @@ _LONGEST = 30.0
 
 
 async def sensor_noise(
-    session: Session, site: Site, sensors: list[Point], seconds: float | None
+    session: Channel, site: Site, sensors: list[Point], seconds: float | None
 ) -> dict[str, float | None]:
     """Listen to the sensors, and return each one's noise, or None if it changed too seldom.
 
@@ -32,6 +32,7 @@ async def sensor_noise(
         if seconds is None and elapsed > _PATIENCE and min(changing, default=math.inf) >= _ENOUGH:
             break
         for point, data in zip(sensors, await session.read([p.node for p in sensors]), strict=True):
+            data = point.select(data)
             value = to_model(site.tags[point.name], number_of(data))
             # A server shows the same sample until its next scan.
             if not distrust(site, point, data) and heard[point.name][-1:] != [value]:

@@ -9,6 +9,10 @@ from datetime import datetime
 from asyncua import ua
 
 from gateway.connections.opcua.numbers import number_of, seconds_of
+from gateway.connections.signals.judging import Samples
+from gateway.connections.signals.points import Point
+from gateway.connections.signals.quality import distrust
+from gateway.connections.site.roles import Role
 from gateway.connections.site.site import Site
 
 _STATE_MAX_AGE = 900.0
@@ -41,15 +45,28 @@ class Freshness:
     harm.
     """
 
-    def __init__(self, by_source: Collection[str] = ()) -> None:
-        """Begin with nothing seen. The server's word is not taken for the names in `by_source`."""
+    def __init__(self, by_source: Collection[str] = (), by_change: Collection[str] = ()) -> None:
+        """Begin with nothing seen. The server's word is not taken for the names in `by_source`.
+
+        Those in `by_change` have no timestamps, and age from the last change of their value.
+        """
+        self._changed_at = dict.fromkeys(by_change, math.nan)
         self._by_source = by_source
         self._seen: dict[tuple[str, str], _Seen] = {}
         self._last: dict[str, tuple[datetime | None, float]] = {}
 
     @classmethod
     def of(cls, site: Site) -> "Freshness":
-        return cls([name for name, tag in site.tags.items() if tag.age_by == "source"])
+        """Return the watch on a site's measurements. A formula's term goes by `name.term`."""
+        tags = {
+            each: tag
+            for name, tag in site.tags.items()
+            for each in (name, *(f"{name}.{term}" for term in tag.of))
+        }
+        return cls(
+            [name for name, tag in tags.items() if tag.age_by == "source"],
+            [name for name, tag in tags.items() if tag.max_age and site.file.modbus],
+        )
 
     def observe(
         self, name: str, data: ua.DataValue, server_time: ua.DataValue, now: float
@@ -64,7 +81,30 @@ class Freshness:
             if stamp and stamp.year > _NULL_YEAR
         ]
         last, self._last[name] = self._last.get(name), (data.SourceTimestamp, number_of(data))
-        return now - max(births, default=now), last == self._last[name]
+        is_same = last == self._last[name]
+        if name in self._changed_at:
+            if not is_same:
+                self._changed_at[name] = now
+            births.append(self._changed_at[name])
+        return now - max(births, default=now), is_same
+
+    def review(
+        self, site: Site, samples: Samples, server_time: ua.DataValue
+    ) -> tuple[dict[Point, float], frozenset[str]]:
+        """Return each stale measurement's age, and the variables that are just as they were."""
+        stale = {}
+        is_unchanged: dict[str, bool] = {}
+        for point, data in samples:
+            if point.role is not Role.MEASUREMENT:
+                continue
+            is_same = False
+            if not distrust(site, point, data):
+                name = f"{point.name}.{point.term}" if point.term else point.name
+                age, is_same = self.observe(name, data, server_time, time.monotonic())
+                if age > max_age(site, point.name):
+                    stale[point] = age
+            is_unchanged[point.name] = is_same and is_unchanged.get(point.name, True)
+        return stale, frozenset(name for name, is_so in is_unchanged.items() if is_so)
 
     def _birth(
         self, key: tuple[str, str], stamp: float, server_time: ua.DataValue, now: float

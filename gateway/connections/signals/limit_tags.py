@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from gateway.connections.opcua.numbers import to_model
-from gateway.connections.opcua.points import Role
+from gateway.connections.site.roles import Role
 from gateway.connections.site.site import Site
 from gateway.model import Limit, Limits
 

@@ -1,0 +1,1 @@
+"""Modbus TCP, through pymodbus: the client, and the encoding that our own server shares."""
