@@ -61,6 +61,7 @@ MISSING = $(strip \
 	$(if $(CHROMIUM)$(call on_path,chromium chromium-browser google-chrome),,chromium) \
 	$(if $(call on_path,initdb)$(wildcard /usr/lib/postgresql/*/bin/initdb),,postgresql) \
 	$(if $(call on_path,npm),,npm) \
+	$(if $(call on_path,mbpoll),,mbpoll) \
 	$(if $(call on_path,cc),,gcc libc6-dev))
 
 apt_install = $(if $(and $(strip $(1)),$(call on_path,apt-get)),$(AS_ROOT) sh -c \

@@ -40,7 +40,7 @@ class Bench:
 
 @pytest.fixture
 def lempc_bench(tmp_path: Path) -> Iterator[Bench]:
-    """Runs scenarios over OPC UA, with the gateway or for a client of the test's own."""
+    """Runs scenarios, with the gateway or for a client of the test's own."""
     with contextlib.ExitStack() as closing:
         yield Bench(tmp_path, closing)
 

@@ -9,9 +9,10 @@ import numpy as np
 from asyncua import ua
 
 from gateway.base.errors import BadInputError
-from gateway.connections.site.simulator_names import HEARTBEAT
+from gateway.connections.site.simulator_names import HEARTBEAT, SHED
 from gateway.model import Array, vector
-from plant_sim.address_space import SHED, AddressSpace
+from plant_sim.address_space import AddressSpace
+from plant_sim.blocks import ControlBlocks
 from plant_sim.hardware import Hardware
 from plant_sim.injector import FaultInjector
 from plant_sim.process import Process
@@ -40,8 +41,12 @@ class Dcs:
         *,
         regulate: bool,
         zone: tzinfo = UTC,
+        blocks: ControlBlocks | None = None,
     ) -> None:
-        """The plant's patterns go by the clock of the `zone`."""
+        """The plant's patterns go by the clock of the `zone`.
+
+        With `blocks`, their modes decide who has each loop, and the plain heartbeat does not.
+        """
         for slow in script.slowdowns:
             if hardware and slow.name in hardware.readings:
                 raise BadInputError(
@@ -51,6 +56,7 @@ class Dcs:
         self._process, self._plant, self._nodes = process, process.plant, nodes
         self._script, self._hardware, self._regulate = script, hardware, regulate
         self._heartbeat = 0
+        self._blocks = blocks
         self._zone = zone
         self.origin = 0.0
         """The time on the plant's clock at the start or the last reset."""
@@ -65,10 +71,12 @@ class Dcs:
         """The setpoints as clients wrote them, even those that are not numbers."""
         self._regulator = Regulator(self._process) if self._regulate else None
         self._last_beat = math.inf, math.inf
+        if self._blocks:
+            self._blocks.rewind()
 
     @property
     def is_shed(self) -> bool:
-        return self._regulator is not None
+        return self._blocks.is_shed if self._blocks else self._regulator is not None
 
     def start_at(self, origin: float) -> None:
         """Begin the script at this time on the plant's clock."""
@@ -102,10 +110,20 @@ class Dcs:
         )
         process.permits[:] = [bool(get(f"{name}.Permit")) for name in plant.inputs.names]
         process.bypass([name for name in plant.equipment.switches if not get(f"{name}.Permit")])
-        beat = get(HEARTBEAT) != self._heartbeat
+        if self._blocks:
+            beat = await self._follow_blocks(self._blocks, setpoints)
+        else:
+            beat = self._follow_heartbeat(setpoints, stepped=stepped)
+        process.actuate(process.positions if self._regulator else None)
+        return beat
+
+    def _follow_heartbeat(self, setpoints: Array, *, stepped: bool) -> bool:
+        """Give the loops to the clients or to the regulator, and say if the heartbeat has moved."""
+        process = self._process
+        beat = self._nodes.get(HEARTBEAT) != self._heartbeat
         moved, process.setpoints = not np.array_equal(setpoints, process.setpoints), setpoints
         if beat:
-            self._heartbeat = get(HEARTBEAT)
+            self._heartbeat = self._nodes.get(HEARTBEAT)
             self._last_beat = self.injector.elapsed, time.monotonic()
         if self._regulator and (beat or moved):
             log.info("A client has taken the loops.")
@@ -113,7 +131,17 @@ class Dcs:
         elif self._heartbeat_is_lost(0.0 if stepped else _WATCHDOG_SECONDS):
             log.warning("The heartbeat has stopped. The regulatory layer takes over.")
             self._regulator, self._last_beat = Regulator(process), (math.inf, math.inf)
-        process.actuate(process.positions if self._regulator else None)
+        return beat
+
+    async def _follow_blocks(self, blocks: ControlBlocks, setpoints: Array) -> bool:
+        """Drive the actuators as their blocks say, and say if the watchdog has been reset."""
+        inputs = self._plant.inputs
+        beat = await blocks.scan(self.injector.elapsed)
+        self._process.setpoints = blocks.working_setpoints(setpoints)
+        self.written = inputs.ordered(inputs.named(self.written) | blocks.pulsed)
+        # The regulator moves every input at once, so it would undo a motor's pulses.
+        is_regulated = blocks.is_shed and not blocks.motors
+        self._regulator = (self._regulator or Regulator(self._process)) if is_regulated else None
         return beat
 
     def drive(self, seconds: float) -> None:

@@ -1,4 +1,4 @@
-"""The simulated plant behind an OPC UA server, and the keeping of its time."""
+"""The simulated plant behind its OPC UA and Modbus servers, and the keeping of its time."""
 
 import asyncio
 import contextlib
@@ -14,11 +14,16 @@ from asyncua import Server
 from gateway.base.instants import from_seconds
 from gateway.connections.opcua.access import Access
 from gateway.connections.opcua.serving import listen
+from gateway.connections.site.register_address import RegisterAddress
 from gateway.connections.site.simulator_names import CLOCK
+from plant_sim import modbus_server
 from plant_sim.address_space import JITTER, OVERRUNS, PAUSED, AddressSpace
+from plant_sim.blocks import ControlBlocks
 from plant_sim.dcs import Dcs
 from plant_sim.faults import ActuatorFault
 from plant_sim.hardware import Hardware
+from plant_sim.io_map import Entry, own_map
+from plant_sim.modbus_server import ModbusServer, ModbusService
 from plant_sim.process import Process
 from plant_sim.punctuality import Punctuality
 from plant_sim.relay import Relay
@@ -57,11 +62,16 @@ class Simulator:
         script: Script | None = None,
         trace: Trace | None = None,
         zone: tzinfo = UTC,
+        as_dcs: bool = False,
+        modbus: ModbusService | None = None,
+        io_map: Sequence[Entry] = (),
     ) -> None:
         """In lockstep, the clock runs for one period after each heartbeat and then waits.
 
         The plant's patterns go by the clock of the `zone`. With a `trace` the run is to be judged,
         and must not depend on when it is made, so that clock then begins with a Monday.
+
+        `as_dcs`, its inputs have modes or pulses. An `io_map` gives its values other addresses.
         """
         self.process, self._plant, self._trace = process, process.plant, trace
         self.endpoint, self._speed, self._access = endpoint, speed, access or Access()
@@ -72,9 +82,15 @@ class Simulator:
         script = replace(
             script, changes=(*script.changes, *changes), faults=(*script.faults, *faults)
         )
-        self._dcs = Dcs(process, self.nodes, script, hardware, regulate=regulate, zone=zone)
-        cuts = any(fault.connection != "up" for fault in script.link_faults)
-        self._relay = Relay() if cuts else None
+        blocks = ControlBlocks(process, self.nodes) if as_dcs else None
+        self._dcs = Dcs(
+            process, self.nodes, script, hardware, regulate=regulate, zone=zone, blocks=blocks
+        )
+        self._as_dcs, self._modbus, self._io_map = as_dcs, modbus, io_map
+        self.modbus_endpoint: str | None = None
+        """Where Modbus is served, once the simulator has started."""
+        self._has_cuts = any(fault.connection != "up" for fault in script.link_faults)
+        self._relays: list[Relay] = []
         self._origin, self._lockstep = time.time(), lockstep
         self._allowance = 0.0 if lockstep else math.inf
         """How long the clock may yet run."""
@@ -89,10 +105,11 @@ class Simulator:
     async def __aenter__(self) -> "Simulator":
         server = self._server
         await server.init()
-        server.set_endpoint(ANY_LOCAL_PORT if self._relay else self.endpoint)
+        server.set_endpoint(ANY_LOCAL_PORT if self._has_cuts else self.endpoint)
         server.set_server_name(f"lempc simulator: {self._plant.name}")
         await self._access.apply(server)
-        await self.nodes.build(self._plant)
+        await self.nodes.build(self._plant, as_dcs=self._as_dcs)
+        await self.nodes.add_aliases(self._io_map)
         for method in (self.pause, self.resume, self.reset):
             await self.nodes.method(method.__name__.title(), method)
         await self.nodes.method("Step", self.single_step)
@@ -106,11 +123,31 @@ class Simulator:
         async with contextlib.AsyncExitStack() as stack:
             endpoint = await listen(server, _REMEDY)
             stack.push_async_callback(server.stop)
-            if self._relay:
-                endpoint = await self._relay.open(self.endpoint, endpoint, _REMEDY)
-                stack.push_async_callback(self._relay.close)
-            self.endpoint, self._closing = endpoint, stack.pop_all()
+            self.endpoint = await self._relayed(self.endpoint, endpoint, stack)
+            if self._modbus:
+                self.modbus_endpoint = await self._serve_modbus(self._modbus, stack)
+            self._closing = stack.pop_all()
         return self
+
+    async def _serve_modbus(self, service: ModbusService, stack: contextlib.AsyncExitStack) -> str:
+        """Serve the registers of the I/O list, or else the simulator's own. Return the endpoint."""
+        mapped = [entry for entry in self._io_map if isinstance(entry.address, RegisterAddress)]
+        entries = mapped or own_map(self._plant, as_dcs=self._as_dcs)
+        server = ModbusServer(service, entries, self.nodes)
+        wanted = modbus_server.ANY_LOCAL_PORT if self._has_cuts else service.endpoint
+        endpoint = await server.open(wanted)
+        stack.push_async_callback(server.close)
+        return await self._relayed(service.endpoint, endpoint, stack)
+
+    async def _relayed(self, wanted: str, served: str, stack: contextlib.AsyncExitStack) -> str:
+        """Return the endpoint for clients. If the link is to be cut, that is a relay's."""
+        if not self._has_cuts:
+            return served
+        relay = Relay()
+        endpoint = await relay.open(wanted, served, _REMEDY)
+        stack.push_async_callback(relay.close)
+        self._relays.append(relay)
+        return endpoint
 
     async def __aexit__(self, *_: object) -> None:
         await self._closing.aclose()
@@ -219,8 +256,8 @@ class Simulator:
     async def _take_commands(self) -> None:
         if await self._dcs.take_commands(stepped=self._paused):
             self.step()
-        if self._relay:
-            self._relay.set(self._dcs.injector.connection)
+        for relay in self._relays:
+            relay.set(self._dcs.injector.connection)
 
     async def _publish(self) -> None:
         await self._dcs.show()

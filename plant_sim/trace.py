@@ -3,9 +3,9 @@
 import numpy as np
 
 from gateway.base.errors import BadInputError, suggest
+from gateway.connections.site.simulator_names import SHED
 from gateway.model import Array, Motion, Plant, vector
 from gateway.model.integrator import SAMPLES
-from plant_sim.address_space import SHED
 from plant_sim.dcs import Dcs
 from plant_sim.process import Process
 

@@ -8,7 +8,9 @@ from pathlib import Path
 from gateway.base.bundled import example_names
 from gateway.base.errors import BadInputError
 from gateway.base.textfile import read_text
+from gateway.base.toml_writer import entry
 from gateway.base.tomlfile import read_toml
+from gateway.connections.site.drafting import settings_in
 from gateway.connections.site.site import Site, load_site
 
 _SITE = """plant = "plant.toml"
@@ -21,6 +23,7 @@ security = "none"
 """
 _SOLVE_DEADLINE = 60
 """The simulator waits for each move."""
+_COPIED = ("timezone", "forecast", "tags")
 
 
 def new_folder(out: Path, stem: str, plant: Path) -> Path:
@@ -39,6 +42,27 @@ def write_site(folder: Path, endpoint: str, policy: Mapping[str, object]) -> Sit
     settings = {"solve_deadline": _SOLVE_DEADLINE, **policy}
     lines = "".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items())
     (folder / "site.toml").write_text(_SITE.format(endpoint=endpoint) + lines, encoding="utf-8")
+    return load_site(folder / "site.toml")
+
+
+def copy_site(
+    folder: Path, site: Site, server: Mapping[str, object], policy: Mapping[str, object]
+) -> Site:
+    """Write a site with a user's tags and policy, and none of their records or recipients.
+
+    `server` replaces keys of the protocol's table, and None removes one. It must name the endpoint.
+    """
+    given, protocol = settings_in(site, folder), site.file.protocol
+    settings = {key: value for key, value in given.items() if key in _COPIED}
+    table = given[protocol] | dict(server)
+    settings[protocol] = {key: value for key, value in table.items() if value is not None}
+    settings["policy"] = given.get("policy", {}) | {"solve_deadline": _SOLVE_DEADLINE, **policy}
+    lines = [entry("plant", "plant.toml")]
+    lines += [entry(key, value) for key, value in settings.items() if not isinstance(value, dict)]
+    for name, table in settings.items():
+        if isinstance(table, dict):
+            lines += ["", f"[{name}]", *(entry(*each) for each in table.items())]
+    (folder / "site.toml").write_text("\n".join(lines) + "\n", encoding="utf-8")
     return load_site(folder / "site.toml")
 
 

@@ -6,16 +6,16 @@ import contextlib
 import logging
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
-from urllib.parse import urlsplit
 
 import typer
 
 from gateway.assembly.stopping import run_until_stopped, stoppable
 from gateway.base.bundled import PLANT_SUFFIX, locate
 from gateway.base.errors import BadInputError, located
-from gateway.base.network import is_loopback
+from gateway.base.network import is_open_to_network
 from gateway.cli.options import (
     JsonLogsOption,
     NoiseOption,
@@ -36,7 +36,10 @@ from gateway.views.terminal import set_up_logging
 
 if TYPE_CHECKING:
     from gateway.connections.opcua.access import Access
+    from gateway.model import Plant
     from gateway.simulation.bench.scenario import BenchScenario
+    from plant_sim.io_map import Entry
+    from plant_sim.modbus_server import ModbusService
 
 log = logging.getLogger(__name__)
 
@@ -106,8 +109,23 @@ def sim(
         str,
         typer.Option(metavar="ZONE", help="The site's time zone, for daily and weekly patterns."),
     ] = "UTC",
+    dcs: Annotated[
+        bool,
+        typer.Option("--dcs", help="Behave as a DCS does, with modes, a countdown and pulses."),
+    ] = False,
+    modbus: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Serve Modbus too, like tcp://127.0.0.1:5020."),
+    ] = None,
+    modbus_map: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="CSV",
+            help="The addresses to serve. If there is no such file, ours are written to it.",
+        ),
+    ] = None,
 ) -> None:
-    """Serve the simulated plant over OPC UA."""
+    """Serve the simulated plant over OPC UA, and over Modbus if asked."""
     set_up_logging(as_json=json_logs)
     with stoppable(), contextlib.ExitStack() as stack:
         from gateway.base.zones import find_zone
@@ -120,6 +138,7 @@ def sim(
         from plant_sim.trace import Trace
 
         url = _endpoint(endpoint, may_be_open=bool(pki or allow_insecure))
+        modbus_url = _modbus_endpoint(modbus, may_be_open=allow_insecure) if modbus else None
         access = _access(pki, trust or [], username, user_certificate)
         with located("--timezone"):
             zone = find_zone(timezone)
@@ -140,6 +159,8 @@ def sim(
             process = stack.enter_context(opened)
         else:
             raise BadInputError("--junit needs --scenario FILE." if junit else "Name a PLANT.")
+        as_dcs = dcs or bool(played and played.file.simulator.dcs)
+        service, io_map = _modbus(model, played, modbus_url, modbus_map, as_dcs=as_dcs)
         hardware = Hardware(load_bindings(bind, model), process) if bind else None
         trace, duration = Trace(model), played.file.duration if played else math.inf
         simulator = Simulator(
@@ -155,12 +176,17 @@ def sim(
             script=script_of(played) if played else None,
             trace=trace if played else None,
             zone=zone,
+            as_dcs=as_dcs,
+            modbus=service,
+            io_map=io_map,
         )
 
         async def work() -> None:
             async with hardware or contextlib.nullcontext(), simulator:
                 if paused:
                     await simulator.pause()
+                if simulator.modbus_endpoint:
+                    log.info("Modbus is on %s.", simulator.modbus_endpoint)
                 log.info(
                     "Serving %s on %s at %g times real time.", model.name, simulator.endpoint, speed
                 )
@@ -183,12 +209,48 @@ def _endpoint(endpoint: str, *, may_be_open: bool) -> str:
         url = check_endpoint(endpoint)
     except ValueError as error:
         raise BadInputError(f"--endpoint: {error}") from None
-    if not (may_be_open or is_loopback(urlsplit(url).hostname or "")):
+    if is_open_to_network(url) and not may_be_open:
         raise BadInputError(
             f"--endpoint: {url} is open to the network. Secure it with --pki DIR, "
             "or pass --allow-insecure."
         )
     return url
+
+
+def _modbus_endpoint(endpoint: str, *, may_be_open: bool) -> str:
+    from gateway.connections.site.site_file import check_modbus_endpoint
+
+    try:
+        url = check_modbus_endpoint(endpoint)
+    except ValueError as error:
+        raise BadInputError(f"--modbus: {error}") from None
+    if is_open_to_network(url) and not may_be_open:
+        raise BadInputError(
+            f"--modbus: {url} is open to the network, and Modbus has no security. "
+            "Use 127.0.0.1, or pass --allow-insecure."
+        )
+    return url
+
+
+def _modbus(
+    plant: Plant, played: BenchScenario | None, url: str | None, path: Path | None, *, as_dcs: bool
+) -> tuple[ModbusService | None, Sequence[Entry]]:
+    """Return how Modbus is served, and the I/O list. The options replace a scenario's keys."""
+    from gateway.simulation.bench.wiring import modbus_service
+    from plant_sim.io_map import own_map, read_map, write_map
+    from plant_sim.modbus_server import ModbusService
+
+    service = ModbusService(url) if url else None
+    if played:
+        service = modbus_service(played, url)
+    if path is None:
+        return service, played.io_map if played else ()
+    if service is None:
+        raise BadInputError("--modbus-map needs --modbus URL.")
+    if not path.exists():
+        write_map(path, own_map(plant, as_dcs=as_dcs))
+        log.warning("There was no %s, so the simulator's own map has been written there.", path)
+    return service, read_map(path, plant, as_dcs=as_dcs)
 
 
 def _access(pki: Path | None, trust: list[Path], username: str | None, user: Path | None) -> Access:

@@ -33,7 +33,7 @@ def test(
     ] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="In place of each file's.")] = None,
 ) -> None:
-    """Run scenarios against the gateway over OPC UA, and fail if an expectation is broken."""
+    """Run scenarios against the gateway, and fail if an expectation is broken."""
     from gateway.simulation.bench.scenario import find_scenarios, load_scenario
 
     references: list[str | None] = [*scenarios] if scenarios else [None]

@@ -6,13 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gateway.base.bundled import PLANT_SUFFIX, bundled_folder, locate
+from gateway.base.bundled import PLANT_SUFFIX, SITE_SUFFIX, bundled_folder, locate
 from gateway.base.errors import BadInputError, located, suggest
 from gateway.base.tomlfile import read_toml, validate
+from gateway.connections.site.site import Site, load_site
+from gateway.connections.site.site_file import check_endpoint, check_modbus_endpoint
 from gateway.control.estimation.observability import sensors
 from gateway.model import Plant, load_plant
 from gateway.simulation.bench.scenario_file import ScenarioFile
 from plant_sim.fmu import FmuProcess, open_process
+from plant_sim.io_map import Entry, read_map
 from plant_sim.process import Process
 from plant_sim.trace import Trace
 
@@ -25,6 +28,9 @@ class BenchScenario:
     file: ScenarioFile
     plant_path: Path
     plant: Plant
+    site: Site | None = None
+    """The user's own, whose tags and policy the gateway is run with."""
+    io_map: tuple[Entry, ...] = ()
 
     @property
     def name(self) -> str:
@@ -66,19 +72,39 @@ def load_scenario(reference: str | Path, **overrides: Any) -> BenchScenario:
     if others:
         raise BadInputError(f"{reference}: this is a folder. Name one scenario in it.")
     data = read_toml(path)
-    if "duration" not in data and not {"states", "extends", "opcua"}.isdisjoint(data):
+    if "duration" not in data and not {"states", "extends", "opcua", "modbus"}.isdisjoint(data):
         raise BadInputError(f"{path}: this is a plant or site file. A scenario file is needed.")
     return scenario_from(data | {k: v for k, v in overrides.items() if v is not None}, path)
 
 
 def scenario_from(data: dict[str, Any], path: Path = Path("scenario")) -> BenchScenario:
     file = validate(ScenarioFile, data, path)
+    with located(f"{path}: site"):
+        site = load_site(locate(file.site, SITE_SUFFIX, path.parent)) if file.site else None
     with located(f"{path}: plant"):
-        plant_path = locate(file.plant, PLANT_SUFFIX, path.parent)
+        if site and not file.plant:
+            plant_path = locate(site.file.plant, PLANT_SUFFIX, site.path.parent)
+        else:
+            plant_path = locate(file.plant, PLANT_SUFFIX, path.parent)
     plant = load_plant(plant_path)
-    if problems := [*_unknown_names(file, plant), *_idle_entries(file, plant)]:
+    if problems := [
+        *_unknown_names(file, plant),
+        *_idle_entries(file, plant),
+        *_plc_problems(file, site),
+    ]:
         raise BadInputError("\n".join(f"{path}: {problem}" for problem in problems))
-    return BenchScenario(path, file, plant_path, plant)
+    served = file.simulator
+    with located(f"{path}: simulator.map"):
+        io_map = read_map(path.parent / served.map, plant, as_dcs=served.dcs) if served.map else ()
+    return BenchScenario(path, file, plant_path, plant, site, tuple(io_map))
+
+
+def _plc_problems(file: ScenarioFile, site: Site | None) -> Iterator[str]:
+    if file.plc and site:
+        try:
+            (check_modbus_endpoint if site.file.modbus else check_endpoint)(file.plc.endpoint)
+        except ValueError as error:
+            yield f"plc.endpoint: {error}"
 
 
 def _unknown_names(file: ScenarioFile, plant: Plant) -> Iterator[str]:

@@ -3,11 +3,13 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from gateway.base.network import is_open_to_network
 from gateway.base.tomlfile import AnyCase, Number, Positive, Table
 from gateway.connections.site.schemas import Schema, table_schema
-from gateway.connections.site.site_file import Count, Policy
+from gateway.connections.site.signal import Count
+from gateway.connections.site.site_file import Policy, check_endpoint, check_modbus_endpoint
 
 Seconds = Annotated[Number, Field(ge=0)]
 When = Literal["always", "once", "never", "mean"]
@@ -141,6 +143,38 @@ class Fmu(Table):
     names: dict[str, str] = Field(default_factory=dict)
 
 
+class Simulator(Table):
+    """How the simulated plant is served. An endpoint that is not given gets a free port."""
+
+    endpoint: Annotated[str, AfterValidator(check_endpoint)] | None = None
+    modbus: Annotated[str, AfterValidator(check_modbus_endpoint)] | None = None
+    unit: Annotated[Count, Field(ge=1, le=255)] = 1
+    word_order: Annotated[Literal["big", "little"], AnyCase] = "big"
+    map: str | None = None
+    """A CSV file with the addresses at which the real system has each value."""
+    dcs: bool = False
+    allow_insecure: bool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for url in filter(None, (self.endpoint, self.modbus)):
+            if is_open_to_network(url) and not self.allow_insecure:
+                raise ValueError(
+                    f"{url} is open to the network, with no security. "
+                    "Use 127.0.0.1, or add allow_insecure = true."
+                )
+        return self
+
+
+class Plc(Table):
+    """A PLC on the bench, which stands between the gateway and the simulated plant."""
+
+    endpoint: str
+    """It takes the place of the site's, which is never used: that may be the real plant."""
+    settle: Positive = 0.25
+    """The wall-clock seconds that a value takes to pass through it, either way."""
+
+
 def _as_list(value: Any) -> Any:
     """[sensor] is soon typed for [[sensor]]."""
     return [value] if isinstance(value, dict) else value
@@ -150,7 +184,11 @@ _Many = BeforeValidator(_as_list)
 
 
 class ScenarioFile(Table):
-    plant: str
+    plant: str = ""
+    """Without it, the plant is the site's."""
+    site: str | None = None
+    simulator: Simulator = Simulator()
+    plc: Plc | None = None
     duration: Positive
     seed: Count = 0
     parameters: dict[str, Number] = Field(default_factory=dict)
@@ -163,6 +201,19 @@ class ScenarioFile(Table):
     window: Annotated[tuple[Window, ...], _Many] = ()
     expect: Annotated[tuple[Expect, ...], _Many] = ()
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.plant or self.site):
+            raise ValueError("plant: is missing. Add it, or a site.")
+        if self.plc and not (self.simulator.endpoint or self.simulator.modbus):
+            raise ValueError("plc: it must know where the plant is. Give simulator.modbus.")
+        if self.plc and not self.site:
+            raise ValueError("plc: the gateway needs its tags. Give a site.")
+        if self.plc and any(each.connection != "up" for each in self.link):
+            raise ValueError("link: the connection to a plc cannot be cut from here. Remove it.")
+        return self
+
 
 def scenario_schema() -> Schema:
-    return table_schema(ScenarioFile, "Scenario file")
+    schema = table_schema(ScenarioFile, "Scenario file")
+    return schema | {"anyOf": [{"required": [key]} for key in ("plant", "site")]}

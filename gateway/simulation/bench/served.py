@@ -1,4 +1,4 @@
-"""A scenario's plant on a thread of its own, for a test that brings its own OPC UA client."""
+"""A scenario's plant on a thread of its own, for a test that brings its own client."""
 
 import asyncio
 import contextlib
@@ -8,8 +8,7 @@ from typing import Any
 
 from gateway.simulation.bench.outcome import Outcome
 from gateway.simulation.bench.scenario import BenchScenario
-from gateway.simulation.bench.scripting import script_of
-from plant_sim.server import ANY_LOCAL_PORT, Simulator
+from gateway.simulation.bench.wiring import stepped_simulator
 from plant_sim.trace import Trace
 
 
@@ -26,13 +25,7 @@ class Served:
             (thread := threading.Thread(target=self._loop.run_forever, daemon=True)).start()
             stack.callback(thread.join)
             stack.callback(self._loop.call_soon_threadsafe, self._loop.stop)
-            self._simulator = simulator = Simulator(
-                process,
-                ANY_LOCAL_PORT,
-                lockstep=True,
-                script=script_of(self._scenario),
-                trace=self._trace,
-            )
+            self._simulator = simulator = stepped_simulator(self._scenario, process, self._trace)
             self._call(simulator.__aenter__())
             stack.callback(lambda: self._call(simulator.__aexit__()))
             self._closing = stack.pop_all()
@@ -44,6 +37,11 @@ class Served:
     @property
     def endpoint(self) -> str:
         return self._simulator.endpoint
+
+    @property
+    def modbus_endpoint(self) -> str | None:
+        """Where the plant is served over Modbus, if the scenario has it served so."""
+        return self._simulator.modbus_endpoint
 
     @property
     def is_over(self) -> bool:
