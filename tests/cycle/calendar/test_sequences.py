@@ -30,6 +30,7 @@ from gateway.connections.store.limits import OperatorLimits
 from gateway.maintenance.files.importing import import_windows
 from gateway.maintenance.files.request import Choices
 from gateway.model import Limit
+from tests.support.modal_field import AUTO, MAN, RCAS, ModalRig
 from tests.support.rig import NODES, Rig
 from tests.support.sql import book, execute
 
@@ -71,12 +72,15 @@ class Plant(RuleBasedStateMachine):
         self.stack, self.crews, self.confirm = contextlib.ExitStack(), [], confirm
         self.confirm &= "hand_back" in Policy.model_fields
         folder = self.stack.enter_context(tempfile.TemporaryDirectory(dir="."))
-        rig = Rig(folder, None, "confirm" if self.confirm else None, readbacks)
+        rig = self.new_rig(folder, "confirm" if self.confirm else None, readbacks)
         self.rig, self.field = self.stack.enter_context(rig), rig.field
         self.most_ahead = self.last_beat = 0.0
         rig.stations[0].start()
         book(rig.site, valve, self.field.time + 10, self.field.time + 10 + length)
         self.cycles(periods)
+
+    def new_rig(self, folder, hand_back, readbacks):
+        return Rig(folder, None, hand_back, readbacks)
 
     def teardown(self):
         if hasattr(self, "stack"):
@@ -379,20 +383,107 @@ class Plant(RuleBasedStateMachine):
             return (start, end) if start < end else None
 
 
-@pytest.mark.long
-@pytest.mark.timeout(0 if SEQUENCES > 1000 else 1800)
-@pytest.mark.parametrize("part", range(PARTS))
-def test_no_write_reaches_a_crew_and_nothing_is_safe_without_evidence(part):
+class ModalPlant(Plant):
+    """The same events, where the gateway also tracks, asks for modes, releases them and pulses."""
+
+    # Verdicts are what takes the time here, and no kind of write has a bearing on them.
+    change_premise = no_window_keeps_a_safe_that_a_fresh_verdict_refuses = None
+    crews_mode = MAN
+
+    @initialize(mode=st.sampled_from([MAN, AUTO, None]))
+    def choose_what_crews_do_with_a_loop(self, mode):
+        self.crews_mode = mode
+
+    def new_rig(self, folder, hand_back, readbacks):
+        return ModalRig(folder, hand_back)
+
+    def teardown(self):
+        """Each sequence ends with a hand-back and a stop, which call for every kind of write."""
+        if hasattr(self, "stack"):
+            with self.stack:
+                self.close_by_command(0, "done")
+                self.cycles(3)
+                self.restart(0, "stop", "stays down", 0, True)
+
+    @rule(mode=st.sampled_from([MAN, AUTO, RCAS]), position=st.sampled_from([None, 0.6]))
+    def change_mode(self, mode, position):
+        self.field.select(mode)
+        if position and mode != RCAS:
+            self.field.positions["steam"] = position
+        self.cycles(2)
+
+    @rule(how=st.sampled_from(["stop", "shadow", "shed"]))
+    def let_go_and_take_again(self, how):
+        if how == "stop":
+            self.restart(0, "stop", None, 0, True)
+        elif how == "shadow":
+            self.switch(0, False)
+            self.switch(0, True)
+        else:
+            self.field.has_sensor = False
+            self.cycles(7)
+            self.field.has_sensor = True
+            self.cycles(2)
+
+    @rule(write=st.sampled_from([("START", True), ("STOP", True), ("TARGET", RCAS)]))
+    def lose_a_reply(self, write):
+        self.field.loses_reply_to = write
+        self.cycles(2)
+
+    @invariant()
+    def no_write_of_any_kind_has_reached_a_crew(self):
+        """A gateway also writes as it stops, between cycles."""
+        at_work = {crew.valve for crew in self.crews}
+        for valve, tag, value in self.field.commands:
+            assert valve not in at_work, f"a crew is on it, and its {tag} was set to {value}"
+            SEEN[tag if tag in ("RSP", "tracking") else f"{tag} {value}"] += 1
+        self.field.commands.clear()
+        SEEN["a crew on a local loop"] += "steam" in at_work & self.field.denied
+        SEEN["a crew on a motor"] += "electric" in at_work
+
+    def check_writes(self):
+        super().check_writes()
+        self.no_write_of_any_kind_has_reached_a_crew()
+
+    def start_crew(self, valve, window, end):
+        if valve == "steam" and self.crews_mode is not None:
+            self.field.select(self.crews_mode)
+        super().start_crew(valve, window, end)
+
+    @rule(count=st.sampled_from([1, 2, 6]))
+    def cycles(self, count=1):
+        self.no_write_of_any_kind_has_reached_a_crew()
+        super().cycles(count)
+
+
+def run_sequences(machine, count, part):
     SEEN.clear()
     run_state_machine_as_test(
-        seed(PARTS * int(os.environ.get("LEMPC_SEED", 0)) + part)(type("Seeded", (Plant,), {})),
+        seed(PARTS * int(os.environ.get("LEMPC_SEED", 0)) + part)(type("Seeded", (machine,), {})),
         settings=settings(
-            max_examples=SEQUENCES // PARTS,
+            max_examples=count // PARTS,
             stateful_step_count=6,
             phases=[Phase.generate],
             suppress_health_check=list(HealthCheck),
         ),
     )
     print(dict(SEEN))
+
+
+@pytest.mark.long
+@pytest.mark.timeout(0 if SEQUENCES > 1000 else 1800)
+@pytest.mark.parametrize("part", range(PARTS))
+def test_no_write_reaches_a_crew_and_nothing_is_safe_without_evidence(part):
+    run_sequences(Plant, SEQUENCES, part)
     wanted = "crews", "writes beside a crew", "shown safe", "safe", "unsafe"
     assert min(SEEN[key] for key in wanted) >= SEQUENCES / 10
+
+
+@pytest.mark.long
+@pytest.mark.timeout(0 if SEQUENCES > 1000 else 1800)
+@pytest.mark.parametrize("part", range(PARTS))
+def test_no_request_release_pulse_or_tracking_reaches_a_crew(part):
+    run_sequences(ModalPlant, SEQUENCES // 10, part)
+    writes = "tracking", f"TARGET {RCAS}", f"TARGET {AUTO}", "START True", "STOP True"
+    wanted = *writes, "a crew on a local loop", "a crew on a motor", "shown safe"
+    assert min(SEEN[key] for key in wanted) >= SEQUENCES / 100
