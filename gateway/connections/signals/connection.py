@@ -34,6 +34,8 @@ class Connection:
         self._session: Channel | None = None
         self._batchers, self._changing = Batchers(), asyncio.Lock()
         self._tending: asyncio.Task[None] | None = None
+        self._leaving: set[asyncio.Task[None]] = set()
+        """The sessions with a server of a pair that are still being closed."""
         self._back_off, self._retry_at = _FIRST_BACK_OFF, 0.0
         self._trouble = f"The link to {site.endpoint} is not open."
         self.points: list[Point] = []
@@ -71,6 +73,7 @@ class Connection:
                 await asyncio.wait([tending])
         finally:
             await self._drop()
+            await asyncio.gather(*self._leaving)
 
     async def restore(self) -> None:
         """Return at once if the session is up. Otherwise try again, if the back-off is over."""
@@ -222,5 +225,10 @@ class Connection:
 
     async def _drop(self) -> None:
         session, self._session = self._session, None
-        if session:
+        if session and self.is_redundant:
+            # A server that hangs takes seconds to leave, which the watchdog may not have.
+            leaving = asyncio.create_task(session.close())
+            self._leaving.add(leaving)
+            leaving.add_done_callback(self._leaving.discard)
+        elif session:
             await session.close()

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from gateway.base.errors import LinkError, SwitchoverError
 from gateway.connections.opcua.numbers import number_of, to_model, to_tag
-from gateway.connections.signals.cautions import ruleless_conditions
+from gateway.connections.signals.cautions import ruleless_conditions, watchdog_cautions
 from gateway.connections.signals.connection import Connection
 from gateway.connections.signals.freshness import Freshness
 from gateway.connections.signals.heartbeat import heartbeat_of
@@ -63,7 +63,10 @@ class SiteLink:
     async def __aenter__(self) -> "SiteLink":
         await self._connection.open()
         self._read_from = self.endpoint
-        for warning in ruleless_conditions(self._connection.points):
+        for warning in (
+            *ruleless_conditions(self._connection.points),
+            *watchdog_cautions(self._site),
+        ):
             log.warning("%s", warning)
         return self
 

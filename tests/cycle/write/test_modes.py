@@ -1,7 +1,10 @@
 """Who has a loop: the gateway, the operator, the watchdog or a crew."""
 
+from unittest import mock
+
 import pytest
 
+from gateway.connections.store.database import DatabaseError
 from tests.support.modal_field import AUTO, MAN, RCAS, ModalRig
 from tests.support.sql import book
 
@@ -137,8 +140,12 @@ def test_a_stop_during_a_window_releases_nothing_that_is_isolated(rig):
 def test_a_standby_stays_out_while_another_resets_the_countdown(rig):
     first, second = in_control(rig), rig.stations[1]
     second.start()
-    rig.run(6)
-    assert (rig.field.heartbeat, second.gateway.handshake.authority) == (10, "standby")
+    beats = rig.field.heartbeat
+    cut_off = DatabaseError("The database cannot be reached.")
+    with mock.patch.object(first.gateway.handshake.lease, "_claim", side_effect=cut_off):
+        rig.run(10)
+    assert second.gateway.handshake.has_lease
+    assert (rig.field.heartbeat, second.gateway.handshake.authority) == (beats + 10, "standby")
     first.kill()
     rig.run(12)
     assert (second.gateway.handshake.authority, rig.field.denied) == ("control", set())
