@@ -171,6 +171,9 @@ def _tag_lines(site: Site, former: Settings, variables: Sequence[Variable]) -> I
     needed = tagged_names(site.plant)
     for name in dict.fromkeys([*needed, *former]):
         old = former.get(name, "")
+        if name in needed and _is_more_than_nodes(old):
+            yield entry(name, old)
+            continue
         kept = _folded(old) if isinstance(old, dict) else {"node": old} if old else {}
         found = _matches(site, name, variables) if name in needed else {}
         tag = kept | found if "node" in found else {}
@@ -180,6 +183,14 @@ def _tag_lines(site: Site, former: Settings, variables: Sequence[Variable]) -> I
             yield entry(name, tag)
         elif name in needed:
             yield f"{entry(name, '')}   # choose its node from the output of `lempc browse`"
+
+
+def _is_more_than_nodes(tag: object) -> bool:
+    """Return whether a tag has a constant, a formula or a signal, which no name could suggest."""
+    if not isinstance(tag, dict):
+        return not isinstance(tag, str)
+    has_table = any(isinstance(value, dict) for value in tag.values())
+    return has_table or not _folded(tag).keys().isdisjoint(("value", "start", "index", "bit", "in"))
 
 
 def _matches(site: Site, name: str, variables: Sequence[Variable]) -> dict[str, str]:

@@ -2,6 +2,8 @@
 
 import asyncio
 import re
+import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -48,6 +50,10 @@ def check_and_browse(dcs, lempc):
     assert re.search("ranges from 0 to 42 .* cannot reach the plant file's max of 44", warnings)
     [found] = lempc("browse", "site.toml", "--filter", "PI100", "--json").json
     assert (found["unit"], found["range"]) == ("bar", "0 to 60")
+    lempc("browse", guide_site("opcua", dcs.endpoints), "--draft", "draft.toml")
+    before, after = (tomllib.loads(Path(f"{name}.toml").read_text()) for name in ("site", "draft"))
+    assert after["opcua"] == before["opcua"]
+    assert after["tags"] == before["tags"] | {"pressure": ""}, "no node has that word in its name"
 
 
 async def write_an_element_and_switch(dcs):
