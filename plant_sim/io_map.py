@@ -53,13 +53,16 @@ def read_map(path: Path, plant: Plant, *, as_dcs: bool) -> list[Entry]:
         raise BadInputError(f"{path}: it maps nothing. Add a row like {next(iter(usual))},0.")
     entries = []
     for row in rows:
+        name = row.cells["name"].strip()
         with located(row.place):
-            name = row.cells["name"].strip()
             if name in registers(plant, as_dcs=True).keys() - usual.keys():
-                raise BadInputError(f"the simulator has {name} only as a DCS. Ask for that too.")
+                raise BadInputError(
+                    f"the simulator has {name} only as a DCS. Add --dcs, or simulator.dcs = true."
+                )
             if name not in usual:
                 raise BadInputError(f"the simulator has no value '{name}'. {suggest(name, usual)}")
-            entries.append(_entry(row, name, usual[name]))
+            address = _address(row.cells["address"].strip(), usual[name])
+        entries.append(Entry(name, address, *_scaling(row, usual[name])))
     for (_, one), (row, other) in itertools.combinations(zip(rows, entries, strict=True), 2):
         if _collide(one.address, other.address):
             raise BadInputError(
@@ -69,27 +72,27 @@ def read_map(path: Path, plant: Plant, *, as_dcs: bool) -> list[Entry]:
     return entries
 
 
-def _entry(row: Row, name: str, usual: RegisterAddress) -> Entry:
-    """Return a row's entry. What its address leaves out is as in the simulator's own map."""
-    text = row.cells["address"].strip()
-    if text and "=" not in text and ":" not in text:
-        number = row.number("address")
-        text = f"{usual.table}:{number:.10g}"
+def _address(text: str, usual: RegisterAddress) -> Address:
+    """Return the address in a cell. What it leaves out is as in the simulator's own map."""
     try:
-        address: Address = (
-            NodeAddress.parse(text)
-            if "=" in text
-            else RegisterAddress.parse(text, "uint16" if usual.type == "bool" else usual.type)
-        )
+        if "=" in text:
+            return NodeAddress.parse(text)
+        whole = f"{usual.table}:{text}" if text.isdecimal() else text
+        return RegisterAddress.parse(whole, "uint16" if usual.type == "bool" else usual.type)
     except ValueError as error:
         raise BadInputError(str(error)) from None
+
+
+def _scaling(row: Row, usual: RegisterAddress) -> tuple[float, float]:
+    """Return a row's scale and offset. An empty cell changes nothing."""
     scale = row.number("scale") if row.cells.get("scale", "").strip() else 1.0
     offset = row.number("offset") if row.cells.get("offset", "").strip() else 0.0
-    if scale == 0:
-        raise BadInputError("scale cannot be 0. The plant's value is scale * the tag's + offset.")
-    if (scale, offset) != (1, 0) and usual.type != "float32":
-        raise BadInputError(f"{name} has no unit to convert. Leave scale and offset empty.")
-    return Entry(name, address, scale, offset)
+    with located(row.place):
+        if scale == 0:
+            raise BadInputError("scale cannot be 0. The plant's value is scale * tag + offset.")
+        if (scale, offset) != (1, 0) and usual.type != "float32":
+            raise BadInputError("this value has no unit to convert. Leave scale and offset empty.")
+    return scale, offset
 
 
 def _collide(one: Address, other: Address) -> bool:

@@ -108,4 +108,4 @@ def test_a_mistake_in_a_map_gets_its_line(rows, message):
 def test_modbus_stays_on_loopback_unless_told_otherwise(lempc):
     """The plant does not exist, so that nothing would listen even if the address were taken."""
     refusal = lempc("sim", "nothing", "--modbus", "tcp://0.0.0.0:5020", status=2).err
-    assert "open to the network, and Modbus has no security" in refusal
+    assert "open to the network. Modbus has no security" in refusal

@@ -6,7 +6,7 @@ import contextlib
 import logging
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -44,6 +44,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 PASSWORD_VARIABLE = "LEMPC_SIM_PASSWORD"
+_REMEDIES = {"opc.tcp": "Secure it with --pki DIR", "tcp": "Modbus has no security. Use 127.0.0.1"}
+"""By scheme, what to do about an endpoint that is open to the network."""
 
 
 def sim(
@@ -129,6 +131,7 @@ def sim(
     set_up_logging(as_json=json_logs)
     with stoppable(), contextlib.ExitStack() as stack:
         from gateway.base.zones import find_zone
+        from gateway.connections.site.site_file import check_endpoint, check_modbus_endpoint
         from gateway.model import load_plant
         from gateway.simulation.bench.outcome import Outcome
         from gateway.simulation.bench.scripting import script_of
@@ -137,8 +140,12 @@ def sim(
         from plant_sim.server import Simulator
         from plant_sim.trace import Trace
 
-        url = _endpoint(endpoint, may_be_open=bool(pki or allow_insecure))
-        modbus_url = _modbus_endpoint(modbus, may_be_open=allow_insecure) if modbus else None
+        with located("--endpoint"):
+            url = _endpoint(endpoint, check_endpoint, may_be_open=bool(pki or allow_insecure))
+        with located("--modbus"):
+            modbus_url = modbus and _endpoint(
+                modbus, check_modbus_endpoint, may_be_open=allow_insecure
+            )
         access = _access(pki, trust or [], username, user_certificate)
         with located("--timezone"):
             zone = find_zone(timezone)
@@ -202,33 +209,15 @@ def sim(
             conclude(outcomes)
 
 
-def _endpoint(endpoint: str, *, may_be_open: bool) -> str:
-    from gateway.connections.site.site_file import check_endpoint
-
+def _endpoint(endpoint: str, check: Callable[[str], str], *, may_be_open: bool) -> str:
+    """Return an endpoint in full. Unless it `may_be_open`, it must be on loopback."""
     try:
-        url = check_endpoint(endpoint)
+        url = check(endpoint)
     except ValueError as error:
-        raise BadInputError(f"--endpoint: {error}") from None
+        raise BadInputError(str(error)) from None
     if is_open_to_network(url) and not may_be_open:
-        raise BadInputError(
-            f"--endpoint: {url} is open to the network. Secure it with --pki DIR, "
-            "or pass --allow-insecure."
-        )
-    return url
-
-
-def _modbus_endpoint(endpoint: str, *, may_be_open: bool) -> str:
-    from gateway.connections.site.site_file import check_modbus_endpoint
-
-    try:
-        url = check_modbus_endpoint(endpoint)
-    except ValueError as error:
-        raise BadInputError(f"--modbus: {error}") from None
-    if is_open_to_network(url) and not may_be_open:
-        raise BadInputError(
-            f"--modbus: {url} is open to the network, and Modbus has no security. "
-            "Use 127.0.0.1, or pass --allow-insecure."
-        )
+        remedy = _REMEDIES[url.partition(":")[0]]
+        raise BadInputError(f"{url} is open to the network. {remedy}, or pass --allow-insecure.")
     return url
 
 
