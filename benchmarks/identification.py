@@ -1,13 +1,16 @@
 """responses found in long and in short step tests of generated plants"""
 
-from tests.support.short_trials import outcomes
+from collections import defaultdict
+
+from tests.support.short_peer import peer_gains
+from tests.support.short_trials import outcomes, short_trial
 from tests.support.trials import scores
 
 _PLANTS = range(100, 160)
 _SHORT_TESTS = range(2000, 2150)
 """Seeds that are kept apart from the tests' own, and on which nothing was tuned."""
-_ENOUGH_LAGS = 3
-"""The length of a record, in its longest lags, in which a first step comes within 5% of its end."""
+_BOUNDS_IN_A_GAIN = 1.96 / 0.1
+"""The least gain that the data can settle, in Cramér-Rao bounds: its 95% interval is within 10%."""
 
 
 def main() -> None:
@@ -24,18 +27,20 @@ def long_tests() -> None:
 def short_tests() -> None:
     found = list(outcomes(_SHORT_TESTS))
     real = [each for each in found if each.truth]
-    for inputs in (1, 2):
-        for is_enough in (True, False):
-            print(f"Short tests, {inputs} in, {'over' if is_enough else 'under'} three lags long")
-            group = [
-                each
-                for each in real
-                if each.kind["inputs"] == inputs
-                and (each.kind["lags"] >= _ENOUGH_LAGS) == is_enough
-            ]
-            _show("within 10%", [each.is_right for each in group])
-            _show("called settled", [not each.is_doubted for each in group])
-            _show("wrong, with no warning", [not (e.is_right or e.is_doubted) for e in group])
+    peers = {seed: peer_gains(short_trial(seed)) for seed in _SHORT_TESTS}
+    groups = defaultdict(list)
+    for each in real:
+        peer = peers[each.seed][each.source]
+        can_settle = abs(each.truth) >= _BOUNDS_IN_A_GAIN * peer.bound
+        is_peer_right = abs(peer.gain - each.truth) <= 0.1 * abs(each.truth)
+        groups[each.kind["inputs"], "can" if can_settle else "cannot"].append((each, is_peer_right))
+    for (inputs, ability), pairs in sorted(groups.items()):
+        print(f"Short tests, {inputs} in, where the data {ability} settle the gain")
+        group, peer_results = zip(*pairs, strict=True)
+        _show("the peer is within 10%", list(peer_results))
+        _show("within 10%", [each.is_right for each in group])
+        _show("called settled", [not each.is_doubted for each in group])
+        _show("wrong, with no warning", [not (e.is_right or e.is_doubted) for e in group])
     print("All short tests")
     _show("a real gain called no effect", [each.says_no_effect for each in real])
     _show("a real gain with no response found", [not each.has_response for each in real])

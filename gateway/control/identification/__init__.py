@@ -11,7 +11,9 @@ source to one output. Within this package, times are in sampling periods unless 
 | Whether the data will do | `excitation` |
 | Fitting low-order models | `shapes`, `regression`, `source_fit` and `timings` |
 | Least squares under drift | `whitening` and `linear` |
-| Choosing among them | `selection`, and `rivals` for a short test |
+| Choosing among them | `selection` |
+| Choosing in a short test | `rivals` finds models, `accounts` weighs them, and `choice` picks |
+| Sampling a posterior | `priors`, `likelihood`, `cosines` and `tempering` |
 | Gains without the bias of a low order | `gains` and `transients` |
 | How far to trust the result | `validation`, `estimate`, `gain_intervals` and `doubts` |
 """

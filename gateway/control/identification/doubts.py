@@ -71,21 +71,29 @@ class Doubt:
     """The size of the step, in the source's units."""
 
 
-def doubt_of(estimate: Estimate, values: Array, intervals: GainIntervals) -> Doubt | None:
-    """Return the doubt of a response's gain, or None if it has none. `values` are the source's."""
+def doubt_of(estimate: Estimate, values: Array, intervals: GainIntervals | None) -> Doubt | None:
+    """Return the doubt of a response's gain, or None if it has none.
+
+    `values` are the source's. Only a short test has `intervals` that depend on how it began.
+    """
     response = estimate.response
     interval = estimate.gain_interval
+    given_start, _, any_start = intervals or (interval, interval, interval)
     held = longest_hold(values)
     swing = float(np.ptp(values))
     if response.shape.integrates and has_few_moves(values):
         return Doubt(Cause.RAMP, interval, _LEAST_GROWTH * len(values), swing)
     # A gain of zero is judged against how far the response goes before it dies out.
     size = abs(response.gain) or np.abs(response.step(np.arange(float(len(values))))).max()
-    if intervals.any_start.hull(interval).reach_from(response.gain) <= TOLERANCE * size:
+
+    def is_narrow(gains: Interval) -> bool:
+        return bool(gains.reach_from(response.gain) <= TOLERANCE * size)
+
+    if is_narrow(any_start.hull(interval)):
         return None
     hold = max(response.settling_time, held)
-    if intervals.given_start.reach_from(response.gain) <= TOLERANCE * size:
-        return Doubt(Cause.START, intervals.given_start, hold, swing)
+    if is_narrow(given_start) and not is_narrow(any_start):
+        return Doubt(Cause.START, given_start, hold, swing)
     if response.settling_time > held:
         return Doubt(Cause.TOO_SHORT, interval, hold, swing)
     return Doubt(Cause.NOISE, interval, hold, swing * estimate.gain_margin / (_AIM * size))

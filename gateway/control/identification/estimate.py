@@ -51,14 +51,14 @@ class Estimate:
     covariance: Array
     """The covariance of the response's coefficients, of which the gain is the first, and then of
     its timings, of which the dead time is the first."""
-    rival_gains: Interval | None = None
-    """The gain's interval over all the models that fit a short test nearly as well."""
+    weighed_gains: Interval | None = None
+    """The gain's interval over all the accounts of a short test, each by its chance."""
 
     @property
     def gain_interval(self) -> Interval:
         """The gain's 95% confidence interval."""
-        if self.rival_gains:
-            return self.rival_gains
+        if self.weighed_gains:
+            return self.weighed_gains
         margin = MARGIN_SIGMAS * float(np.sqrt(self.covariance[0, 0]))
         return Interval(self.response.gain - margin, self.response.gain + margin)
 
@@ -102,6 +102,11 @@ class Estimate:
         covariance[:, 0] = 0.0
         covariance[0, 0] = variance
         return Estimate(replace(self.response, coefficients=coefficients), covariance)
+
+    def allowing(self, gains: Interval) -> "Estimate":
+        """Return the estimate with that interval for its gain, widened to hold the gain itself."""
+        gain = self.response.gain
+        return replace(self, weighed_gains=gains.hull(Interval(gain, gain)))
 
     def dies_out(self, times: Array) -> bool:
         """Return whether the response seems to go back to zero, from its peak at those times."""

@@ -23,7 +23,7 @@ that R², a gain's variance is 33 times what independent moves would give."""
 _WORTH_NAMING = 0.1
 """The standardized coefficient above which another source is named as part of a collinearity. With
 less, it accounts for about 1% of the variance."""
-_DELAY_SHARES = (1 / 8, 1 / 3)
+DELAY_SHARES = (1 / 8, 1 / 3)
 """The least and the most that the longest dead time may be, as shares of the record. After a longer
 one, too little of the record would be left to show the response."""
 _LAG_IN_HOLDS = 4
@@ -74,7 +74,7 @@ def longest_delay(sources: Mapping[str, Array], name: str) -> float:
     for other in sources.keys() - {name}:
         shifts = _shifts_alike(values, sources[other])
         limits += list(shifts[shifts > 0] / 2)
-    least, most = np.multiply(_DELAY_SHARES, len(values))
+    least, most = np.multiply(DELAY_SHARES, len(values))
     return float(np.clip(min(limits), least, most))
 
 
@@ -96,7 +96,7 @@ def _check_pairs(sources: Mapping[str, Array]) -> None:
     """Refuse two sources whose moves are alike but for a shift that could well be a dead time."""
     for first, second in itertools.combinations(sources, 2):
         shifts = _shifts_alike(sources[first], sources[second])
-        if (np.abs(shifts) <= _DELAY_SHARES[0] * len(sources[first])).any():
+        if (np.abs(shifts) <= DELAY_SHARES[0] * len(sources[first])).any():
             raise _collinearity_error(first, [second])
 
 

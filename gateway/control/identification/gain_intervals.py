@@ -1,116 +1,114 @@
-"""A gain's confidence interval in a short test: a profile likelihood across the rival models.
+"""A gain's interval in a short test: the middle 95% of its chance, over all the accounts.
 
-The *rivals* are whole models of one output that fit nearly alike, with the best one first (see
-`rivals`). A *source* is an input or a disturbance. A rival whose cost is Δ above the lowest adds
-the gains within √(1.96² - Δ) standard errors of its own. The cost is χ² with Akaike's penalty. That
-is milder than the penalty by which the best model was chosen, since a model need not be proved to
-be possible.
-
-Rivals may differ in their *start*, which is the plant's state as the record began, and in their
-*nuisances*, which are regressors for what no source explains, such as a trend.
+An *account* is one form of model, with its chance and a sample of its parameters (see `accounts`).
+A *source* is an input or a disturbance. Accounts may differ in their *start*, which is the plant's
+state as the record began, and in their *nuisances*, which are regressors for what no source
+explains, such as a trend.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from gateway.control.identification.estimate import MARGIN_SIGMAS, Estimate, Interval
-from gateway.control.identification.rivals import SEARCH_PENALTY, Rival
-from gateway.control.identification.selection import PARAMETER_PENALTY
-from gateway.control.identification.shapes import Response, Start
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr
 
-_AKAIKE_PENALTY = 2.0
-"""What each parameter of a response adds to a rival's cost. A nuisance keeps the full penalty
-by which models are chosen, because the noise model already allows for drift."""
+from gateway.control.identification.accounts import Account
+from gateway.control.identification.estimate import MARGIN_SIGMAS, Interval
+from gateway.control.identification.linear import TINY
+from gateway.control.identification.shapes import Response, Start
+from gateway.model import Array
 
 
 class GainIntervals(NamedTuple):
     """A gain's 95% interval under ever weaker assumptions about how the record began."""
 
     given_start: Interval
-    """The interval if the record began as the best model has it."""
+    """The interval if the record began as the chosen model has it."""
     reported: Interval
-    """The interval if it began like that, or in any other way under which the data show a gain."""
+    """The interval if it began like that, or in any other way that leaves the gain its sign."""
     any_start: Interval
     """The interval if it began in any way that fits."""
 
 
-def gain_intervals(rivals: list[Rival], source: str, estimate: Estimate) -> GainIntervals:
-    """Return the intervals of an estimate's gain, widened to the gains that the rivals allow."""
-    rivals = [rival for rival in rivals if rival is rivals[0] or not _is_coincidence(rival, source)]
-    alike = [rival for rival in rivals if _beginning(rival) == _beginning(rivals[0])]
-    # After an early step, a free response can cancel any gain. Such a model offers no value.
-    telling = [rival for rival in rivals if rival in alike or _shows_gain(rival, source)]
-    return GainIntervals(*(_hull(group, source, estimate) for group in (alike, telling, rivals)))
+class GainMixture(NamedTuple):
+    """The distribution of a gain, as a sum of normal ones."""
+
+    weights: Array
+    means: Array
+    deviations: Array
+
+    @classmethod
+    def of(cls, accounts: list[Account], source: str) -> "GainMixture":
+        """Return a source's gain in some accounts. It is zero in one that gives it no response."""
+        parts = []
+        for account in accounts:
+            means = account.fits.gains.get(source, np.zeros(1))
+            deviations = account.fits.gain_errors.get(source, np.zeros(1))
+            parts.append([np.full(len(means), account.chance / len(means)), means, deviations])
+        weights, means, deviations = np.hstack(parts)
+        return cls(weights / weights.sum(), means, deviations)
+
+    @property
+    def sureness_of_sign(self) -> float:
+        """The chance of the likelier sign, less that of the other."""
+        return abs(float(2 * self.weights @ ndtr(self.means / (self.deviations + TINY)) - 1))
+
+    @property
+    def interval(self) -> Interval:
+        """The middle 95%."""
+        reach = 2 * MARGIN_SIGMAS * self.deviations
+        low = np.min(self.means - reach)
+        width = np.max(self.means + reach) - low
+        if not width:
+            return Interval(float(low), float(low))
+        means = (self.means - low) / width
+        deviations = self.deviations / width + TINY
+
+        def excess(share: float, chance: float) -> float:
+            return float(self.weights @ ndtr((share - means) / deviations) - chance)
+
+        ends = [brentq(excess, -1, 2, (ndtr(side * MARGIN_SIGMAS),)) for side in (-1, 1)]
+        return Interval(*(float(low + width * end) for end in ends))
 
 
-def _hull(rivals: list[Rival], source: str, estimate: Estimate) -> Interval:
-    """Return the estimate's own interval, widened by the profile likelihood across the rivals."""
-    interval = _gains_near(estimate.response, MARGIN_SIGMAS * estimate.covariance[0, 0] ** 0.5)
-    least_cost = min(map(_cost, rivals), default=0.0)
-    for rival in rivals:
-        slack = MARGIN_SIGMAS**2 - (_cost(rival) - least_cost)
-        response = rival.responses.get(source)
-        if slack < 0:
-            continue
-        if response is None:
-            interval = interval.hull(Interval(0.0, 0.0))
-        elif response.shape.integrates == estimate.response.shape.integrates:
-            interval = interval.hull(_gains_near(response, slack**0.5 * rival.gain_errors[source]))
-    return interval
+def gain_intervals(
+    accounts: list[Account], source: str, responses: Mapping[str, Response]
+) -> GainIntervals | None:
+    """Return the intervals of the gain of one of the chosen `responses`, if any account has it.
 
-
-def hinted_gains(rivals: list[Rival], source: str) -> Interval:
-    """Return the gains of a source with no response, in the close rivals that give it one."""
-    interval = Interval(0.0, 0.0)
-    for rival in rivals:
-        response = rival.responses.get(source)
-        is_close = _cost(rival) < _cost(rivals[0]) + MARGIN_SIGMAS**2
-        if response and is_close and not response.shape.integrates:
-            interval = interval.hull(Interval(response.gain, response.gain))
-    return interval
-
-
-def _gains_near(response: Response, margin: float) -> Interval:
-    """Return the gains within a margin of a response's.
-
-    A response with one coefficient has shown its sign. Its gain is uncertain mostly as its lag is,
-    which is by a ratio.
+    A gain and an integrator's slope cannot be compared, so only accounts of its own kind count.
     """
-    gain = response.gain
-    if response.shape.coefficient_count > 1 or response.free_coefficients.size or not gain:
-        return Interval(gain - margin, gain + margin)
-    ratio = 1 + margin / abs(gain)
-    return Interval(*sorted([gain / ratio, gain * ratio]))
+    integrates = responses[source].shape.integrates
+    of_kind = [each for each in accounts if _integrates(each, source) == integrates]
+    if not any(source in each.responses for each in of_kind):
+        return None
+    alike = [each for each in of_kind if _beginning(each.responses) == _beginning(responses)]
+    # After an early step, a free response can cancel any gain. Such an account offers no value.
+    gain = responses[source].gain
+    telling = [each for each in of_kind if each in alike or not _undoes(each, source, gain)]
+    groups = (alike or of_kind, telling or of_kind, of_kind)
+    return GainIntervals(*(GainMixture.of(group, source).interval for group in groups))
 
 
-def _cost(rival: Rival) -> float:
-    parameters = sum(each.parameter_count for each in rival.responses.values())
-    return (
-        rival.chi_squared
-        + SEARCH_PENALTY * len(rival.responses)
-        + _AKAIKE_PENALTY * parameters
-        + PARAMETER_PENALTY * rival.nuisance_count
-    )
+def hinted_gains(accounts: list[Account], source: str) -> Interval:
+    """Return the interval of the gain of a source that was given no response."""
+    stable = [each for each in accounts if not _integrates(each, source)]
+    return GainMixture.of(stable, source).interval if stable else Interval(0.0, 0.0)
 
 
-def _beginning(rival: Rival) -> object:
-    """Return how a model has the record begin, as a value that can be compared."""
-    starts = {source: each.start for source, each in rival.responses.items()}
-    unsteady = {source: start for source, start in starts.items() if start is not Start.AT_REST}
-    return unsteady, rival.admitted
+def _integrates(account: Account, source: str) -> bool:
+    return source in account.responses and account.responses[source].shape.integrates
 
 
-def _shows_gain(rival: Rival, source: str) -> bool:
-    """Return whether a model gives a source a gain that differs from zero at 95%."""
-    if source not in rival.responses:
+def _beginning(responses: Mapping[str, Response]) -> dict[str, Start]:
+    """Return the start of each source that was not at rest."""
+    return {name: each.start for name, each in responses.items() if each.start is not Start.AT_REST}
+
+
+def _undoes(account: Account, source: str, gain: float) -> bool:
+    """Return whether an account's free response may cancel a source's gain, or reverse it."""
+    response = account.responses.get(source)
+    if response is None or not response.free_coefficients.size:
         return False
-    return abs(rival.responses[source].gain) > MARGIN_SIGMAS * rival.gain_errors[source]
-
-
-def _is_coincidence(rival: Rival, source: str) -> bool:
-    """Return whether an unseen move at the first sample takes the place of a source's own.
-
-    With a dead time that happens to end just after a recorded step, that fits any single step.
-    """
-    response = rival.responses.get(source)
-    is_switched = response is not None and response.start is Start.SWITCHED_OVER
-    return is_switched and not _shows_gain(rival, source)
+    return any(end * gain <= 0 for end in GainMixture.of([account], source).interval)

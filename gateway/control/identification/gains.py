@@ -17,12 +17,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gateway.control.identification.doubts import TOLERANCE
+from gateway.control.identification.estimate import MARGIN_SIGMAS
+from gateway.control.identification.excitation import has_few_moves
 from gateway.control.identification.linear import TINY, coefficient_covariance, fit_coefficients
 from gateway.control.identification.regression import Nuisance, Regression
 from gateway.control.identification.selection import (
     PARAMETER_PENALTY,
     best_response,
     best_response_of_kind,
+    first_filter,
 )
 from gateway.control.identification.shapes import Response
 from gateway.control.identification.source_fit import SourceFit
@@ -56,30 +60,39 @@ class Gain(NamedTuple):
     value: float
     variance: float
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether the 95% interval is within the tolerance of the value."""
+        return bool(MARGIN_SIGMAS * np.sqrt(self.variance) <= TOLERANCE * abs(self.value))
+
 
 def refine_gains(
     regression: Regression, responses: Mapping[str, Response]
 ) -> tuple[dict[str, Response], dict[str, Gain]]:
     """Return the low-order responses as the flexible fit revises them, and that fit's gains.
 
-    Both are by source. If no source needs a flexible transient, the responses come back as they
-    are, with no gains.
+    Both are by source. If no source needs a flexible transient, or a short test cannot bear one,
+    the responses come back as they are, with no gains.
     """
     residuals = regression.solve(responses).residuals
     if not responses or residuals.std() < _NEGLIGIBLE * regression.output.std():
         return dict(responses), {}
-    fit = _FlexibleFit(regression.within(regression.times >= _run_in(regression)), responses)
-    for _ in range(_MOST_PASSES):
-        before = fit.chi_squared
-        for source in regression.sources:
-            fit.revise(source)
-        if not fit.flexible_sources:
-            return dict(responses), {}
-        if regression.is_short:
-            fit.drop_needless_nuisances()
-        if before - fit.chi_squared < _CONVERGED:
-            break
-    return fit.responses, fit.gains()
+    is_kept = regression.times >= _run_in(regression)
+    fits = [_FlexibleFit(regression.within(is_kept), responses)]
+    is_all_short = all(map(has_few_moves, regression.sources.values()))
+    if is_all_short:
+        # After a few steps, a slow tail passes for drift, and a fitted filter takes it out unseen.
+        fits.append(_FlexibleFit(regression.within(is_kept), responses, first_filter(regression)))
+    for fit in fits:
+        fit.converge()
+    best = min(fits, key=lambda fit: fit.criterion)
+    if not best.flexible_sources:
+        return dict(responses), {}
+    gains = best.gains()
+    # A few steps may not bear so many terms, which then trade one source's gain for another's.
+    if is_all_short and not all(gain.is_settled for gain in gains.values()):
+        return dict(responses), {}
+    return best.responses, gains
 
 
 def _run_in(regression: Regression) -> float:
@@ -102,7 +115,13 @@ def _run_in(regression: Regression) -> float:
 class _FlexibleFit:
     """One output's regression, in which each source has as flexible a transient as it needs."""
 
-    def __init__(self, regression: Regression, responses: Mapping[str, Response]) -> None:
+    def __init__(
+        self,
+        regression: Regression,
+        responses: Mapping[str, Response],
+        whitening: Whitening | None = None,
+    ) -> None:
+        """Begin under that prewhitening filter, or else under one that fits the responses."""
         self._regression = regression
         self.responses = dict(responses)
         """The low-order response of each source that shows an effect."""
@@ -111,11 +130,30 @@ class _FlexibleFit:
             for source, response in responses.items()
         }
         self.chi_squared = self._refit_whitening()
+        regression.whitening = whitening or regression.whitening
+
+    @property
+    def criterion(self) -> float:
+        """χ² with a penalty on each coefficient. Of two fits, the one with the lower is better."""
+        return self.chi_squared + PARAMETER_PENALTY * len(self._design())
 
     @property
     def flexible_sources(self) -> set[str]:
         """The sources whose low-order response falls short."""
         return {source for source, each in self._transients.items() if each.is_flexible}
+
+    def converge(self) -> None:
+        """Revise the sources in turn, until χ² stops falling or none needs a flexible transient."""
+        for _ in range(_MOST_PASSES):
+            before = self.chi_squared
+            for source in self._regression.sources:
+                self.revise(source)
+            if not self.flexible_sources:
+                return
+            if self._regression.is_short:
+                self.drop_needless_nuisances()
+            if before - self.chi_squared < _CONVERGED:
+                return
 
     def revise(self, source: str) -> None:
         """Fit one source again, beside the others as they stand."""

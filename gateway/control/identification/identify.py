@@ -4,31 +4,34 @@ Each output is fitted by itself, on all the sources (the inputs and the measured
 
 1. Spikes are left out, by a median filter.
 2. Responses are selected (see `selection`), and the residuals are tested for feedback.
-3. If a source made only a few moves, whole models are compared too (see `rivals`).
+3. If a source made only a few moves, whole models are fitted (see `rivals`), weighed by their
+   chances (see `accounts`), and one is chosen (see `choice`).
 4. The responses are judged by their prediction (see `validation`).
 5. The gains are estimated again without the bias of a low order (see `gains`).
-6. The parameters' covariance comes from linearizing the whole fit. A gain's interval also covers
-   the rivals' gains, and shows whether the data settle it (see `doubts`).
+6. The parameters' covariance comes from linearizing the whole fit. In a short test, a gain's
+   interval comes from the accounts. It shows whether the data settle the gain (see `doubts`).
 
 A *response* is the transfer function from one source to the output, and the *trial* is the plant
-test's data on an even grid. *Rivals* are other models that fit a short test nearly as well.
+test's data on an even grid. An *account* is one form of model that may explain a short test.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.ndimage import median_filter
 
 from gateway.base.errors import BadInputError
 from gateway.control.estimation.noise import measured_noise
+from gateway.control.identification.accounts import Account, weigh_accounts
+from gateway.control.identification.choice import choose_model
 from gateway.control.identification.doubts import Doubt, doubt_of, doubt_of_absence, missed_gains
 from gateway.control.identification.estimate import Estimate, Interval
 from gateway.control.identification.excitation import check_excitation, has_feedback
 from gateway.control.identification.gain_intervals import gain_intervals, hinted_gains
 from gateway.control.identification.gains import refine_gains
 from gateway.control.identification.regression import Regression
-from gateway.control.identification.rivals import Rival, find_rivals
+from gateway.control.identification.rivals import find_rivals
 from gateway.control.identification.selection import select
 from gateway.control.identification.shapes import Response, Start
 from gateway.control.identification.trial import LEAST_GOOD_SAMPLES, Trial
@@ -120,16 +123,17 @@ def _model_of(sources: Mapping[str, Array], output: Array, used: Mask) -> Model:
     """Return the model of one output from its `used` samples, by steps 2 to 6 above."""
     regression = Regression(sources, output, used)
     responses = select(regression)
-    rivals: list[Rival] = []
+    accounts: list[Account] = []
     if regression.is_short:
         rivals = find_rivals(regression, responses)
-        responses = rivals[0].responses
+        accounts = weigh_accounts(regression, rivals)
+        responses, regression.admitted = choose_model(accounts, rivals)
     validation = validate(regression, responses)
     residuals = regression.solve(responses).residuals
     variance = float(regression.whitening(residuals).var())
 
-    estimates = _estimates(regression, responses, variance, rivals)
-    doubts, small_gains = _doubts(regression, estimates, rivals)
+    estimates = _estimates(regression, responses, variance, accounts)
+    doubts, small_gains = _doubts(regression, estimates, accounts)
     return Model(
         estimates=estimates,
         level=_level(regression, estimates),
@@ -175,7 +179,10 @@ def _fed_back(regression: Regression, residuals: Array) -> tuple[str, ...]:
 
 
 def _estimates(
-    regression: Regression, responses: Mapping[str, Response], variance: float, rivals: list[Rival]
+    regression: Regression,
+    responses: Mapping[str, Response],
+    variance: float,
+    accounts: list[Account],
 ) -> dict[str, Estimate]:
     """Return each source's response with its final gain and its uncertainty.
 
@@ -185,23 +192,25 @@ def _estimates(
     estimates = {}
     for source, covariance in regression.covariances(responses, variance).items():
         estimate = Estimate(responses[source], covariance)
+        weighed = gain_intervals(accounts, source, responses)
         if gain := gains.get(source):
             estimate = estimate.with_gain(gain.value, gain.variance)
-        measured = estimate
+        elif weighed:
+            estimate = estimate.allowing(weighed.reported)
+        # A flexible fit's gain rests on one start, and the accounts' on low-order shapes.
+        allowed = estimate.gain_interval.hull(*([weighed.reported] if weighed else []))
         # An output that a loop brings back has no gain. A controller would chase a small one.
         if estimate.dies_out(regression.times):
             estimate = estimate.with_gain(0.0, estimate.covariance[0, 0])
-        if rivals:
+        if accounts:
             # Taking a gain for zero rules out none of the gains that the data allow.
-            allowed = gain_intervals(rivals, source, measured).reported
-            taken = estimate.response.gain
-            estimate = replace(estimate, rival_gains=allowed.hull(Interval(taken, taken)))
+            estimate = estimate.allowing(allowed)
         estimates[source] = estimate
     return estimates
 
 
 def _doubts(
-    regression: Regression, estimates: Mapping[str, Estimate], rivals: list[Rival]
+    regression: Regression, estimates: Mapping[str, Estimate], accounts: list[Account]
 ) -> tuple[dict[str, Doubt], dict[str, Interval]]:
     """Return the doubt of each gain that is not settled, and the bound of each that is small."""
     responses = {source: estimate.response for source, estimate in estimates.items()}
@@ -209,9 +218,9 @@ def _doubts(
     small_gains = {}
     for source, values in regression.sources.items():
         if estimate := estimates.get(source):
-            doubt = doubt_of(estimate, values, gain_intervals(rivals, source, estimate))
+            doubt = doubt_of(estimate, values, gain_intervals(accounts, source, responses))
         else:
-            bound = missed_gains(regression, source, responses).hull(hinted_gains(rivals, source))
+            bound = missed_gains(regression, source, responses).hull(hinted_gains(accounts, source))
             doubt = doubt_of_absence(regression, source, responses, bound)
             if not doubt:
                 small_gains[source] = bound

@@ -35,13 +35,6 @@ def orthonormal_basis(regressors: Array) -> Array:
     return columns.T[values > _RANK_CUTOFF * values[0]]
 
 
-def standard_error(regressors: Array, index: int, variance: float) -> float:
-    """Return one coefficient's standard error, which is vast if its regressor is dependent."""
-    basis = orthonormal_basis(np.delete(regressors, index, axis=0))
-    own_part = regressors[index] - regressors[index] @ basis.T @ basis
-    return float(np.sqrt(variance) / (np.linalg.norm(own_part) + _TINY_ROOT))
-
-
 def coefficient_covariance(regressors: Array, variance: float) -> Array:
     """Return the covariance of those coefficients under white noise: variance (X Xᵀ)⁻¹."""
     norms = np.linalg.norm(regressors, axis=1) + _TINY_ROOT

@@ -1,8 +1,8 @@
-"""The other models that explain a short test nearly as well, and the choice of the best of them.
+"""Finds the models that explain a short test about as well as each other, by least squares.
 
-A few steps leave room for quite different accounts: a fast response from rest, or a slow one on top
-of a plant that was still warming up. Backfitting ends at one of them, and that one's covariance
-says nothing of the rest. So whole models are fitted, with all their timings together. A *source* is
+A few steps leave room for quite different models: a fast response from rest, or a slow one on top
+of a plant that was still warming up. Backfitting ends at one of them, and says nothing of the rest.
+So whole models are fitted, with all their timings together, for `accounts` to weigh. A *source* is
 an input or a disturbance, and a *start* is its response's state at the first sample. The models are
 
 1. One for each start, in which every source has two lags. These do not depend on the backfitting.
@@ -21,7 +21,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateway.control.identification.linear import standard_error
+from gateway.control.identification.priors import USUAL_LAG
 from gateway.control.identification.regression import Nuisance, Regression
 from gateway.control.identification.selection import (
     PARAMETER_PENALTY,
@@ -34,12 +34,9 @@ from gateway.control.identification.timings import refit
 
 _MOST_ROUNDS = 6
 """The most times that the best model is replaced. Two or three are usual."""
-_GUESSED_LAG = 1 / 4
-"""The lag from which a search starts if nothing is known, as a share of the record. An engineer
-aims to run a test for about four lags."""
 _GUESSED_DELAY = 1.0
-"""The dead time from which such a search starts, in periods. It finds a longer one by way of the
-second lag, but from too long a one it would not find the way back."""
+"""The dead time from which a search starts if nothing is known, in periods. It finds a longer one
+by way of the second lag, but from too long a one it would not find the way back."""
 _SECOND_LAG = 1 / 5
 """A second lag and a dead time from which a search starts, each as a share of the first lag."""
 _INTEGRATOR_PENALTY = 3.0
@@ -51,7 +48,7 @@ the wrong start can hide under that floor with a gain that is 1% off."""
 _SAME_FIT = 0.5
 """The fall in the criterion under which a model is no better. Two searches that end in the same
 valley differ by less."""
-SEARCH_PENALTY = 4.0
+_SEARCH_PENALTY = 4.0
 """What any response must take off χ², for the search of its timing. The best of n independent fits
 to noise takes off about 2 ln n, and a few steps allow under ten."""
 
@@ -66,8 +63,6 @@ class Rival:
     chi_squared: float
     """N ln(sum of the squared, whitened errors) of N samples."""
     nuisance_count: int
-    gain_errors: dict[str, float]
-    """The standard error of each response's gain."""
 
     @classmethod
     def fitted(
@@ -79,20 +74,13 @@ class Rival:
         errors = regression.white_errors(regression.design(responses))
         squares = float(errors @ errors)
         chi_squared = len(errors) * float(np.log(squares + _FINER_FLOOR * regression.floor))
-        jacobian = regression.whitening(regression.jacobian(responses))
-        variance = squares / max(len(errors) - len(jacobian), 1)
-        gain_errors = {}
-        row = 0
-        for source, response in responses.items():
-            gain_errors[source] = standard_error(jacobian, row, variance)
-            row += response.parameter_count
-        return cls(responses, admitted, chi_squared, len(regression.nuisances), gain_errors)
+        return cls(responses, admitted, chi_squared, len(regression.nuisances))
 
     @property
     def criterion(self) -> float:
         """The information criterion, of which the lowest wins."""
         penalties = sum(
-            SEARCH_PENALTY + form_penalty(each) + _INTEGRATOR_PENALTY * each.shape.integrates
+            _SEARCH_PENALTY + form_penalty(each) + _INTEGRATOR_PENALTY * each.shape.integrates
             for each in self.responses.values()
         )
         return self.chi_squared + penalties + PARAMETER_PENALTY * self.nuisance_count
@@ -129,7 +117,7 @@ def find_rivals(regression: Regression, responses: Mapping[str, Response]) -> li
 
 def _fresh_guesses(regression: Regression) -> Iterator[dict[str, Response]]:
     """Yield a model for each start, in which every source has the same two lags."""
-    lag = _GUESSED_LAG * regression.span
+    lag = USUAL_LAG * regression.span
     guess = Response.of(Shape.TWO_LAGS, two_lags(_GUESSED_DELAY, lag, _SECOND_LAG * lag))
     return _common_starts(regression, dict.fromkeys(regression.sources, guess))
 
@@ -168,8 +156,11 @@ def _neighbours(
 
 
 def _variants(regression: Regression, source: str, present: Response | None) -> Iterator[Response]:
-    """Yield a source's response with each other start, and with each other plain shape."""
-    lag = _GUESSED_LAG * regression.span
+    """Yield a source's response with each other start, and with each other stable shape.
+
+    The one with a zero adds a slow tail, which a prewhitening filter may have taken for drift.
+    """
+    lag = USUAL_LAG * regression.span
     if present is None:
         yield Response.of(Shape.LAG, one_lag(_SECOND_LAG * lag, lag))
         return
@@ -187,6 +178,7 @@ def _variants(regression: Regression, source: str, present: Response | None) -> 
     timings = {
         Shape.LAG: one_lag(delay + fast / 2, slow + fast / 2),
         Shape.TWO_LAGS: two_lags(delay + fast - second, slow, second),
+        Shape.ZERO: two_lags(delay + fast, slow / _SECOND_LAG, slow),
     }
     for shape, timing in timings.items():
         if shape is not present.shape:

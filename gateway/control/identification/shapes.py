@@ -63,7 +63,10 @@ class Shape(Enum):
         self.is_second_order = label.startswith("second order")
 
     def basis(self, timing: Array, times: Array) -> list[Array]:
-        """Return, for each coefficient, the step response that it multiplies, at those times."""
+        """Return, for each coefficient, the step response that it multiplies, at those times.
+
+        Each entry of the timing may be a column of values. A response then has a row for each.
+        """
         elapsed = np.maximum(times - timing[0], 0.0)
         lag, damping = np.exp(timing[1:])
         if self is Shape.RAMP:
@@ -78,12 +81,12 @@ class Shape(Enum):
         return [elapsed - lag * first_order]
 
 
-def _second_order_basis(elapsed: Array, lag: float, damping: float) -> list[Array]:
+def _second_order_basis(elapsed: Array, lag: Array, damping: Array) -> list[Array]:
     """Return the step responses of 1 and of τ s over τ² s² + 2 ζ τ s + 1.
 
     The poles are complex if ζ < 1, so one formula serves for any damping.
     """
-    root = np.emath.sqrt(damping**2 - 1 or _NEAR_CRITICAL)
+    root = np.emath.sqrt(np.where(damping == 1, _NEAR_CRITICAL, damping**2 - 1))
     slow_pole = (-damping + root) / lag
     fast_pole = (-damping - root) / lag
     slow_mode = np.exp(slow_pole * elapsed)
@@ -123,7 +126,9 @@ class Start(Enum):
         if self is Start.SWITCHED_OVER:
             return shape.basis(timing, times)
         with_every_mode = {Shape.TWO_LAGS: Shape.ZERO, Shape.LAGGED_RAMP: Shape.RAMP_AND_LAG}
-        return with_every_mode.get(shape, shape).basis(np.append(0.0, timing[1:]), times)
+        undelayed = timing.copy()
+        undelayed[0] = 0.0
+        return with_every_mode.get(shape, shape).basis(undelayed, times)
 
 
 @dataclass(frozen=True, eq=False)

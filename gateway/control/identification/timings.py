@@ -28,7 +28,7 @@ _SHORTEST_LAG = 0.1
 _SHORTEST_SECOND_ORDER_LAG = 0.7
 """The shortest time constant of a second-order response, in periods. A shorter one would put a peak
 between the samples, where nothing has been seen."""
-_LEAST_DAMPING = 0.15
+LEAST_DAMPING = 0.15
 """The least damping ratio, which overshoots by 62%. A response that rings for longer could be tuned
 to a periodic disturbance."""
 _MOST_DAMPING = 12.0
@@ -53,12 +53,13 @@ def timing_bounds(regression: Regression, source: str, shape: Shape) -> Array:
     """Return a row of lower and a row of upper bounds, on the timings that a shape uses."""
     shortest_lag = _SHORTEST_SECOND_ORDER_LAG if shape.is_second_order else _SHORTEST_LAG
     longest_lag = regression.longest_lags[source]
-    lower = [_least_delay(regression, source), np.log(shortest_lag), np.log(_LEAST_DAMPING)]
+    lower = [least_delay(regression, source), np.log(shortest_lag), np.log(LEAST_DAMPING)]
     upper = [regression.longest_delays[source], np.log(longest_lag), np.log(_MOST_DAMPING)]
     return np.array([lower, upper])[:, : shape.timing_count]
 
 
-def _least_delay(regression: Regression, source: str) -> float:
+def least_delay(regression: Regression, source: str) -> float:
+    """Return the least dead time of the response to a source, in periods."""
     # The first sample has its own regressor, so the second must show the level before any move.
     is_level_shown = not np.ptp(regression.sources[source][: regression.rows[1] + 1])
     return _LATE_RECORD if regression.is_short and is_level_shown else 0.0

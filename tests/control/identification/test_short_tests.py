@@ -8,7 +8,8 @@ from gateway.control.identification.doubts import Cause
 from gateway.control.identification.identify import identify
 from gateway.control.identification.pattern import pattern
 from gateway.control.identification.trial import Trend, Trial, on_grid
-from tests.support.short_trials import outcomes
+from tests.support.short_peer import peer_gains
+from tests.support.short_trials import outcomes, short_trial
 from tests.support.trials import respond
 
 SAMPLES = 180
@@ -136,6 +137,21 @@ def test_the_test_that_is_asked_for_settles_the_gain(moves, lag, noise, cause):
     model = model_of(respond([0.5], [lag / period, 1], 0, again), noise, u=again)
     assert not model.doubts
     assert model.estimates["u"].response.gain == pytest.approx(0.5, rel=0.1)
+
+
+def test_a_slow_tail_is_not_taken_for_drift():
+    bottom = np.polymul([50, 1], np.polymul([8, 1], [3, 1]))
+    model = model_of(respond([15, 0.5], bottom, 3, THREE), 0.05, u=THREE)
+    assert model.estimates["u"].response.gain == pytest.approx(0.5, rel=0.05)
+
+
+def test_an_early_step_is_not_put_down_to_a_cold_start_far_larger_than_it():
+    """Such a start, with a longer dead time, fits this test best. Its gain has the wrong sign."""
+    short = short_trial(3074)
+    truth = short.paths["u0"].gain
+    assert 1.96 * peer_gains(short)["u0"].bound < 0.1 * abs(truth)
+    found = identify(short.trial)["y"].estimates["u0"]
+    assert found.response.gain == pytest.approx(truth, rel=0.1)
 
 
 def test_a_level_is_found_in_one_pulse():
