@@ -69,6 +69,7 @@ class Modes:
         self._refusals: dict[str, str] = {}
         """By loop, why a request was not taken."""
         self._awaited: frozenset[str] = frozenset()
+        """The local loops that are to be asked for in this cycle."""
         self._presumed: frozenset[str] = frozenset()
         """The local loops that this cycle's decision counts on."""
 
@@ -79,6 +80,7 @@ class Modes:
         So does a loop that is being asked for, until control begins. What is `serviced` never does.
         """
         standing = self._seen = reading.standing
+        self._presumed = frozenset()
         if not (self.loops or standing.local):
             return reading
         self._follow(standing, serviced)
@@ -88,7 +90,6 @@ class Modes:
         )
         local = standing.local
         if self._handshake.authority is Authority.CONTROL:
-            self._presumed = frozenset()
             # Any other actuator that is not permitted has failed, as it always has in control.
             local &= self.loops
         else:

@@ -127,6 +127,25 @@ def test_with_track_alone_it_beats_and_waits_for_the_operator():
         assert (field.heartbeat, field.denied) == (beats, {"steam"}), "it is not ready"
 
 
+def test_with_a_rule_alone_there_is_no_beat_until_a_loop_is_given():
+    with ModalRig(".", by_request=False) as rig:
+        rig.tags = rig.tags.replace("track = true", "")
+        station, field = rig.stations[0], rig.field
+        field.denied.add("electric")
+        station.start(control=False)
+        rig.run(2)
+        assert station.gateway.snapshot().cycle.configuration == []
+        field.denied.clear()
+        station.switch(control=True)
+        rig.run(3)
+        assert (field.heartbeat, station.gateway.handshake.authority) == (3, "control")
+
+        field.denied |= {"steam", "electric"}
+        rig.run(3)
+        assert (field.heartbeat, station.gateway.handshake.authority) == (3, "shed")
+        assert "tracking" not in {tag for _, tag, _ in field.commands}
+
+
 def test_a_stop_during_a_window_releases_nothing_that_is_isolated(rig):
     station, field = in_control(rig), rig.field
     book(rig.site, "steam", field.time + 12, field.time + 60)
