@@ -309,6 +309,10 @@ class SiteLink:
             fault = "" if dark else seen.faults.get((point.name, point.role), "")
             text = fault and f"The {point.role} tag of {point.name} is not used: it is {fault}."
             yield Trouble(f"tag {point.name}.{point.role}", text)
+        for name in self._pulses.lengths:
+            # An isolated motor gets no write, so there a person has to end it.
+            text = f"A start or stop command of {name} may still be true. If this stays, reset it."
+            yield Trouble(f"pulse of {name}", text if name in standing.pulsing else "", "alarm")
         for name, crossing in crossings.items():
             yield Trouble(f"limit tags of {name}", crossing, "alarm")
         for expiry in self._connection.expiries:

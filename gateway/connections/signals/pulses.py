@@ -43,6 +43,11 @@ class Pulses:
     def observe(self, seen: Judgement, not_ours: Collection[str]) -> None:
         """Take in a look at the motors. Those that are `not_ours` may be switched by others."""
         self._seen = seen
+        self.unfinished -= {
+            name
+            for name in self.unfinished
+            if all(seen.values.get((name, command)) == 0 for command in _COMMANDS)
+        }
         for name in not_ours:
             self._told_to_run.pop(name, None)
 

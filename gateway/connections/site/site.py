@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 
 from gateway.base.bundled import SITE_SUFFIX, bundled_folder, example_names, locate
@@ -47,7 +48,7 @@ class Site:
             )
         return sites
 
-    @property
+    @cached_property
     def uses(self) -> list[Use]:
         """Every signal that the site reads or writes."""
         own = {Role.CLOCK: self.clock, Role.HEARTBEAT: self.heartbeat}

@@ -182,7 +182,9 @@ def test_a_pulse_whose_reply_is_lost_is_settled_by_the_read_back(device, has_sta
         with pytest.raises(LinkError):
             await link.write({"pump": 1}, limits)
         device.put("discrete", 0, [has_started])
-        assert (await link.read()).standing.pulsing == {"pump"}
+        reading = await link.read()
+        assert reading.standing.pulsing == {"pump"}
+        assert [each.subject for each in reading.troubles if each.text] == ["pulse of pump"]
         await link.command(Command.END_PULSE, ["pump"])
         assert device.get("coil", 0, 2) == [False, False]
         reading = await link.read()
