@@ -5,8 +5,9 @@ Christofides, 2014, Remark 11):
 
     Σ R (u_k - u_(k-1))²
 
-Where a forecast changes, the most profitable plan itself moves, and that penalty would fight the
-price. So only a departure from the last step's plan is penalized:
+Where a forecast changes, or an actuator has just been handed back, the most profitable plan itself
+moves, and that penalty would fight the price. So only a departure from the last step's plan is
+penalized:
 
     Σ share · R (u_k - planned_k)²
 
@@ -43,22 +44,27 @@ def is_forecast_moving(situation: Situation, span: float) -> bool:
     return bool(situation.forecast.changes_within(situation.time - span, situation.time + span))
 
 
-def calm_objective(
+def with_calm(
     plant: Plant, situation: Situation, memory: Memory, problem: Problem, calm: float
-) -> Objective:
-    """Return the problem's objective with move suppression of strength `calm`."""
+) -> Problem:
+    """Return the problem with move suppression of strength `calm`."""
     objective = problem.objective
     stages = problem.stages
-    if not (objective.profit and is_forecast_moving(situation, float(stages.ends[-1]))):
-        return calmed(plant, objective, calm)
-    if memory.plan is None:
-        return objective
+    span = float(stages.ends[-1])
+    since_hand_back = situation.time - memory.handed_back_at
+    should_move = since_hand_back < span or is_forecast_moving(situation, span)
+    if not (objective.profit and should_move):
+        return replace(problem, objective=calmed(plant, objective, calm))
+    # A plan from before the hand-back was made without that actuator, and is nothing to keep to.
+    if memory.plan is None or memory.planned_at < memory.handed_back_at:
+        return problem
     age = situation.time - memory.planned_at
     planned = memory.plan.inputs_at(age + middles(stages.durations))
     weights = _DEPARTURE_SHARE * move_suppression(plant, objective, calm)
     # A machine is kept from hunting by its start cost and its least run and rest times.
     weights[list(plant.inputs.steps)] = 0.0
-    return _drawn_towards(objective, planned, weights)
+    drawn = _drawn_towards(objective, planned, weights)
+    return replace(problem, objective=drawn, impartial=objective)
 
 
 def _drawn_towards(objective: Objective, inputs: Array, weights: Array) -> Objective:

@@ -110,7 +110,9 @@ class Controller:
         return self._warm_start.primed(situation, goal, memory)
 
     def _booked(self, situation: Situation, memory: Memory) -> Memory:
-        """Return the memory with what the averaged inputs have spent since the last step."""
+        """Return the memory with the averaged inputs' spending, and with any hand-back, noted."""
+        if memory.out - situation.out:
+            memory = replace(memory, handed_back_at=situation.time)
         return replace(memory, ledger=memory.ledger.updated(self._plant, situation))
 
     def _fall_back(

@@ -7,6 +7,7 @@ state feedback h can keep the plant inside it. A maintenance *window* that has n
 through on a *plan*, which stocks up before the window and draws the stock down during it.
 """
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -79,13 +80,20 @@ class Memory:
     """Where the move that was planned at `planned_at` should take the plant."""
     biases: Array | None = None
     """The smoothed biases of the responses, as a schedule last took them to be."""
+    handed_back_at: float = -math.inf
+    """The time of the last step at which an actuator had just come back into service."""
 
     def shifted(self, seconds: float) -> "Memory":
         """Return the same memory on a clock that has been stepped by that many seconds."""
         ledger = self.ledger
         if ledger.origin is not None:
             ledger = replace(ledger, origin=ledger.origin + seconds, time=ledger.time + seconds)
-        return replace(self, ledger=ledger, planned_at=self.planned_at + seconds)
+        return replace(
+            self,
+            ledger=ledger,
+            planned_at=self.planned_at + seconds,
+            handed_back_at=self.handed_back_at + seconds,
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,7 +26,7 @@ from gateway.control.mpc.restarts import CLEAR_GAIN, other_guesses
 from gateway.control.mpc.task import Task
 from gateway.control.mpc.trial import Trial, try_move, vetted
 from gateway.control.solver.deadline import seconds_left
-from gateway.control.solver.problem import Problem, Solve, Trajectory
+from gateway.control.solver.problem import Problem, Solution, Solve, Trajectory
 from gateway.control.solver.solvers import Solvers
 from gateway.control.solver.sqp import BRISK, REAL_TIME
 from gateway.model import LIMIT_TOLERANCE, Array, Integrator, Plant
@@ -99,13 +99,22 @@ class Optimizer:
         if not guesses:
             return attempt
         solve = self._solvers.ipopt(plant, len(problem.stages)).solve
-        own = solve(problem, attempt.plan)
-        rival = min((solve(problem, guess) for guess in guesses), key=lambda each: each.cost)
+        impartial = problem.without_last_plan()
+        own = solve(impartial, attempt.plan)
+        rival = min((solve(impartial, guess) for guess in guesses), key=lambda each: each.cost)
         # The attempt may be a single iteration, which Ipopt can better even from the same guess.
-        plan = rival.trajectory if rival.cost < own.cost - CLEAR_GAIN else own.trajectory
-        if plan is None:
+        is_outdone = rival.cost < own.cost - CLEAR_GAIN
+        found = rival if is_outdone else own
+        if found.trajectory is None:
             return attempt
-        for better in self._corrected(task, solve, plan):
+        if is_outdone:
+            task = replace(task, problem=impartial)
+
+        def solve_once(asked: Problem, guess: Trajectory) -> Solution:
+            # Started on a kink, Ipopt can fail to find the very plan that it starts from.
+            return found if asked is impartial else solve(asked, guess)
+
+        for better in self._corrected(task, solve_once, found.trajectory):
             if better.trial and better.trial.flaws <= attempt.trial.flaws:
                 return better
         return attempt

@@ -21,7 +21,7 @@ from gateway.control.design.transition import STAGE_COUNT, TransitionPlanner, yi
 from gateway.control.mpc import lempc
 from gateway.control.mpc.all_room import AllRoom
 from gateway.control.mpc.budget import Ledger
-from gateway.control.mpc.calm import calm_objective
+from gateway.control.mpc.calm import with_calm
 from gateway.control.mpc.caution import backed_off
 from gateway.control.mpc.decision import Memory, Mode
 from gateway.control.mpc.goal import Goal, hand_over_margin
@@ -94,8 +94,8 @@ def completed(
 ) -> Task:
     """Add what every formulation's problem gets: move suppression, and the averages' budgets."""
     if task.calm:
-        objective = calm_objective(plant, situation, memory, task.problem, task.calm)
-        task = replace(task, problem=replace(task.problem, objective=objective), calm=0.0)
+        problem = with_calm(plant, situation, memory, task.problem, task.calm)
+        task = replace(task, problem=problem, calm=0.0)
     return _with_budgets(plant, situation, goal, memory.ledger, regime, task)
 
 

@@ -228,11 +228,14 @@ class ScheduleFormulation:
         Unless it `is_whole`, switched inputs are duty cycles, which is far quicker to solve. Given
         a best steady state to `review_against`, it also tries to get out of a local optimum.
         """
-        search = Search(self._plant, (self.integrator, self._profit), situation, problem, grid)
+        tools = self.integrator, self._profit
+        search = Search(self._plant, tools, situation, problem, grid)
         found = search.best(guess, is_whole=is_whole)
         if found is None:
             return None
         if review_against is not None:
+            if problem.impartial:
+                search = Search(self._plant, tools, situation, problem.without_last_plan(), grid)
             found = search.reviewed(found, review_against)
         if not (np.isfinite(found.inputs[0]).all() and np.isfinite(found.path).all()):
             return None

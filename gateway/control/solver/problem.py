@@ -10,7 +10,7 @@ typical size.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -91,6 +91,15 @@ class Problem:
     """The disturbances of each stage, where they are not expected to stay as they are."""
     limit_weights: Array | None = None
     """Factors on each state's `LIMIT_PENALTY`, in place of those that the plant's ranks give."""
+    impartial: Objective | None = None
+    """The objective without its pull towards the last plan, if it has such a pull."""
+
+    def without_last_plan(self) -> "Problem":
+        """Return the problem in which the last plan has no advantage over a rival."""
+        if self.impartial is None:
+            return self
+        objective = replace(self.impartial, region_firmness=self.objective.region_firmness)
+        return replace(self, objective=objective, impartial=None)
 
     @property
     def bounding_region(self) -> Ellipsoid:
