@@ -6,6 +6,8 @@ A caller declares arrays of variables and gets their *places* in x. It then adds
 of terms, each a matrix times the variables at some places.
 """
 
+import time
+
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
@@ -43,6 +45,8 @@ class MixedProgram:
         self._entry_rows: list[Indexes] = []
         self._entry_columns: list[Indexes] = []
         self._entry_values: list[Array] = []
+        self._suggested: dict[int, float] = {}
+        """The values to try first, by place."""
 
     def variables(
         self,
@@ -77,22 +81,45 @@ class MixedProgram:
         self._row_bounds.append(np.array(bounds))
         self._row_count += count
 
+    def suggest(self, places: Indexes, values: Array) -> None:
+        """Name values for some variables. The answer is no worse than the best one with those."""
+        self._suggested.update(zip(places.flat, values.flat, strict=True))
+
     def solve(self, seconds: float) -> Array:
-        """Return the best x that is found in that time. Raise `SearchError` if none is."""
+        """Return the best x that is found in that time. Raise `SearchError` if none is.
+
+        The search is cut short, and may miss an answer that the caller has already. SciPy cannot
+        hand HiGHS a start, so the suggested values get a solve of their own, which is quick.
+        """
         costs, lower, upper, whole = np.hstack(self._variable_tables)
         row_lower, row_upper = np.hstack(self._row_bounds)
         positions = np.concatenate(self._entry_rows), np.concatenate(self._entry_columns)
         shape = self._row_count, self._variable_count
         matrix = coo_array((np.concatenate(self._entry_values), positions), shape=shape)
-        with _QUIETLY:
-            result = milp(
-                costs,
-                integrality=whole,
-                bounds=Bounds(lower, upper),
-                constraints=LinearConstraint(matrix.tocsr(), row_lower, row_upper),
-                options={"time_limit": seconds, "node_limit": _MOST_NODES, "mip_rel_gap": _GAP},
-            )
-        if result.x is None:
-            raise SearchError(f"HiGHS found no solution: {result.message}")
+        rows = LinearConstraint(matrix.tocsr(), row_lower, row_upper)
+        searches = [np.array([lower, upper])]
+        if self._suggested:
+            pinned = np.array([lower, upper])
+            pinned[:, list(self._suggested)] = list(self._suggested.values())
+            searches.insert(0, pinned)
+
+        deadline = time.monotonic() + seconds
+        results = []
+        for bounds in searches:
+            left = max(deadline - time.monotonic(), 0.0)
+            options = {"time_limit": left, "node_limit": _MOST_NODES, "mip_rel_gap": _GAP}
+            with _QUIETLY:
+                result = milp(
+                    costs,
+                    integrality=whole,
+                    bounds=Bounds(*bounds),
+                    constraints=rows,
+                    options=options,
+                )
+            results.append(result)
+        found = [each for each in results if each.x is not None]
+        if not found:
+            raise SearchError(f"HiGHS found no solution: {results[-1].message}")
+        best = min(found, key=lambda each: each.fun)
         # HiGHS makes a variable whole only to within its tolerance.
-        return vector(np.where(whole, result.x.round(), result.x))
+        return vector(np.where(whole, best.x.round(), best.x))

@@ -110,6 +110,10 @@ class Switching:
         # An actuator that is out may have been left between two of its values.
         is_free = stages.lower[:, index] < stages.upper[:, index]
         choices = mixed.variables(costs_above_off, 0.0, 1.0, whole=(is_whole & is_free)[:, None])
+        # The last schedule's final stages were duty cycles, so those are left open.
+        in_hand = self.around.inputs[:, index]
+        is_decided = is_whole & is_free & np.isin(in_hand, plant.inputs.steps[index])
+        mixed.suggest(choices[is_decided], 1.0 * (in_hand[is_decided, None] == on_values))
 
         # In scales above the off value, the chosen input less the change is the scheduled input.
         scale = plant.input_scale[index]

@@ -1,8 +1,11 @@
 """Inputs that take only some values."""
 
+import itertools
+
 import numpy as np
 import pytest
 
+from gateway.control.schedule.mixed import MixedProgram
 from gateway.cycle.write.gate import safe_setpoints
 from gateway.model import Limit
 from plant_sim.faults import ActuatorFault
@@ -87,3 +90,24 @@ def test_a_stepped_fan_and_a_valve_share_a_nonlinear_duty():
 def test_nothing_but_one_of_its_values_is_written(wanted, limit, written):
     inputs = make("pumps").narrowed((Limit("big", *limit),)).inputs
     assert safe_setpoints(np.array([wanted, 0]), inputs, ["small"]) == written
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_search_that_is_cut_short_is_no_worse_than_the_schedule_in_hand(seed, monkeypatch):
+    """The best packing of a knapsack is found by trying all. One that cannot fit is ignored."""
+    monkeypatch.setattr("gateway.control.schedule.mixed._GAP", 10.0)
+    weights = np.random.default_rng(seed).uniform(1, 2, 12)
+    worths = weights + 0.1
+    packings = np.array(list(itertools.product([0.0, 1.0], repeat=12)))
+    fitting = packings[packings @ weights <= 8]
+    best = fitting[(fitting @ worths).argmax()]
+
+    def solved(suggestion):
+        program = MixedProgram()
+        packed = program.variables(-worths, 0.0, 1.0, whole=True)
+        program.rows(0.0, 8.0, (weights[None], packed))
+        program.suggest(packed, suggestion)
+        return program.solve(np.inf)
+
+    assert solved(best) @ worths == pytest.approx(best @ worths)
+    assert solved(np.ones(12)) @ weights <= 8
