@@ -161,7 +161,7 @@ class TaskSetter:
         """Return the task for the `regime`. `plan` is the transition that is under way, if any."""
         plant = self._plant
         region = regime.region
-        planned = goal.window_plan.outages if goal.window_plan else ()
+        planned = goal.window_plan.expected if goal.window_plan else ()
         durations = in_step_with_cycles(plant, situation, self.durations, planned)
         stages = lay_out(plant, situation, durations, early=plant.ready_margin)
         if goal.window_plan:

@@ -47,6 +47,13 @@ class WindowPlan:
     """If the limits cannot be kept through every window, the time until which they can."""
     case: Named = ()
     """The values of the uncertain parameters that the plan stocks up for."""
+    punctual: tuple[Outage, ...] = ()
+    """The `outages` with the shorter reserves that the reference counts on, if it does."""
+
+    @property
+    def expected(self) -> tuple[Outage, ...]:
+        """The windows, each with the reserve after which the reference has its actuator back."""
+        return self.punctual or self.outages
 
     @property
     def start(self) -> float:

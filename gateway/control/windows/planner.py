@@ -11,6 +11,7 @@ stock. The plan solves
 
 With `[tracking]` it minimizes the distance from the setpoints instead. Ipopt solves it on the
 graded stages of `grid.py`. With uncertain parameters, each window is planned for its worst case.
+Where it is as safe, the plan counts on the work ending on time (see `overrun.py`).
 
 The *rest* is the value at which the actuator is left, the *hand-over* is when that is written, and
 the *reserve* is extra time for work that runs late. The *costate* prices what is left in the plant.
@@ -32,6 +33,7 @@ from gateway.control.windows.grid import STAGE_COUNT, plan_edges, stages_between
 from gateway.control.windows.hold import HoldPlanner, first_break
 from gateway.control.windows.instability import steadying_inputs
 from gateway.control.windows.limits import with_crossable_limits
+from gateway.control.windows.overrun import first_on_time, following, is_as_safe, runs_out
 from gateway.control.windows.plan import WindowPlan
 from gateway.model import Array, Limit, Named, Outage, Plant, Situation, middles
 
@@ -123,7 +125,7 @@ class WindowPlanner:
         outages = planned_among(situation.outages, until)
         cases = {each.booking: self._worst_case(situation, outages, each) for each in outages}
         if plan := self._within_limits(situation, outages, until, cases):
-            return plan
+            return self._punctual(situation, plan, until, cases) or plan
         is_beyond_limit = self._plant.limit_excess(situation.state).max() > _BEYOND_LIMIT
         if best_effort and outages and not is_beyond_limit:
             return self._longest_kept(situation, outages, until, cases)
@@ -139,6 +141,33 @@ class WindowPlanner:
         if not self._plant.has_extra_cycles:
             edges = edges.round()
         return self._on_stages(replace(situation, outages=()), edges, {})
+
+    def _punctual(
+        self, situation: Situation, careful: WindowPlan, until: float, cases: _Cases
+    ) -> WindowPlan | None:
+        """Return the plan for a window that ends as booked, if that is as safe in an overrun."""
+        plant = self._plant
+        late = careful.outages
+        on_time = first_on_time(plant, late) if late else ()
+        pairs = zip(on_time, late, strict=True)
+        reserve = min(((a.back, b.back) for a, b in pairs if a.back < b.back), default=None)
+        if reserve is None or reserve[0] <= situation.time:
+            return None
+        if_late = replace(situation, outages=late)
+        if_on_time = replace(situation, outages=on_time)
+        edges = plan_edges(plant, if_late, [*late, *on_time], until - situation.time)
+        overrun = self._problem_in_cases(if_late, edges, cases)
+        if runs_out(plant, overrun, careful.reference, np.array(reserve)):
+            return None
+        plan = self._on_stages(if_on_time, edges, cases)
+        if plan is None:
+            return None
+        from_now = plan.reference.after(situation.time)
+        overrun = following(overrun, from_now, reserve[0] - situation.time)
+        way_on = self._solvers.ipopt(plant, STAGE_COUNT).solve(overrun, from_now).trajectory
+        if way_on is None or not is_as_safe(plant, overrun, way_on, careful.reference):
+            return None
+        return replace(plan, outages=late, punctual=on_time)
 
     def _longest_kept(
         self, situation: Situation, outages: tuple[Outage, ...], until: float, cases: _Cases
@@ -192,8 +221,7 @@ class WindowPlanner:
     def _on_stages(self, situation: Situation, edges: Array, cases: _Cases) -> WindowPlan | None:
         """Return the plan on the stages between `edges`, if one is found that keeps the limits."""
         crossable = with_crossable_limits(self._plant, situation.disturbances)
-        problem = self._problem(crossable, situation, edges)
-        problem = _in_cases(self._plant, problem, situation, cases)
+        problem = self._problem_in_cases(situation, edges, cases)
         found = self._solve(problem, situation)
         if found is None or first_break(crossable, situation.state, found):
             return None
@@ -208,6 +236,11 @@ class WindowPlanner:
             earned=self._earned(problem, found),
             case=next((case for case in cases.values() if case), ()),
         )
+
+    def _problem_in_cases(self, situation: Situation, edges: Array, cases: _Cases) -> Problem:
+        crossable = with_crossable_limits(self._plant, situation.disturbances)
+        problem = self._problem(crossable, situation, edges)
+        return _in_cases(self._plant, problem, situation, cases)
 
     def _solve(self, problem: Problem, situation: Situation) -> Trajectory | None:
         """Solve by Ipopt, from standing still or else from the best steady state."""

@@ -120,7 +120,24 @@ class WindowPlans(Renewal[WindowPlan]):
             plan.deviation(self._plant, situation) > _REPLAN_DEVIATION
             or self._coming_deviation(plan, situation) > _REPLAN_DEVIATION
             or forecast_differs(asked, situation, plan.reference.ends)
+            or self._blurs_next_change(plan, situation)
         )
+
+    def _blurs_next_change(self, plan: WindowPlan, situation: Situation) -> bool:
+        """Return whether the plant is entering a stage within which the forecast changes.
+
+        A plan's far stages are long, and see only the forecast's mean. A new plan has short ones
+        here, and so meets each price and load at its time.
+        """
+        if situation.forecast is None:
+            return False
+        half_period = self._plant.period / 2
+        edges = np.append(plan.start, plan.reference.ends)
+        stage = edges.searchsorted(situation.time + half_period)
+        if stage >= len(edges):
+            return False
+        within = edges[stage - 1] + half_period, edges[stage] - half_period
+        return bool(situation.forecast.changes_within(*within))
 
     def _coming_deviation(self, plan: WindowPlan, situation: Situation) -> float:
         """Return how far disturbances that the plan did not expect would take the plant from it.
