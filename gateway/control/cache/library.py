@@ -102,12 +102,16 @@ class Library:
         return design.regime
 
     def configuration(
-        self, offline: Collection[str], already: Configuration = ALL_IN_SERVICE
+        self,
+        offline: Collection[str],
+        already: Configuration = ALL_IN_SERVICE,
+        expected: Array | None = None,
     ) -> Configuration:
         """Return the configuration with some actuators or equipment out, beside those `already`.
 
         Each actuator rests at its `offline` value. An actuator that has none holds its position,
-        and is left where that is best.
+        and is left where that is best. That is under the measured disturbances that are `expected`
+        during the work, if they are given and the plant could also stay there under the present.
         """
         equipment = self.plant.equipment
         members = [each for name in offline for each in equipment.acting(name)]
@@ -116,12 +120,25 @@ class Library:
         holding = [name for name in rests if name not in fixed.offline]
         if not holding:
             return fixed
+        if expected is not None:
+            foreseen = fixed.adding(self._rests_under(expected, fixed, holding))
+            if self.design(foreseen).regime:
+                return foreseen
         key = (fixed, tuple(holding))
         if key not in self._rests:
             regime = self.design(fixed).regime
             usual = regime.best if regime else None
             self._rests[key] = self.designer_for(fixed).choose_rests(fixed, holding, usual)
         return fixed.adding(self._rests[key])
+
+    def _rests_under(
+        self, measured: Array, fixed: Configuration, holding: Collection[str]
+    ) -> dict[str, float]:
+        """Return the best rests under other values of the measured disturbances."""
+        disturbances = self._disturbances_in(fixed).copy()
+        disturbances[: len(measured)] = measured
+        designer = Designer(self.plant.under(disturbances), disturbances, self.solvers)
+        return designer.choose_rests(fixed, holding, designer.optimum(fixed))
 
     def cases(self, configurations: Sequence[Configuration]) -> list[Case]:
         """Return the corners of the uncertain ranges that push a state hardest at a limit.

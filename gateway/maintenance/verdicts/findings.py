@@ -18,9 +18,8 @@ from dataclasses import dataclass, field, replace
 from gateway.control.cache.library import Library
 from gateway.control.lookahead import lookahead_for
 from gateway.control.methods.upper_layer import upper_durations
-from gateway.control.mpc.readiness import latest_return
 from gateway.maintenance.verdicts.far_ahead import FarAhead, Shape
-from gateway.maintenance.verdicts.forecast_ends import driving_changes
+from gateway.maintenance.verdicts.forecast_ends import will_change
 from gateway.maintenance.verdicts.preparation import LEAD_FACTORS, Preparer
 from gateway.maintenance.verdicts.rehearsal import Rehearser
 from gateway.maintenance.verdicts.results import Ending, Rehearsal
@@ -68,6 +67,11 @@ class Finding:
     def is_safe(self) -> bool:
         """Whether the rehearsal ran to its end, and nothing else speaks against the way."""
         return self.rehearsal.ending is Ending.COMPLETED and not self.trouble
+
+    @property
+    def lasts_for_good(self) -> bool:
+        """Whether the way is safe, and no limit would break however late the work ran."""
+        return self.is_safe and all(map(math.isinf, self.rehearsal.hold_times.values()))
 
     def hold_time(self, outage: Outage) -> float | None:
         """Return the seconds from an outage's start until a limit would break, if one would."""
@@ -182,8 +186,7 @@ class Examiner:
         elif why_no_region:
             yield Finding.refusal(prepared, present, why_no_region)
         elif can_plan:
-            yield from self._by_cheaper_plans(prepared, present)
-            yield self.with_enough_lead(prepared, present)
+            yield from self._by_cheaper_plan_or_region(prepared, present)
             yield from self._by_plan_as_last_resort(prepared, present)
         else:
             yield self.with_enough_lead(prepared, present)
@@ -199,14 +202,23 @@ class Examiner:
             return finding
         return replace(finding, trouble=f"{why_no_region} {finding.trouble}")
 
-    def _by_cheaper_plans(self, prepared: list[Outage], present: Situation) -> Iterator[Finding]:
-        """Yield the plans that are clearly cheaper than the region, and no less safe."""
+    def _by_cheaper_plan_or_region(
+        self, prepared: list[Outage], present: Situation
+    ) -> Iterator[Finding]:
+        """Yield the plans that are cheaper than the region and no less safe, and then the region.
+
+        A plan lasts for good only if there is a way from its end into the region. A forecast may
+        take the region away, and then going there has no advantage over a plan that does not last.
+        """
+        plans = []
         for ridden, ride in self._preparer.rides.cheaper_ways(prepared, present):
-            finding = self._rehearse_plan(ridden, ride, present)
-            # The plant lasts for good only if there is a way from the plan's end into the region.
-            lasts_for_good = all(map(math.isinf, finding.rehearsal.hold_times.values()))
-            if finding.is_safe and lasts_for_good:
-                yield finding
+            plans.append(self._rehearse_plan(ridden, ride, present))
+            if plans[-1].lasts_for_good:
+                yield plans[-1]
+        by_region = self.with_enough_lead(prepared, present)
+        if will_change(self._plant, prepared, present) and not by_region.lasts_for_good:
+            yield from (each for each in plans if each.is_safe)
+        yield by_region
 
     def _by_plan_as_last_resort(
         self, prepared: list[Outage], present: Situation
@@ -215,13 +227,13 @@ class Examiner:
 
         A plan that fails is yielded too if it tells for how long the plant could last.
         """
-        will_change = self._will_change(prepared, present)
-        if self.library.solvers.spare_ipopt and not will_change:
+        is_moved = will_change(self._plant, prepared, present)
+        if self.library.solvers.spare_ipopt and not is_moved:
             # On so large a plant, a plan takes too long to be tried on the off chance.
             return
-        ridden, ride = self._preparer.rides.last_resort(prepared, present, best_effort=will_change)
+        ridden, ride = self._preparer.rides.last_resort(prepared, present, best_effort=is_moved)
         finding = self._rehearse_plan(ridden, ride, present)
-        if finding.is_safe or (will_change and math.isfinite(finding.rehearsal.broken_at)):
+        if finding.is_safe or (is_moved and math.isfinite(finding.rehearsal.broken_at)):
             yield finding
 
     def _rehearse_plan(self, ridden: list[Outage], ride: Ride, present: Situation) -> Finding:
@@ -255,7 +267,7 @@ class Examiner:
             yield finding
             return
         yield self._rehearse_schedule(prepared, present, stocks_up=False)
-        if self._will_change(prepared, present):
+        if will_change(self._plant, prepared, present):
             yield self._rehearse_schedule(prepared, present, stocks_up=True)
 
     def _rehearse_schedule(
@@ -263,11 +275,6 @@ class Examiner:
     ) -> Finding:
         ridden = [self._preparer.with_reserve(each, stocks_up=stocks_up) for each in prepared]
         return self.with_enough_lead(ridden, present)
-
-    def _will_change(self, outages: list[Outage], present: Situation) -> bool:
-        """Return whether the forecast moves the plant before the work is over."""
-        over = max(latest_return(self._plant, each) for each in outages)
-        return any(driving_changes(self._plant, present.forecast, present.time, over))
 
     def _rehearse_from_best(self, shape: Shape) -> Rehearsal:
         """Rehearse outages from the best steady state at time zero.

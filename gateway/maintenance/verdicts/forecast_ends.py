@@ -90,6 +90,19 @@ def driving_changes(
         yield from forecast.changes_of(plant.driving, start, end)
 
 
+def is_changing(forecast: Forecast | None, start: float, end: float) -> bool:
+    """Return whether the forecast changes anything in a span, be it only a price."""
+    if forecast is None:
+        return False
+    return next(forecast.changes_of(forecast.covered, start, end), None) is not None
+
+
+def will_change(plant: Plant, outages: Sequence[Outage], present: Situation) -> bool:
+    """Return whether the forecast moves the plant before the work is over."""
+    over = max(latest_return(plant, each) for each in outages)
+    return any(driving_changes(plant, present.forecast, present.time, over))
+
+
 def _stepping(
     plant: Plant,
     present: Situation,

@@ -13,14 +13,15 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from gateway.control.cache.library import Library
 from gateway.control.design.design import Regime
 from gateway.control.design.transition import TransitionPlanner
 from gateway.control.lookahead import lookahead_for
 from gateway.control.mpc.goal import hand_over_margin, lead_time
-from gateway.control.mpc.readiness import latest_return
 from gateway.control.windows.plan import reserve_for
-from gateway.maintenance.verdicts.forecast_ends import driving_changes
+from gateway.maintenance.verdicts.forecast_ends import is_changing, will_change
 from gateway.maintenance.verdicts.rides import RideFinder
 from gateway.maintenance.verdicts.what_if import (
     acting_parts,
@@ -28,7 +29,7 @@ from gateway.maintenance.verdicts.what_if import (
     failures,
     together,
 )
-from gateway.model import Configuration, Outage, Situation
+from gateway.model import Array, Configuration, Outage, Situation
 
 LEAD_FACTORS = (1, 3)
 """The multiples of an estimated lead time that are tried in turn. Each costs a rehearsal, so the
@@ -167,10 +168,7 @@ class Preparer:
 
     def _may_need_stock(self, outage: Outage, present: Situation) -> bool:
         """Return whether a failure or the forecast may take away the outage's region."""
-        if present.failed:
-            return True
-        over = latest_return(self._plant, outage)
-        return any(driving_changes(self._plant, present.forecast, present.time, over))
+        return bool(present.failed) or will_change(self._plant, [outage], present)
 
     def _with_rests(self, outages: list[Outage], present: Situation) -> list[Outage]:
         """Give each outage its rest in turn, so that a later rest allows for the earlier rests."""
@@ -197,7 +195,16 @@ class Preparer:
             return float(present.positions[self._plant.actuator_index(name)])
         fixed = self._with_failures([each for each in earlier if each.overlaps(outage)], present)
         free = {each.actuator for each in remaining if each.overlaps(outage)}
-        return dict(self._library.configuration(sorted(free), fixed).rests)[name]
+        expected = self._expected_during(outage, present)
+        return dict(self._library.configuration(sorted(free), fixed, expected).rests)[name]
+
+    def _expected_during(self, outage: Outage, present: Situation) -> Array | None:
+        """Return the mean measured disturbances in an outage, if any changes before its end."""
+        if not is_changing(present.forecast, present.time, outage.end):
+            return None
+        means = present.outlook(np.diff([present.time, outage.start, outage.end]))
+        assert means is not None
+        return means[-1, : len(self._plant.disturbances)]
 
     def _lead(self, outage: Outage, earlier: list[Outage], present: Situation) -> float:
         """Return an outage's lead time, for the slowest transition that it may need.

@@ -16,11 +16,13 @@ from dataclasses import replace
 from functools import cached_property
 
 from gateway.control.cache.library import Library
+from gateway.control.design.roaming import may_leave_its_region
 from gateway.control.mpc.goal import hand_over_margin, lead_time
 from gateway.control.mpc.lempc import stage_durations
 from gateway.control.windows.instability import slowest_rate
 from gateway.control.windows.plan import reserve_for
 from gateway.control.windows.planner import planned_among
+from gateway.maintenance.verdicts.forecast_ends import is_changing, will_change
 from gateway.maintenance.verdicts.ride_planner import Ride, RidePlanner
 from gateway.maintenance.verdicts.what_if import settled_at, together
 from gateway.model import Forecast, Outage, Situation
@@ -69,16 +71,24 @@ class RideFinder:
         Each comes with its outages, as from `last_resort`. The first has no reserve for an
         overrun, since the region is there for that. The second has, in case the first ends too
         far from the region.
+
+        A region is designed for one set of prices and loads. Under a forecast that changes, no
+        estimate of its cost holds, and any plan that gets through is taken to be cheaper.
         """
         shortest = min(each.end - each.start for each in outages)
-        if shortest >= self._longest_worth_planning:
+        is_moving = self._is_forecast_moving(outages, present)
+        if not (self._may_plan and (is_moving or shortest < self._longest_worth_planning)):
             return
-        for overrun in (0.0, max(self._plant.file.control.overrun, _LEAST_SECOND_RESERVE)):
+        overruns = [0.0, max(self._plant.file.control.overrun, _LEAST_SECOND_RESERVE)]
+        if will_change(self._plant, outages, present):
+            # The region may not be there when it is needed, so it cannot stand in for a reserve.
+            overruns = [self._plant.file.control.overrun]
+        for overrun in overruns:
             reserved = self._with_reserves(outages, overrun)
             if self._planner.runaway(reserved, present):
                 return
             ride = self._planner.ride(reserved, present, best_effort=False)
-            if ride.trouble or ride.cost >= self._cost_to_beat(reserved):
+            if ride.trouble or not (is_moving or ride.cost < self._cost_to_beat(reserved)):
                 return
             yield self._with_leads(reserved, ride), ride
 
@@ -121,21 +131,29 @@ class RideFinder:
             planned.append(replace(outage, lead=lead, early=hand_over_margin(plant)))
         return planned
 
+    def _is_forecast_moving(self, outages: Sequence[Outage], present: Situation) -> bool:
+        """Return whether a price or a load changes while the plant would keep to the region."""
+        first = min(each.start - lead_time(self._plant, each, 0.0) for each in outages)
+        return is_changing(present.forecast, first, max(each.end for each in outages))
+
+    @cached_property
+    def _may_plan(self) -> bool:
+        """Whether a plan may replace a region: the plant is stable, with no rule to set aside."""
+        plant = self._plant
+        library = self._library
+        has_averages = any(spec.average for spec in plant.file.inputs.values())
+        if has_averages or not may_leave_its_region(plant):
+            return False
+        return slowest_rate(plant, library.normal.best, library.conditions.vector) <= 0
+
     @cached_property
     def _longest_worth_planning(self) -> float:
-        """The length in seconds from which a window with a region is not worth a plan.
+        """The length in seconds from which a steady plant's window is not worth a plan.
 
-        No window is worth a plan if the plant is unstable, if the controller already sees further
-        than the plant's slowest time constant, or if a plan would set a rule of the plant aside.
+        None is worth one if the controller already sees further than the slowest time constant.
         """
         plant = self._plant
-        file = plant.file
         library = self._library
-        is_plain_lempc = file.control.method == "central" and file.control.mode_2_after is None
-        has_averages = any(spec.average for spec in file.inputs.values())
-        has_rules = file.tracking or file.region or has_averages
-        if has_rules or not is_plain_lempc or library.solvers.spare_ipopt:
-            return 0.0
         rate = slowest_rate(plant, library.normal.best, library.conditions.vector)
         if rate == 0:
             # An integrator keeps its stock for any length of time.
