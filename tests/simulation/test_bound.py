@@ -201,3 +201,16 @@ def test_the_command_shows_what_a_heavy_calm_and_a_noisy_sensor_cost(lempc, tmp_
     assert 0 < costs <= bound["loss"] + 1e-9
     shown = lempc(*run, "--bound", "--weaken", "charge:0:0.5").out
     assert "cannot be had: what a weakened actuator" in shown
+
+
+@pytest.mark.parametrize(("overrun", "stock"), [(0, 4), (0.5, 6)])
+def test_it_stocks_for_an_overrun_and_is_paid_as_if_there_were_none(overrun, stock):
+    """The tank loses one an hour for four hours, or for six. It is dear to keep full."""
+    level = {"rate": "u - 1", "initial": 0, "min": 0, "max": 10}
+    pump = {"min": 0, "max": 20, "initial": 1, "offline": 0}
+    plant = hourly("-level", pump, states={"level": level})
+    scenario = Scenario(10 * HOUR, [Outage("u", 2 * HOUR, 6 * HOUR)])
+    course = best_run(plant, scenario, overrun=overrun).course
+    assert course.paths[1, -1] == pytest.approx([stock], abs=1e-3)
+    # The level is a triangle that rises in one hour and falls by one an hour.
+    assert -10 * course.mean_profit == pytest.approx(stock / 2 + stock**2 / 2, abs=1e-2)

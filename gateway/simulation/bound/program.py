@@ -32,17 +32,25 @@ class Program:
     """One plant, one timeline, and the variables and constraints that they give."""
 
     def __init__(
-        self, plant: Plant, element: Element, timeline: Timeline, ours: Course | None, cuts: int
+        self,
+        plant: Plant,
+        element: Element,
+        timeline: Timeline,
+        ours: Course | None,
+        cuts: int,
+        system: LinearSystem | None = None,
     ) -> None:
         """Each stage of the run is cut into at least `cuts` elements.
 
         `ours` is the controller's run. The best run is given the same time to come within limits
-        that the plant starts beyond, and spends as much of each averaged input.
+        that the plant starts beyond, and spends as much of each averaged input. Given a `system`,
+        the program adds itself to that.
         """
         self.plant = plant
         self.element = element
         self.timeline = timeline
-        self.system = LinearSystem()
+        self.system = system or LinearSystem()
+        self._branch: Program | None = None
         self._edges = self._element_edges(cuts)
         lengths = np.diff(self._edges)
         self._times = middles(lengths)
@@ -87,10 +95,30 @@ class Program:
         ).T
         """The constants of each element, likewise."""
 
+    def keep_open(self, branch: "Program", parting: float) -> None:
+        """Require that another future, which parts from the run at a time, keeps the limits too.
+
+        The `branch` must be on this program's system. It has the run's inputs up to the `parting`,
+        and what it earns does not count.
+        """
+        shared = middles(branch.timeline.durations) < parting
+        for pair in zip(
+            self._inputs[: shared.sum()].flat, branch._inputs[shared].flat, strict=True
+        ):
+            self.system.add_row(list(pair), [1.0, -1.0], 0.0, 0.0)
+        self.arguments = np.hstack([self.arguments, branch.arguments])
+        self.constants = np.hstack([self.constants, branch.constants])
+        self.shares = np.append(self.shares, np.zeros(len(branch.shares)))
+        self.costs = np.append(self.costs, np.zeros(len(branch.costs) - len(self.costs)))
+        self._branch = branch
+
     def guess(self, inputs: Array, states: Array) -> Array:
         """Return values for the variables, from one row of inputs and of states for each stage."""
         plant = self.plant
         values = np.zeros(len(self.system.lower))
+        if self._branch:
+            stages = self.timeline.stage_at(middles(self._branch.timeline.durations))
+            values = self._branch.guess(inputs[stages], states[stages])
         values[self._states] = (states / plant.state_scale)[self._stages, None]
         values[self._inputs] = inputs / plant.input_scale
         for index, weights in self._weights.items():

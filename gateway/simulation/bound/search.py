@@ -7,7 +7,7 @@ on the simulator's integrator, and the search is repeated on finer elements if t
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -58,10 +58,14 @@ class BestRun:
         return course.mean_profit + float(self.worth @ (course.end - end))
 
 
-def best_run(plant: Plant, scenario: Scenario, ours: Course | None = None) -> BestRun:
+def best_run(
+    plant: Plant, scenario: Scenario, ours: Course | None = None, *, overrun: float = 0.0
+) -> BestRun:
     """Return the best run with foresight, or raise `NoBoundError`.
 
-    `ours` is the controller's own run, which is one of the starts.
+    `ours` is the controller's own run, which is one of the starts. With an `overrun`, the run must
+    also be able to keep the limits if its first window lasts longer by that share of its length.
+    It learns of that only at the booked end, and is paid as if the work had ended on time.
     """
     if any(fault.strength for fault in scenario.faults):
         raise NoBoundError("what a weakened actuator can do depends on where it was when it failed")
@@ -71,6 +75,11 @@ def best_run(plant: Plant, scenario: Scenario, ours: Course | None = None) -> Be
         timeline = lay_out(plant, scenario, sequel)
         for cuts in _CUTS:
             program = Program(plant, element, timeline, ours, cuts)
+            if overrun and scenario.outages:
+                late, booked_end = _running_late(scenario, overrun)
+                late_timeline = lay_out(plant, late, 0.0)
+                branch = Program(plant, element, late_timeline, ours, cuts, program.system)
+                program.keep_open(branch, booked_end)
             if len(program.system.lower) > _MOST_VARIABLES:
                 raise NoBoundError("the run is too long for a plant of this size. Shorten it")
             if (found := _solved(program, ours)) is None:
@@ -81,6 +90,13 @@ def best_run(plant: Plant, scenario: Scenario, ours: Course | None = None) -> Be
         else:
             raise NoBoundError("the plant moves too fast within a period to be followed")
     raise NoBoundError("no run was found that keeps every limit")
+
+
+def _running_late(scenario: Scenario, overrun: float) -> tuple[Scenario, float]:
+    """Return the scenario in which the first window overruns, and that window's booked end."""
+    first = min(scenario.outages, key=lambda each: each.end)
+    late = replace(first, end=first.end + overrun * (first.end - first.start))
+    return replace(scenario, outages=[*scenario.outages, late]), first.end
 
 
 def _sequels(plant: Plant, duration: float) -> list[float]:
