@@ -79,8 +79,9 @@ def choices() -> set[str]:
 
 def main(picked: Sequence[str] = ()) -> None:
     silence_events()
-    print("| Round | Plant | Industry | Exact | Noisy | Window | Noisy window | Right | Seconds |")
-    print("| --- " * 9 + "|")
+    marked = "Exact | Noisy | Window | Noisy window | Bare"
+    print(f"| Round | Plant | Industry | {marked} | Right | Seconds |")
+    print("| --- " * 10 + "|")
     results = []
     for case in cases():
         names = case.path.parent.name, case.path.stem
@@ -94,11 +95,12 @@ def main(picked: Sequence[str] = ()) -> None:
         print(f"| {' | '.join(cells)} |", flush=True)
     print(f"\n{sum(results)} of {len(results)} are right. What is wrong is in bold.")
     print("A run shows its share of the best run's gain over standing still, and its loss.")
-    print("A window shows its cost against the least possible, in money.")
+    print("A window shows its cost, and the least for a window that could be called safe.")
+    print("Bare is the least with no hand-over and no room for an overrun. All three are money.")
 
 
 def judge(case: Case) -> list[Mark]:
-    """Return the marks of the exact and the noisy run, and then of each with the window."""
+    """Return the marks of the exact and the noisy run, of each with the window, and the bare."""
     plant, booked = case.load()
     free = replace(booked, outages=())
     sensors = (plant, None), (_with_noise(plant), _SEED)
@@ -106,10 +108,13 @@ def judge(case: Case) -> list[Mark]:
     rides = [_run(each, replace(booked, noise_seed=seed)) for each, seed in sensors]
     best = _best(plant, free, runs[0])
     if isinstance(best, Mark):
-        return [each if isinstance(each, Mark) else best for each in (*runs, *rides)]
-    best_ride = _best(plant, booked, rides[0])
+        return [each if isinstance(each, Mark) else best for each in (*runs, *rides, best)]
+    best_ride = _best_safe(plant, booked, rides[0])
+    bare = _best(plant, booked, rides[0])
     marks = [run if isinstance(run, Mark) else _earning(run, best) for run in runs]
-    return marks + [_cost(*pair, best, best_ride) for pair in zip(runs, rides, strict=True)]
+    marks += [_cost(*pair, best, best_ride) for pair in zip(runs, rides, strict=True)]
+    shown = bare.text if isinstance(bare, Mark) else _money(plant, booked, _least(best, bare))
+    return [*marks, Mark(shown, is_right=True)]
 
 
 def _with_noise(plant: Plant) -> Plant:
@@ -132,11 +137,26 @@ def _run(plant: Plant, scenario: Scenario) -> Run | Mark:
         return Mark("fails")
 
 
-def _best(plant: Plant, scenario: Scenario, ours: Run | Mark) -> BestRun | Mark:
+def _best(
+    plant: Plant, scenario: Scenario, ours: Run | Mark, overrun: float = 0.0
+) -> BestRun | Mark:
+    course = Course.of(ours) if isinstance(ours, Run) else None
     try:
-        return best_run(plant, scenario, Course.of(ours) if isinstance(ours, Run) else None)
+        return best_run(plant, scenario, course, overrun=overrun)
     except NoBoundError:
         return Mark("no bound")
+
+
+def _best_safe(plant: Plant, booked: Scenario, ours: Run | Mark) -> BestRun | Mark:
+    """Return the best run that keeps what "safe" promises a crew, by the plant's own file.
+
+    Its actuator is at rest `ready_margin` before the start, and the limits would hold if the work
+    ran late by `overrun`.
+    """
+    [window] = booked.outages
+    early = replace(window, start=window.start - plant.ready_margin)
+    late_by = plant.file.control.overrun * (window.end - window.start)
+    return _best(plant, replace(booked, outages=[early]), ours, late_by / (early.end - early.start))
 
 
 def _earning(run: Run, best: BestRun) -> Mark:
@@ -162,11 +182,21 @@ def _cost(run: Run | Mark, ride: Run | Mark, best: BestRun, best_ride: BestRun |
     if isinstance(best_ride, Mark):
         return best_ride
     cost = run.mean_profit - best.valued(Course.of(ride), Course.of(run).end)
+    least = _least(best, best_ride)
+    is_right = cost <= max(_MOST_RATIO * least, least + _RESOLUTION * abs(best.course.mean_profit))
+    shown = (_money(run.plant, run.scenario, each) for each in (cost, least))
+    return Mark(" / ".join(shown), is_right)
+
+
+def _least(best: BestRun, best_ride: BestRun) -> float:
+    """Return the mean profit that the best run with a window gives up."""
     least = best.course.mean_profit - best.valued(best_ride.course, best.course.end)
     # Neither search need be exact, so the one with the window may come out a little ahead.
-    least = max(least, 0.0)
-    is_right = cost <= max(_MOST_RATIO * least, least + _RESOLUTION * abs(best.course.mean_profit))
-    span = run.scenario.duration / run.plant.time_unit
-    rounding = _ROUNDING * run.plant.profit_scale
-    shown = (f"{each * span:.3g}" if abs(each) > rounding else "0" for each in (cost, least))
-    return Mark(" / ".join(shown), is_right)
+    return max(least, 0.0)
+
+
+def _money(plant: Plant, scenario: Scenario, mean_profit: float) -> str:
+    """Return what a mean profit comes to over the whole run, as text."""
+    if abs(mean_profit) <= _ROUNDING * plant.profit_scale:
+        return "0"
+    return f"{mean_profit * scenario.duration / plant.time_unit:.3g}"

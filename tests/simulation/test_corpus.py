@@ -28,7 +28,7 @@ def test_every_plant_of_the_corpus_is_a_case_with_its_window_inside_its_run():
 def test_a_plant_that_is_tuned_to_lose_is_wrong_and_an_impossible_window_may_be_refused(tmp_path):
     case = Case(tmp_path / "tank.toml", "water", 9 * 3600, ("pump", 3600, 8 * 3600))
     case.path.write_text(TANK)
-    exact, _, window, _ = judge(case)
+    exact, _, window, *_ = judge(case)
     assert exact.is_right
     assert (window.text, window.is_right) == ("refused", True)
     astray = replace(case, path=tmp_path / "astray.toml")
