@@ -38,18 +38,20 @@ class Program:
         timeline: Timeline,
         ours: Course | None,
         cuts: int,
-        system: LinearSystem | None = None,
+        trunk: tuple[LinearSystem, Indexes] | None = None,
     ) -> None:
         """Each stage of the run is cut into at least `cuts` elements.
 
         `ours` is the controller's run. The best run is given the same time to come within limits
-        that the plant starts beyond, and spends as much of each averaged input. Given a `system`,
-        the program adds itself to that.
+        that the plant starts beyond, and spends as much of each averaged input. A branch of another
+        program is given a `trunk`: that program's system, and its inputs until the two part.
         """
         self.plant = plant
         self.element = element
         self.timeline = timeline
-        self.system = system or LinearSystem()
+        self.system, shared = trunk or (LinearSystem(), np.zeros((0, len(plant.inputs)), dtype=int))
+        self._ours = ours
+        self._cuts = cuts
         self._branch: Program | None = None
         self._edges = self._element_edges(cuts)
         lengths = np.diff(self._edges)
@@ -61,9 +63,11 @@ class Program:
         self.links: list[int] = []
         """The rows that hand each state from the run to the sequel, if there is one."""
         self._states = self._add_states(ours)
-        moves = self._add_inputs()
+        moves = self._add_inputs(shared)
+        self._moves = moves
         self._inputs = moves[1:]
-        self._add_averages(ours)
+        if trunk is None:
+            self._add_averages(ours)
         switched = {
             index: add_switching(self.system, plant, timeline, index, self._inputs[:, index])
             for index in plant.inputs.steps
@@ -95,17 +99,14 @@ class Program:
         ).T
         """The constants of each element, likewise."""
 
-    def keep_open(self, branch: "Program", parting: float) -> None:
+    def keep_open(self, timeline: Timeline, parting: float) -> None:
         """Require that another future, which parts from the run at a time, keeps the limits too.
 
-        The `branch` must be on this program's system. It has the run's inputs up to the `parting`,
-        and what it earns does not count.
+        That branch has the run's inputs up to the `parting`, and what it earns does not count.
         """
-        shared = middles(branch.timeline.durations) < parting
-        for pair in zip(
-            self._inputs[: shared.sum()].flat, branch._inputs[shared].flat, strict=True
-        ):
-            self.system.add_row(list(pair), [1.0, -1.0], 0.0, 0.0)
+        shared = self._moves[: 1 + np.count_nonzero(middles(timeline.durations) < parting)]
+        trunk = self.system, shared
+        branch = Program(self.plant, self.element, timeline, self._ours, self._cuts, trunk)
         self.arguments = np.hstack([self.arguments, branch.arguments])
         self.constants = np.hstack([self.constants, branch.constants])
         self.shares = np.append(self.shares, np.zeros(len(branch.shares)))
@@ -195,18 +196,23 @@ class Program:
             np.where(is_excused, np.maximum(upper, highest), upper),
         )
 
-    def _add_inputs(self) -> Indexes:
-        """Add the inputs by stage, after a row for where they stood before the run."""
+    def _add_inputs(self, shared: Indexes) -> Indexes:
+        """Add the inputs by stage, after a row for where they stood before the run.
+
+        The first rows are the `shared` ones, which have their constraints already.
+        """
         plant, timeline = self.plant, self.timeline
         imposed = np.vstack([plant.inputs.initial, timeline.imposed])
         limits = [plant.inputs, *(plant.under(row).inputs for row in timeline.disturbances)]
         lower = np.where(np.isnan(imposed), [each.lower for each in limits], imposed)
         upper = np.where(np.isnan(imposed), [each.upper for each in limits], imposed)
-        moves = self.system.add_variables(lower / plant.input_scale, upper / plant.input_scale)
+        bounds = (each[len(shared) :] / plant.input_scale for each in (lower, upper))
+        moves = np.vstack([shared, self.system.add_variables(*bounds)])
         seconds = np.maximum(timeline.durations, plant.period)
         reach = np.outer(seconds, plant.max_rates / plant.input_scale)
         reach[timeline.sudden] = np.inf
         reach[timeline.held] = 0.0
+        reach[: len(shared[1:])] = np.inf
         for stage, index in np.argwhere(reach < 1):
             most = reach[stage, index]
             self.system.add_row(moves[stage : stage + 2, index], [-1.0, 1.0], -most, most)

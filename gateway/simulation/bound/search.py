@@ -77,9 +77,7 @@ def best_run(
             program = Program(plant, element, timeline, ours, cuts)
             if overrun and scenario.outages:
                 late, booked_end = _running_late(scenario, overrun)
-                late_timeline = lay_out(plant, late, 0.0)
-                branch = Program(plant, element, late_timeline, ours, cuts, program.system)
-                program.keep_open(branch, booked_end)
+                program.keep_open(lay_out(plant, late, 0.0), booked_end)
             if len(program.system.lower) > _MOST_VARIABLES:
                 raise NoBoundError("the run is too long for a plant of this size. Shorten it")
             if (found := _solved(program, ours)) is None:
