@@ -1,4 +1,8 @@
-"""States that only ever grow, such as a total of what was produced or a count of run hours."""
+"""States that no stability region could hold.
+
+A *counter* only ever grows, as a total of what was produced does. A *dormant* state is one that the
+inputs move only at times, as a charger does the battery of a car that is often away.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -12,6 +16,17 @@ if TYPE_CHECKING:
 
 _PROBES = 64
 """The points at which a rate is tested. With too few, a store could pass for a counter."""
+
+
+def find_dormant(plant: "Plant") -> Mask:
+    """Return which states nothing moves under the initial disturbances, but an input under others.
+
+    A rate that is left with any state or input in it is not dormant, however small its effect.
+    """
+    x, u, d = plant.rates.sx_in()
+    at_times = ca.which_depends(plant.rates(x, u, d), u, 1, True)
+    at_first = ca.which_depends(plant.rates(x, u, plant.nominal), ca.vertcat(x, u), 1, True)
+    return np.array(at_times, dtype=bool) & ~np.array(at_first, dtype=bool)
 
 
 def find_counters(plant: "Plant") -> Mask:

@@ -26,7 +26,7 @@ from gateway.base.bundled import PLANT_SUFFIX, locate
 from gateway.base.errors import BadInputError, located, suggest
 from gateway.base.tomlfile import validate
 from gateway.model.arrays import Array, Indexes, Mask, vector
-from gateway.model.counters import find_counters
+from gateway.model.counters import find_counters, find_dormant
 from gateway.model.equations import Equations
 from gateway.model.equipment import EquipmentList
 from gateway.model.forecast import Forecast
@@ -122,7 +122,10 @@ class Plant:
         """Whether past inputs still act on it unseen, through dead time or a response's lags."""
         self.counters = find_counters(self) & (not keys_against_a_schedule(file))
         """Which states only ever grow. No stability region could hold such a state."""
-        self.is_scheduled = self.has_memory or bool(self.inputs.steps) or bool(self.counters.any())
+        self.dormant = find_dormant(self) & (not keys_against_a_schedule(file))
+        """Which states the inputs move only at times. No region could hold those either."""
+        has_no_region = bool(self.counters.any() or self.dormant.any())
+        self.is_scheduled = self.has_memory or bool(self.inputs.steps) or has_no_region
         """Whether its MPC is a *schedule*, which predicts until the plant has settled."""
         self.linear = LinearMotion.of(self.equations, self.period) if self.is_scheduled else None
         """The step responses of a scheduled plant that is linear and cannot run away, or None."""

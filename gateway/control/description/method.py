@@ -49,6 +49,7 @@ def _control(plant: Plant, pace: Pace) -> str:
         "dead time": plant.equations.taps,
         "responses": plant.equations.hidden,
         "a state that only grows": plant.counters.any(),
+        "a state that its inputs move only at times": plant.dormant.any(),
     }
     why = " and ".join(cause for cause, has in causes.items() if has)
     region = "It keeps to a region too" if pace.is_unstable else "It needs no region"

@@ -200,3 +200,19 @@ def test_a_peak_above_the_pump_is_an_alarm_only_if_no_end_to_it_is_forecast(is_f
     peak = [Change(time=t * HOUR, name="demand", value=v) for t, v in ((1, 1.5), (7, 0.5))]
     result = simulate(make(plant), Scenario(10 * HOUR, changes=peak, foreseen=is_foreseen))
     assert sum("keeps its last design" in event.message for event in result.events) == alarms
+
+
+def test_a_store_that_can_be_filled_only_at_times_is_filled_then():
+    """The trip takes 6 of the car's 3 and leaves 1, so it needs 4 in its two hours at home."""
+    plant = {
+        "name": "car",
+        "time_unit": "h",
+        "states": {"energy": {"rate": "home * plug - trip", "initial": 3, "min": 1, "max": 10}},
+        "inputs": {"plug": {"min": 0, "max": 3, "initial": 0}},
+        "disturbances": {"home": {"initial": 0}, "trip": {"initial": 0}},
+        "economics": {"profit": "-home * plug"},
+        "control": {"period": HOUR, "horizon": 8},
+    }
+    day = [(1, "home", 1), (3, "home", 0), (4, "trip", 3), (6, "trip", 0)]
+    result = run("as it is", plant, 7 * HOUR, None, [(t * HOUR, *step) for t, *step in day])
+    assert -7 * result.mean_profit == pytest.approx(4, abs=0.05)
