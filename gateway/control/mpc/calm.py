@@ -9,12 +9,12 @@ Where a forecast changes, or an actuator has just been handed back, the most pro
 moves, and that penalty would fight the price. So only a departure from the last step's plan is
 penalized:
 
-    Σ share · R (u_k - planned_k)²
+    Σ share · exp(-t_k / fading) · R (u_k - planned_k)²
 
 That stills a valve under noise just the same, and costs nothing once the plan has settled.
 
-Here u_k are the inputs of stage k. The weights R grow with `calm`, the plant file's one tuning
-factor for move suppression.
+Here u_k are the inputs of stage k, which begins at the time t_k. The weights R grow with `calm`,
+the plant file's one tuning factor for move suppression.
 """
 
 from dataclasses import replace
@@ -31,6 +31,12 @@ _DEPARTURE_SHARE = 0.25
 
 A lasting departure is charged in every stage, where a move is charged once, so it needs less.
 With much more, the plan follows a new price slowly. With much less, noise gets through.
+"""
+_FADING_PERIODS = 2.0
+"""The periods ahead in which that weight falls by a factor of e.
+
+Only the next moves reach a valve. The later ones were planned on long stages, or before the news,
+and have to be free to change.
 """
 
 
@@ -63,6 +69,8 @@ def with_calm(
     weights = _DEPARTURE_SHARE * move_suppression(plant, objective, calm)
     # A machine is kept from hunting by its start cost and its least run and rest times.
     weights[list(plant.inputs.steps)] = 0.0
+    periods_ahead = (stages.ends - stages.durations) / plant.period
+    weights = weights * np.exp(-periods_ahead / _FADING_PERIODS)[:, None]
     drawn = _drawn_towards(objective, planned, weights)
     return replace(problem, objective=drawn, impartial=objective)
 

@@ -83,11 +83,9 @@ class Cost:
         visible = len(plant.visible)
         self._visible_count = visible
         self._scales = np.append(plant.state_scale[:visible], plant.input_scale)
-        weights = np.append(objective.state_weights[:visible], objective.input_weights)
-        self._tracking_weights = weights * self._scales**2
-        input_targets = np.broadcast_to(objective.input_target, problem.stages.lower.shape)
-        state_targets = np.tile(problem.target[:visible], (len(grid.lengths), 1))
-        self._target = np.hstack([state_targets, input_targets[grid.stage_of]])
+        weights = self._by_interval(objective.state_weights, objective.input_weights)
+        self._tracking_weights = self._periods[:, None] * weights * self._scales**2
+        self._target = self._by_interval(problem.target, objective.input_target)
 
         self._move_weights = objective.move_weights * plant.input_scale**2
         self._move_weights[list(plant.inputs.steps)] = 0.0
@@ -97,7 +95,7 @@ class Cost:
         states, inputs = self._midpoints(prediction)
         earned = self._profit_weights @ self._profits(states, inputs)
         earned += self._final_weights @ (prediction.path[-1] / self._plant.state_scale)
-        tracking = self._periods @ self._errors(states, inputs) ** 2 @ self._tracking_weights
+        tracking = (self._errors(states, inputs) ** 2 * self._tracking_weights).sum()
         move_suppression = (self._moves(prediction) ** 2 @ self._move_weights).sum()
         return float(tracking + move_suppression - earned)
 
@@ -125,7 +123,7 @@ class Cost:
         profit_gradients, profit_hessians = self._profit.at(states, inputs, disturbances)
         switched = [self._visible_count + index for index in self._plant.inputs.steps]
         profit_gradients[:, switched] = 0.0
-        tracking_curvatures = 2 * self._periods[:, None] * self._tracking_weights
+        tracking_curvatures = 2 * self._tracking_weights
         gradients = (
             tracking_curvatures * self._errors(states, inputs)
             - self._profit_weights[:, None] * profit_gradients
@@ -135,7 +133,7 @@ class Cost:
 
         # The Hessian is built as FᵀF, from a block of rows of F for each term of the cost.
         profit_roots = _convex_roots(-self._profit_weights[:, None, None] * profit_hessians)
-        tracked = self._tracking_weights > 0
+        tracked = self._tracking_weights.any(axis=0)
         blocks = [
             profit_roots @ jacobians[:, self._profit.curved],
             np.sqrt(tracking_curvatures[:, tracked, None]) * jacobians[:, tracked],
@@ -160,6 +158,13 @@ class Cost:
     def from_money(self, amount: float) -> float:
         """Return what a single payment, such as that for a start, adds to the cost."""
         return amount * self._problem.objective.profit * self._plant.time_unit / self._plant.period
+
+    def _by_interval(self, of_states: Array, of_inputs: Array) -> Array:
+        """Return the tracked variables' values in each interval. The inputs' may vary by stage."""
+        grid = self._grid
+        states = np.tile(of_states[: self._visible_count], (len(grid.lengths), 1))
+        inputs = np.broadcast_to(of_inputs, grid.stages.lower.shape)[grid.stage_of]
+        return np.hstack([states, inputs])
 
     def _midpoints(self, prediction: Prediction) -> tuple[Array, Array]:
         """Return the states at the middle of each interval, and the inputs in it."""

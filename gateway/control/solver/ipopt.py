@@ -186,7 +186,7 @@ class IpoptSolver:
             parameter("approach") * distances
             - parameter("profit") * profits
             + parameter("state_weights", state_count).T @ state_errors**2
-            + parameter("input_weights", input_count).T @ input_errors**2
+            + ca.sum1(parameter("input_weights", input_count, self._stage_count) * input_errors**2)
             + parameter("move_weights", input_count).T @ moves**2
         )
 

@@ -41,7 +41,7 @@ class Objective:
     state_weights: Array
     """The weights on each state's squared distance from its target."""
     input_weights: Array
-    """The weights on each input's squared distance from `input_target`."""
+    """The weights on each input's squared distance from `input_target`, or a row for each stage."""
     input_target: Array
     move_weights: Array
     """The move suppression: weights on each input's squared change from stage to stage."""
