@@ -13,7 +13,7 @@ Preparation for an outage begins a *lead time* before it, and the actuator is co
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -55,6 +55,8 @@ A peak that is further off gets its check in a later cycle, as it comes nearer.
 """
 _MOST_CHECKS_IN_A_PERIOD = 4
 """The most such checks in a period. With more dead times than this, they are evenly spaced."""
+_QUICK_LAG_PERIODS = 2
+"""The time constant, in periods, below which a lag makes much of its move within one period."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,12 +197,15 @@ def _landings(
     """Return, in periods, the times at which delayed moves reach the plant.
 
     Such a move lands inside a period, and a peak may be just there. The times are those of the next
-    few moves of any input, and of an outage's actuator at each of the calendar's `turns`.
+    few moves of any input, and of an outage's actuator at each of the calendar's `turns`. Behind a
+    quick lag the peak comes a little later, so the times half-way between are added.
     """
     names = plant.inputs.names
     input_taps = [tap for tap in plant.equations.taps if tap.source < len(names)]
     delays = [tap.delay / plant.period for tap in input_taps]
     fractions = sorted({round(delay % 1, DECIMALS) for delay in delays})
+    if _can_peak_within_a_period(plant):
+        fractions = sorted({*fractions, *((each + 0.5) % 1 for each in fractions)})
     if len(fractions) > _MOST_CHECKS_IN_A_PERIOD:
         fractions = [n / _MOST_CHECKS_IN_A_PERIOD for n in range(_MOST_CHECKS_IN_A_PERIOD)]
     first_period = math.floor(min(delays, default=0.0))
@@ -219,3 +224,12 @@ def _landings(
     ]
     of_turns = np.add.outer(turns, their_delays)
     return np.concatenate([of_next_moves.ravel(), of_turns.ravel()])
+
+
+@lru_cache(maxsize=1)
+def _can_peak_within_a_period(plant: Plant) -> bool:
+    """Return whether a response has a lag so quick that a state can turn round between cycles."""
+    hidden = slice(len(plant.visible), len(plant.states))
+    slopes = plant.jacobian(plant.states.initial, plant.inputs.initial, plant.nominal)
+    rates = np.abs(np.linalg.eigvals(slopes[hidden, hidden]))
+    return bool((rates * _QUICK_LAG_PERIODS * plant.period > 1).any())

@@ -1,8 +1,11 @@
 """Plants with dead time, responses and analysers in closed loop."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from benchmarks import corpus
 from gateway.base.errors import UnsafeError
 from gateway.control.estimation.linearization import Linearizer
 from gateway.model import Integrator, Outage, Plant
@@ -151,3 +154,11 @@ def test_a_range_on_a_gain_is_learnt_and_kept_to():
     run = run_of(plant, 80, ("u", 50, 70), true_parameters={"K": 2.4}, noise_seed=0)
     assert true_values(run, "y", 30).max() < 12.01
     assert run.cycles[-1].checkpoint["parameters"]["K"] == pytest.approx(2.4, rel=0.05)
+
+
+@pytest.mark.long
+def test_a_peak_between_two_cycles_behind_a_quick_lag_keeps_its_limit():
+    """A pool is filled to the brim for a draw, through a gate that is half an hour away."""
+    plant, booked = next(each for each in corpus.cases() if each.path.stem == "canal").load()
+    run = simulate(plant, replace(booked, outages=(), duration=9 * 3600))
+    assert 1.39 < run.checked_paths[..., 1].max() <= 1.4
