@@ -23,9 +23,10 @@ from gateway.control.design.designer import Designer
 from gateway.control.design.roaming import with_best_beyond_region
 from gateway.control.design.steady import SteadyState
 from gateway.control.design.yielding import with_room
+from gateway.control.mpc.lempc import working_limits
 from gateway.control.solver.solvers import Solvers
 from gateway.control.windows.planner import WindowPlanner
-from gateway.model import ALL_IN_SERVICE, Array, Configuration, Plant
+from gateway.model import ALL_IN_SERVICE, Array, Configuration, Limit, Plant
 
 
 class Library:
@@ -137,8 +138,12 @@ class Library:
         """Return the best rests under other values of the measured disturbances."""
         disturbances = self._disturbances_in(fixed).copy()
         disturbances[: len(measured)] = measured
-        designer = Designer(self.plant.under(disturbances), disturbances, self.solvers)
-        return designer.choose_rests(fixed, holding, designer.optimum(fixed))
+        plant = self.plant.under(disturbances)
+        # The plant will run inside its back-offs, and the optimum without them has other inputs.
+        lower, upper = (each.tolist() for each in working_limits(plant))
+        backed_off = plant.narrowed(tuple(map(Limit, plant.visible.names, lower, upper)))
+        usual = Designer(backed_off, disturbances, self.solvers).optimum(fixed)
+        return Designer(plant, disturbances, self.solvers).choose_rests(fixed, holding, usual)
 
     def cases(self, configurations: Sequence[Configuration]) -> list[Case]:
         """Return the corners of the uncertain ranges that push a state hardest at a limit.

@@ -34,8 +34,11 @@ _LEAST_SECOND_RESERVE = 0.25
 """The least reserve of the second of the cheaper plans, as a share of the window's length. That
 reserve is what gets the plant to its region, so it is needed even if no overrun is allowed for."""
 _LONGEST_WINDOW = 30.0
-"""The longest window for which a cheaper plan is sought, in the plant's slowest time constants. In
-a longer window, what a plan could gain at the ends is lost in the rest."""
+"""The longest window for which a cheaper plan is sought, in horizons or in the plant's slowest
+time constants. In a longer window, what a plan could gain at the ends is lost in the rest."""
+_LONG_WAIT = 600.0
+"""The seconds of waiting in a region that are worth a plan. A shorter wait costs little, and has
+the crew cleared early."""
 _LENGTH_STEP = 1.5
 """The ratio between the lengths that windows are rounded up to, to share a plan. A smaller ratio
 needs more plans, and a larger one groups windows that are far apart."""
@@ -150,7 +153,8 @@ class RideFinder:
     def _longest_worth_planning(self) -> float:
         """The length in seconds from which a steady plant's window is not worth a plan.
 
-        None is worth one if the controller already sees further than the slowest time constant.
+        A plan gains by stocking up further ahead than the controller sees, or by working on where
+        the plant would wait for a whole horizon in the region.
         """
         plant = self._plant
         library = self._library
@@ -159,8 +163,9 @@ class RideFinder:
             # An integrator keeps its stock for any length of time.
             return math.inf
         time_constant = -1 / rate
-        if time_constant > stage_durations(plant).sum():
-            return _LONGEST_WINDOW * time_constant
+        horizon = float(stage_durations(plant).sum())
+        if time_constant > horizon or horizon > _LONG_WAIT:
+            return _LONGEST_WINDOW * max(time_constant, horizon)
         return 0.0
 
     def _cost_to_beat(self, outages: Sequence[Outage]) -> float:

@@ -74,3 +74,23 @@ def test_an_actuator_is_left_where_the_forecast_for_its_window_wants_it():
     steps = [Change("wanted", time, value) for time, value in ((0, 0.3), (18, 0.7), (999, 0.7))]
     run = run_of(plant, 30, ("trim", 20, 30), changes=steps, foreseen=True)
     assert true_values(run, "trim", 20, 30) == pytest.approx(np.full(10, 0.7), abs=0.01)
+
+
+@pytest.mark.long
+def test_a_quick_plant_with_a_long_horizon_works_on_until_its_hand_over():
+    """Each hour without `cheap` costs 1/2. The horizon is six hours, and the window two."""
+    valve = {"min": 0, "max": 2, "initial": 0.5, "offline": 0}
+    plant = make(
+        {
+            "name": "quick",
+            "time_unit": "h",
+            "states": {"flow": {"rate": "4 * (cheap + dear - flow)", "initial": 1, "min": 1}},
+            "inputs": {"cheap": valve, "dear": valve},
+            "economics": {"profit": "-cheap^2 - dear^2"},
+            "control": {"period": 900, "horizon": 24},
+        }
+    )
+    run = run_of(plant, 12 * HOUR, ("cheap", 8 * HOUR, 10 * HOUR))
+    assert_clean(run)
+    assert earned(run_of(plant, 12 * HOUR)) - earned(run) <= 1.25 * 1.0
+    assert run.verdicts[0].hold_time is None
