@@ -40,7 +40,8 @@ from gateway.control.schedule.grid import (
     with_reserves,
 )
 from gateway.control.schedule.search import Search
-from gateway.control.schedule.standbys import takeovers
+from gateway.control.schedule.stagewise import StagewiseSearch, suits_stagewise_search
+from gateway.control.schedule.standbys import may_need_a_standby, takeovers
 from gateway.control.schedule.tasks import schedule_task, without_last_burst
 from gateway.control.solver.problem import Problem, Trajectory
 from gateway.control.solver.stages import lay_out
@@ -84,6 +85,7 @@ class ScheduleFormulation:
         self.integrator = Integrator(plant, CHECK_TOLERANCE, profit=False)
         self._profit = ProfitSlopes(plant)
         self._biases = BiasFilter(plant)
+        self._stagewise = StagewiseSearch(plant) if suits_stagewise_search(plant) else None
 
     def build_solvers(self, *, fallbacks: bool) -> None:
         """Work out a linear plant's step responses, which the first step would have to."""
@@ -228,6 +230,11 @@ class ScheduleFormulation:
         Unless it `is_whole`, switched inputs are duty cycles, which is far quicker to solve. Given
         a best steady state to `review_against`, it also tries to get out of a local optimum.
         """
+        if is_whole and (plan := self._stagewise_plan(situation, problem, grid, guess)):
+            keeps_limits = self._excess(problem, plan) <= LIMIT_TOLERANCE
+            if keeps_limits and not may_need_a_standby(self._plant, situation, grid):
+                return plan
+            guess = plan
         tools = self.integrator, self._profit
         search = Search(self._plant, tools, situation, problem, grid)
         found = search.best(guess, is_whole=is_whole)
@@ -240,6 +247,21 @@ class ScheduleFormulation:
         if not (np.isfinite(found.inputs[0]).all() and np.isfinite(found.path).all()):
             return None
         return Trajectory(grid.stages.ends, found.inputs, grid.checks, found.path)
+
+    def _stagewise_plan(
+        self, situation: Situation, problem: Problem, grid: Grid, guess: Trajectory | None
+    ) -> Trajectory | None:
+        """Return the schedule whose whole stages are those of the stagewise search, if it has any.
+
+        That search knows of no region and no standby, and does not see to the grid's end.
+        """
+        if self._stagewise is None or problem.region is not None:
+            return None
+        stages = self._stagewise.decide(situation, problem, grid)
+        if stages is None:
+            return None
+        decided = replace(problem, stages=stages)
+        return self._search(situation, decided, replace(grid, stages=stages), guess, is_whole=False)
 
     def _endurance(
         self, situation: Situation, goal: Goal, memory: Memory, grid: Grid, plan: Trajectory | None

@@ -27,7 +27,8 @@ from gateway.control.windows.grid import (
     turning_points,
 )
 from gateway.control.windows.plan import hand_back_time, reserve_for
-from gateway.model import Array, Indexes, Outage, Plant, Situation, vector
+from gateway.model import Array, Indexes, Mask, Outage, Plant, Situation, vector
+from gateway.model.cadence import resolution
 
 NEVER = 1e12
 """The reserve, in seconds, of an actuator whose return is not counted on.
@@ -98,6 +99,14 @@ def switched_periods(plant: Plant) -> int:
     if not plant.inputs.steps:
         return 0
     return min(plant.file.control.horizon, _MOST_SWITCHED_PERIODS)
+
+
+def whole_stages(plant: Plant, grid: Grid) -> Mask:
+    """Return the stages in which a switched input keeps to its own values."""
+    is_whole = grid.stages.ends < switched_periods(plant) * plant.period + resolution(plant)
+    # The move that is made now is whole, however soon the next cycle comes.
+    is_whole[0] = True
+    return is_whole
 
 
 def with_reserves(plant: Plant, situation: Situation) -> Situation:

@@ -6,8 +6,6 @@ A caller declares arrays of variables and gets their *places* in x. It then adds
 of terms, each a matrix times the variables at some places.
 """
 
-import time
-
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
@@ -26,6 +24,8 @@ _MOST_NODES = 100
 
 Unlike the time limit, this stops the search at the same place on every machine.
 """
+_SUGGESTED_SHARE = 0.2
+"""The share of the time for the solve with the suggested values. It needs about a tenth."""
 _NEGLIGIBLE = 1e-9
 """The size up to which an entry of A is dropped. HiGHS itself takes such an entry for zero."""
 _QUIETLY = Muffler(rb"Highs\w+::.*\n")
@@ -83,7 +83,7 @@ class MixedProgram:
 
     def suggest(self, places: Indexes, values: Array) -> None:
         """Name values for some variables. The answer is no worse than the best one with those."""
-        self._suggested.update(zip(places.flat, values.flat, strict=True))
+        self._suggested.update(zip(places.ravel().tolist(), values.flat, strict=True))
 
     def solve(self, seconds: float) -> Array:
         """Return the best x that is found in that time. Raise `SearchError` if none is.
@@ -97,17 +97,19 @@ class MixedProgram:
         shape = self._row_count, self._variable_count
         matrix = coo_array((np.concatenate(self._entry_values), positions), shape=shape)
         rows = LinearConstraint(matrix.tocsr(), row_lower, row_upper)
-        searches = [np.array([lower, upper])]
+        free = np.array([lower, upper])
+        searches = [(free, seconds)]
         if self._suggested:
-            pinned = np.array([lower, upper])
+            pinned = free.copy()
             pinned[:, list(self._suggested)] = list(self._suggested.values())
-            searches.insert(0, pinned)
+            searches = [
+                (pinned, _SUGGESTED_SHARE * seconds),
+                (free, (1 - _SUGGESTED_SHARE) * seconds),
+            ]
 
-        deadline = time.monotonic() + seconds
         results = []
-        for bounds in searches:
-            left = max(deadline - time.monotonic(), 0.0)
-            options = {"time_limit": left, "node_limit": _MOST_NODES, "mip_rel_gap": _GAP}
+        for bounds, limit in searches:
+            options = {"time_limit": limit, "node_limit": _MOST_NODES, "mip_rel_gap": _GAP}
             with _QUIETLY:
                 result = milp(
                     costs,

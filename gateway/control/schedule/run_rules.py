@@ -28,6 +28,13 @@ Cycles are not exactly a period apart, and one that came a little early would co
 It is capped at half of `plant.hand_over_period`, the time between the extra cycles around a
 maintenance window, so that two of those never count as one.
 """
+LEAST_START_COST = 1e-3
+"""The least cost of a start, in periods of the objective. It breaks ties against switching."""
+
+
+def jitter(plant: Plant) -> float:
+    """Return the seconds within which a run or rest time that is nearly over counts as over."""
+    return min(_JITTER * plant.period, plant.hand_over_period / 2)
 
 
 class RunRules:
@@ -55,7 +62,7 @@ class RunRules:
         """The start of each stage, in seconds from now."""
         self._lower = grid.stages.lower[:count, index]
         self._upper = grid.stages.upper[:count, index]
-        self._jitter = min(_JITTER * plant.period, plant.hand_over_period / 2)
+        self._jitter = jitter(plant)
         self._is_on = bool(position != self._spec.off)
         self._since_switch = math.inf
         """The seconds for which the machine has been running, or at rest."""

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateway.control.schedule.grid import Grid
+from gateway.control.schedule.grid import Grid, whole_stages
 from gateway.control.solver.stages import seconds_to_rest
 from gateway.model import Array, Mask, Outage, Plant, Situation
 
@@ -59,6 +59,13 @@ def takeovers(plant: Plant, situation: Situation, grid: Grid) -> Iterator[Takeov
     for outage in grid.outages:
         if outage.actuator in plant.file.inputs:
             yield _takeover(plant, situation, grid, outage)
+
+
+def may_need_a_standby(plant: Plant, situation: Situation, grid: Grid) -> bool:
+    """Return whether a hand-over with a standby falls in the stages that have whole values."""
+    is_whole = whole_stages(plant, grid)
+    every = takeovers(plant, situation, grid)
+    return any(each.standbys and each.across[is_whole].any() for each in every)
 
 
 def _takeover(plant: Plant, situation: Situation, grid: Grid, outage: Outage) -> Takeover:

@@ -23,16 +23,15 @@ from scipy.sparse import eye_array
 
 from gateway.control.schedule.cost import Cost
 from gateway.control.schedule.errors import SearchError
-from gateway.control.schedule.grid import Grid, switched_periods
+from gateway.control.schedule.grid import Grid, whole_stages
 from gateway.control.schedule.mixed import MixedProgram
 from gateway.control.schedule.prediction import Prediction
 from gateway.control.schedule.program import Program, solve_continuous
-from gateway.control.schedule.run_rules import RunRules
+from gateway.control.schedule.run_rules import LEAST_START_COST, RunRules
 from gateway.control.schedule.standbys import Takeover, takeovers
 from gateway.control.solver.deadline import seconds_left
 from gateway.control.solver.qp import Rows
 from gateway.model import Array, Indexes, Plant, Situation, vector
-from gateway.model.cadence import resolution
 
 _TANGENTS = (0.03, 0.07, 0.15, 0.3, 0.6)
 """The sizes of change, in scales and each way, at which tangents stand in for a square.
@@ -44,8 +43,6 @@ _UNPROVEN_PENALTY = 100.0
 
 It is far above a period's objective, which is about one, and a tenth of the limits' penalty.
 """
-_LEAST_START_COST = 1e-3
-"""The least cost of a start, in periods of the objective. It breaks ties against switching."""
 _SHARE_OF_TIME = 0.5
 """The share of the step's remaining time that HiGHS may use. The rest is for what follows it."""
 
@@ -103,10 +100,7 @@ class Switching:
         on_values = vector([value for value in plant.inputs.steps[index] if value != spec.off])
         costs = self.cost.switched_costs(self.around, index, np.append(spec.off, on_values))
         costs_above_off = costs[:, 1:] - costs[:, :1]
-        whole_periods = switched_periods(plant) if self.is_whole else 0
-        is_whole = stages.ends < whole_periods * plant.period + resolution(plant)
-        # The move that is made now is whole, however soon the next cycle comes.
-        is_whole[0] = self.is_whole
+        is_whole = whole_stages(plant, self.grid) & self.is_whole
         # An actuator that is out may have been left between two of its values.
         is_free = stages.lower[:, index] < stages.upper[:, index]
         choices = mixed.variables(costs_above_off, 0.0, 1.0, whole=(is_whole & is_free)[:, None])
@@ -124,7 +118,7 @@ class Switching:
         mixed.rows(0.0, 1.0, (running, choices))
 
         if is_whole.any():
-            start_cost = max(self.cost.from_money(spec.start_cost), _LEAST_START_COST)
+            start_cost = max(self.cost.from_money(spec.start_cost), LEAST_START_COST)
             rules = RunRules(plant, self.situation, self.grid, index, running[is_whole], choices)
             rules.add_to(mixed, start_cost)
         return choices
