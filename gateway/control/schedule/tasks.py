@@ -75,6 +75,8 @@ def without_last_burst(plant: Plant, situation: Situation, goal: Goal, task: Tas
     # A schedule counts on an actuator's return, and from then on it is free again.
     is_pinned = stages.lower == stages.upper
     is_before_rest = is_pinned.any(axis=0) & ~np.logical_or.accumulate(is_pinned)
+    # A machine has only its usual steps, and to keep it off for the whole lead time would be dear.
+    is_before_rest[:, list(plant.inputs.steps)] = False
     if not is_before_rest.any():
         return None
     lower = np.where(is_before_rest, narrowed.lower, stages.lower)
