@@ -193,6 +193,11 @@ class Skipper:
         means = situation.outlook(vector([seconds]))
         disturbances = situation.disturbances if means is None else means[0]
         profit = recent.mean_profit(disturbances, trend)
+        if trend.swings and self._plant.inputs.steps and not situation.outages:
+            # Machines cycle about the best steady state. The few cycles that were watched give a
+            # poor mean, and its error would pass for the cost of a window that is long over.
+            best = decision.regime.best
+            profit = float(self._plant.profit(best.states, best.inputs, disturbances))
         end = later(replace(situation, state=state), situation.time + seconds)
         memory = replace(decision.memory.shifted(seconds), expectation=None)
         return Skip(end, memory, profit * seconds, is_settled=trend.is_settled)
