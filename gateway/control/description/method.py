@@ -12,6 +12,7 @@ from gateway.base.instants import format_duration
 from gateway.control.description.pace import Pace
 from gateway.control.design.roaming import may_leave_its_region
 from gateway.control.schedule.grid import switched_periods
+from gateway.control.schedule.stagewise import suits_stagewise_search
 from gateway.model import Plant
 
 _METHODS = {
@@ -60,7 +61,9 @@ def _solver(plant: Plant) -> str:
     control = plant.file.control
     if plant.inputs.steps:
         whole = format_duration(switched_periods(plant) * plant.period)
-        return f"Mixed-integer programs, with whole steps for {whole} and duty cycles after that."
+        is_stagewise = suits_stagewise_search(plant)
+        search = "A search stage by stage" if is_stagewise else "Mixed-integer programs"
+        return f"{search}, with whole steps for {whole} and duty cycles after that."
     if plant.is_scheduled:
         return "Quadratic programs, on a linearization where the plant is not linear."
     solver = "SQP, with Ipopt as its fallback." if control.solver == "sqp" else "Ipopt."
