@@ -54,9 +54,11 @@ def test_it_can_be_ridden_out_on_inventory():
     run = run_of(exchangers(changes), 200, ("first", 140, 170))
     assert_clean(run)
     assert statuses(run) == ["preparing", "ready", "active", "done"]
-    # With b wide open it falls by 0.05 a second.
-    left = (true_values(run, "T", 0, 170)[-1] - 30) / 0.05
-    assert run.verdicts[0].hold_time == pytest.approx(30 + left, rel=0.1)
+    # It falls as before for two periods of grace, and then with b wide open by 0.05 a second.
+    before, at_end = (run.periods[second].state[0] for second in (169, 170))
+    left = 2 + (at_end - 2 * (before - at_end) - 30) / 0.05
+    assert run.verdicts[0].hold_time == pytest.approx(30 + left, rel=0.02)
+    assert left > 0.25 * 30
 
 
 @pytest.mark.parametrize(
