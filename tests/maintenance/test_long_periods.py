@@ -86,7 +86,8 @@ def test_cycles_fall_on_each_instant_of_a_window_and_stay_on_the_hour(seed):
         pytest.param("slow valve", 12 * HOUR + 2000, marks=pytest.mark.long),
         pytest.param("budget", 12 * HOUR + 2000, marks=pytest.mark.long),
         pytest.param("dead time", 12 * HOUR + 3000, marks=pytest.mark.long),
-        pytest.param("switched", 8 * HOUR + 2500, marks=pytest.mark.long),
+        # This tank cannot last until the next regular cycle, so the pump is needed at once.
+        pytest.param("switched", 11 * HOUR + 500, marks=pytest.mark.long),
     ],
 )
 def test_a_two_hour_job_keeps_the_pump_off_for_little_longer(kind, start):
