@@ -1,7 +1,7 @@
 """What is allowed in a site's tags, and yet is most often a slip."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from asyncua import ua
 
@@ -10,7 +10,7 @@ from gateway.connections.channel import Engineering
 from gateway.connections.opcua.numbers import to_model
 from gateway.connections.signals.points import Point
 from gateway.connections.site.roles import CONDITIONS, Role
-from gateway.connections.site.signal import Heartbeat
+from gateway.connections.site.signal import Heartbeat, Signal
 from gateway.connections.site.site import Site
 
 ANALOG = (Role.MEASUREMENT, Role.SETPOINT, Role.READBACK, Role.LOW, Role.HIGH)
@@ -19,6 +19,8 @@ _RANGE_ROUNDING = 1e-3
 """The share of a tag's range by which a limit may pass its end, for a scale that was rounded."""
 _LEAST_WATCHDOG_PERIODS = 2
 """With a shorter watchdog, one cycle that is skipped sheds the loops."""
+_LARGEST_DISTURBANCE = 100.0
+"""How many times its usual size a disturbance may be. It has no limits, and a price can spike."""
 
 
 def ruleless_conditions(points: Iterable[Point]) -> Iterator[str]:
@@ -44,6 +46,38 @@ def watchdog_cautions(site: Site) -> Iterator[str]:
         )
     if not site.heartbeat and any(tag.has_handshake for tag in site.tags.values()):
         yield f"There is no {key}, so the loops stay in their remote mode if the gateway dies."
+
+
+def swapped_requests(site: Site) -> Iterator[str]:
+    """Yield a warning for each request that seems to have `take` and `release` swapped."""
+    for name, tag in site.tags.items():
+        request = tag.request
+        remote = Signal.of(tag.permit).among if tag.permit else None
+        if request and remote and request.release in remote and request.take not in remote:
+            yield (
+                f"tags.{name}.request releases with {request.release!r}, which the permit counts "
+                "as the remote mode. If the two tags number their modes alike, swap take and "
+                "release, or stopping the gateway will put the loop in its remote mode."
+            )
+
+
+def outlandish_readings(site: Site, measured: Mapping[str, float]) -> Iterator[str]:
+    """Yield a warning for each measurement that is hardly credible. They are in tags' units."""
+    plant = site.plant
+    scales = dict(plant.states.named(plant.state_scale))
+    for name, raw in measured.items():
+        value = to_model(site.tags[name], raw)
+        if spec := plant.file.process_variables.get(name):
+            low, high = spec.plausible or (spec.min - scales[name], spec.max + scales[name])
+        else:
+            disturbance = plant.file.disturbances[name]
+            most = _LARGEST_DISTURBANCE * max(1.0, *map(abs, disturbance.usual_values))
+            low, high = disturbance.plausible or (-most, most)
+        if value < low or value > high:
+            yield (
+                f"tags.{name} reads {value:.6g} in the model's units, far from anything in the "
+                "plant file. Check its address, type, word order, scale and offset."
+            )
 
 
 def engineering_cautions(site: Site, point: Point, given: Engineering) -> Iterator[str]:

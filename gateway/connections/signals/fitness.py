@@ -62,9 +62,9 @@ def _bit_problem(signal: Signal, kind: ua.VariantType) -> str:
     if signal.bit is None:
         return ""
     if kind not in INTEGER_RANGES:
-        return f"a {kind.name} has no bits to choose from. Remove bit, or name a whole number."
+        return f"{_a(kind)} has no bits to choose from. Remove bit, or name a whole number."
     if signal.bit >= (width := width_of(kind)):
-        return f"a {kind.name} has no bit {signal.bit}. Count from 0 to {width - 1}."
+        return f"{_a(kind)} has no bit {signal.bit}. Count from 0 to {width - 1}."
     return ""
 
 
@@ -76,7 +76,7 @@ def _rule_problem(signal: Signal, kind: ua.VariantType) -> str:
     if any(can_hold(kind, member) for member in signal.among):
         return ""
     sort = 'texts, like ["RCAS"]' if kind in TEXTS else "numbers that it can have"
-    return f"a {kind.name} is never one of the values of in. List {sort}."
+    return f"{_a(kind)} is never one of the values of in. List {sort}."
 
 
 def _command_problem(signal: Signal, kind: ua.VariantType) -> str:
@@ -90,7 +90,7 @@ def _command_problem(signal: Signal, kind: ua.VariantType) -> str:
             return "a Boolean cannot count down. Remove write, and it will toggle."
     for key, value in values.items():
         if value is not None and not can_hold(kind, value):
-            return f"a {kind.name} cannot hold {key} = {value!r}. Give a value of the tag's type."
+            return f"{_a(kind)} cannot hold {key} = {value!r}. Give a value of the tag's type."
     return ""
 
 
@@ -128,9 +128,14 @@ def _range_problem(site: Site, name: str, kind: ua.VariantType) -> str:
     spec = site.plant.file.inputs[name]
     ends = [to_tag(site.tags[name], kind, end, spec.min, spec.max) for end in (spec.min, spec.max)]
     if None in ends or math.isclose(ends[0] or 0, ends[1] or 0):
-        return f"a {kind.name} cannot span {spec.min:g} to {spec.max:g}. Check scale and offset."
+        return f"{_a(kind)} cannot span {spec.min:g} to {spec.max:g}. Check scale and offset."
     for value in spec.values:
         raw = to_tag(site.tags[name], kind, value, spec.min, spec.max) or 0
         if abs(to_model(site.tags[name], raw) - value) > _STEP_ROUNDING * (spec.max - spec.min):
-            return f"a {kind.name} cannot hold the value {value:g}. Check scale and offset."
+            return f"{_a(kind)} cannot hold the value {value:g}. Check scale and offset."
     return ""
+
+
+def _a(kind: ua.VariantType) -> str:
+    """Return a type's name with its article. The U of UInt16 is spoken as "you"."""
+    return f"{'an' if kind.name[0] in 'AEIO' else 'a'} {kind.name}"

@@ -56,12 +56,14 @@ async def inspect_tags(session: Channel, site: Site) -> list[TagReport]:
     warnings += [*cautions.ruleless_conditions(points), *cautions.watchdog_cautions(site)]
     for point, scale in scales.items():
         warnings += cautions.engineering_cautions(site, point, scale)
+    samples = [(point, point.select(point.value)) for point in points]
+    seen = judge(site, samples)
+    measured = {name: raw for (name, role), raw in seen.values.items() if role is Role.MEASUREMENT}
+    warnings += [*cautions.swapped_requests(site), *cautions.outlandish_readings(site, measured)]
     for warning in filter(None, warnings):
         log.warning("%s", warning)
 
-    samples = [(point, point.select(point.value)) for point in points]
     stale, _ = Freshness.of(site).review(site, samples, server_time)
-    seen = judge(site, samples)
     crossings = LimitTags(site).observe(seen.values)
     reports = []
     for point, data in samples:

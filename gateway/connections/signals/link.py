@@ -10,7 +10,11 @@ from dataclasses import replace
 
 from gateway.base.errors import LinkError, SwitchoverError
 from gateway.connections.opcua.numbers import number_of, to_model, to_tag
-from gateway.connections.signals.cautions import ruleless_conditions, watchdog_cautions
+from gateway.connections.signals.cautions import (
+    ruleless_conditions,
+    swapped_requests,
+    watchdog_cautions,
+)
 from gateway.connections.signals.connection import Connection
 from gateway.connections.signals.freshness import Freshness
 from gateway.connections.signals.heartbeat import heartbeat_of
@@ -66,6 +70,7 @@ class SiteLink:
         for warning in (
             *ruleless_conditions(self._connection.points),
             *watchdog_cautions(self._site),
+            *swapped_requests(self._site),
         ):
             log.warning("%s", warning)
         return self
