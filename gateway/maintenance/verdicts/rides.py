@@ -80,7 +80,7 @@ class RideFinder:
         """
         shortest = min(each.end - each.start for each in outages)
         is_moving = self._is_forecast_moving(outages, present)
-        if not (self._may_plan and (is_moving or shortest < self._longest_worth_planning)):
+        if not (self._may_plan and self._could_gain(shortest, is_moving=is_moving)):
             return
         overruns = [0.0, max(self._plant.file.control.overrun, _LEAST_SECOND_RESERVE)]
         if will_change(self._plant, outages, present):
@@ -143,30 +143,28 @@ class RideFinder:
     def _may_plan(self) -> bool:
         """Whether a plan may replace a region: the plant is stable, with no rule to set aside."""
         plant = self._plant
-        library = self._library
         has_averages = any(spec.average for spec in plant.file.inputs.values())
         if has_averages or not may_leave_its_region(plant):
             return False
-        return slowest_rate(plant, library.normal.best, library.conditions.vector) <= 0
+        return self._slowest_rate <= 0
+
+    def _could_gain(self, seconds: float, *, is_moving: bool) -> bool:
+        """Return whether a plan could be cheaper than a region, for a window of that length.
+
+        It gains by stocking up further ahead than the controller sees, by working on where the
+        plant would wait a long horizon in the region, or by following a forecast that `is_moving`.
+        """
+        rate = self._slowest_rate
+        # An integrator keeps its stock for any length of time.
+        time_constant = -1 / rate if rate else math.inf
+        horizon = float(stage_durations(self._plant).sum())
+        has_reason = time_constant > horizon or horizon > _LONG_WAIT or is_moving
+        return has_reason and seconds < _LONGEST_WINDOW * max(time_constant, horizon)
 
     @cached_property
-    def _longest_worth_planning(self) -> float:
-        """The length in seconds from which a steady plant's window is not worth a plan.
-
-        A plan gains by stocking up further ahead than the controller sees, or by working on where
-        the plant would wait for a whole horizon in the region.
-        """
-        plant = self._plant
+    def _slowest_rate(self) -> float:
         library = self._library
-        rate = slowest_rate(plant, library.normal.best, library.conditions.vector)
-        if rate == 0:
-            # An integrator keeps its stock for any length of time.
-            return math.inf
-        time_constant = -1 / rate
-        horizon = float(stage_durations(plant).sum())
-        if time_constant > horizon or horizon > _LONG_WAIT:
-            return _LONGEST_WINDOW * max(time_constant, horizon)
-        return 0.0
+        return slowest_rate(self._plant, library.normal.best, library.conditions.vector)
 
     def _cost_to_beat(self, outages: Sequence[Outage]) -> float:
         """Return what a plan must cost less than: a little under the way through the regions."""
