@@ -45,6 +45,11 @@ _FINEST_CELL = 1e-3
 """The edge of the finest cell, in scales. Nearer candidates are not worth telling apart."""
 _COARSENING = 1.5
 """The factor from one size of cell to the next that is tried."""
+_TIE_BREAK = 1e-5
+"""The weight on a state's squared distance from the steady state, in scales.
+
+Of schedules that cost the same, it takes the one that does not run its stores down for nothing.
+"""
 _HOPELESS = 1.0
 """The penalty, beyond the least that any candidate has, at which a candidate is dropped.
 
@@ -199,7 +204,7 @@ class StagewiseSearch:
         # A switched input has no pull towards the last plan, so its weights do not vary by stage.
         objective = problem.without_last_plan().objective
         errors = (ends.first + ends.last) / 2 - problem.target
-        tracking = errors**2 @ objective.state_weights
+        tracking = errors**2 @ (objective.state_weights + _TIE_BREAK / self._plant.state_scale**2)
         tracking += (inputs - objective.input_target) ** 2 @ objective.input_weights
         return vector(tracking - objective.profit * ends.mean_profit)
 
