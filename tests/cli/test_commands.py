@@ -172,6 +172,8 @@ def test_browse_drafts_a_site_that_passes_its_check(lempc, start):
         "type": "Double",
         "writable": True,
         "value": "0",
+        "unit": "kJ/s",
+        "range": "-32 to 0",
     } in listed
     assert load_site("new.toml").tags == load_site("reactor").tags
     assert "All 14 tags" in lempc("check", "new.toml").out
