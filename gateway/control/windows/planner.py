@@ -156,7 +156,8 @@ class WindowPlanner:
         if_late = replace(situation, outages=late)
         if_on_time = replace(situation, outages=on_time)
         edges = plan_edges(plant, if_late, [*late, *on_time], until - situation.time)
-        overrun = self._problem_in_cases(if_late, edges, cases)
+        crossable = with_crossable_limits(plant, situation.disturbances)
+        overrun = _in_cases(plant, self._problem(crossable, if_late, edges), if_late, cases)
         if runs_out(plant, overrun, careful.reference, np.array(reserve)):
             return None
         plan = self._on_stages(if_on_time, edges, cases)
@@ -221,7 +222,8 @@ class WindowPlanner:
     def _on_stages(self, situation: Situation, edges: Array, cases: _Cases) -> WindowPlan | None:
         """Return the plan on the stages between `edges`, if one is found that keeps the limits."""
         crossable = with_crossable_limits(self._plant, situation.disturbances)
-        problem = self._problem_in_cases(situation, edges, cases)
+        problem = self._problem(crossable, situation, edges)
+        problem = _in_cases(self._plant, problem, situation, cases)
         found = self._solve(problem, situation)
         if found is None or first_break(crossable, situation.state, found):
             return None
@@ -236,11 +238,6 @@ class WindowPlanner:
             earned=self._earned(problem, found),
             case=next((case for case in cases.values() if case), ()),
         )
-
-    def _problem_in_cases(self, situation: Situation, edges: Array, cases: _Cases) -> Problem:
-        crossable = with_crossable_limits(self._plant, situation.disturbances)
-        problem = self._problem(crossable, situation, edges)
-        return _in_cases(self._plant, problem, situation, cases)
 
     def _solve(self, problem: Problem, situation: Situation) -> Trajectory | None:
         """Solve by Ipopt, from standing still or else from the best steady state."""
