@@ -52,12 +52,12 @@ class MachineRules:
         is_running = positions != self.off
         since_switch = np.full(len(positions), np.inf)
         starts = np.full((len(positions), self._remembered), -np.inf)
-        for index, position in enumerate(positions if situation.past else ()):
-            assert situation.past
-            series = situation.past.series[index].after(position, 0.0)
-            since_switch[index], ages = series.spells(self.off[index])
-            latest = np.sort(ages)[: self._remembered]
-            starts[index, : len(latest)] = -latest
+        if situation.past:
+            for index, position in enumerate(positions):
+                series = situation.past.series[index].after(position, 0.0)
+                since_switch[index], ages = series.spells(self.off[index])
+                latest = np.sort(ages)[: self._remembered]
+                starts[index, : len(latest)] = -latest
         must_rest = (lower == self.off) & (upper == self.off)
         must_run = (self.off < lower) | (upper < self.off)
         is_forbidden = np.where(is_running, must_rest, must_run)
