@@ -72,6 +72,11 @@ def cases() -> Iterator[Case]:
             yield Case(index.with_name(f"{name}.toml"), **keys)
 
 
+def case_named(name: str) -> Case:
+    """Return the case of one plant."""
+    return next(case for case in cases() if case.path.stem == name)
+
+
 def choices() -> set[str]:
     """Return the names of the rounds and the plants, by which a part of the corpus is picked."""
     return {name for case in cases() for name in (case.path.parent.name, case.path.stem)}

@@ -159,6 +159,6 @@ def test_a_range_on_a_gain_is_learnt_and_kept_to():
 @pytest.mark.long
 def test_a_peak_between_two_cycles_behind_a_quick_lag_keeps_its_limit():
     """A pool is filled to the brim for a draw, through a gate that is half an hour away."""
-    plant, booked = next(each for each in corpus.cases() if each.path.stem == "canal").load()
+    plant, booked = corpus.case_named("canal").load()
     run = simulate(plant, replace(booked, outages=(), duration=9 * 3600))
     assert 1.39 < run.checked_paths[..., 1].max() <= 1.4

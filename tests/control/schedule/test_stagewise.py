@@ -95,7 +95,7 @@ def test_other_plants_are_left_to_the_integer_program(change):
 @pytest.mark.long
 def test_a_window_in_which_the_chillers_would_have_stood_anyway_is_priced_at_next_to_nothing():
     """They cost about 620 in the two days, and the store lasts for five hours."""
-    plant, booked = next(each for each in corpus.cases() if each.path.stem == "chillers").load()
+    plant, booked = corpus.case_named("chillers").load()
     run = simulate(plant, booked)
     assert_clean(run)
     assert -earned(run) < 640

@@ -15,14 +15,10 @@ from tests.support.runs import assert_clean, earned, run_of, true_values
 HOUR = 3600
 
 
-def case(name):
-    return next(each for each in corpus.cases() if each.path.stem == name).load()
-
-
 @pytest.mark.long
 def test_a_battery_keeps_its_charge_for_a_peak_that_an_overrun_would_miss():
     """The case's file gives 0.40 as the window's cost. Expecting the overrun, it comes to 0.77."""
-    plant, booked = case("battery")
+    plant, booked = corpus.case_named("battery").load()
     run = simulate(plant, booked)
     assert_clean(run)
     assert earned(simulate(plant, replace(booked, outages=()))) - earned(run) <= 1.25 * 0.40
@@ -32,7 +28,7 @@ def test_a_battery_keeps_its_charge_for_a_peak_that_an_overrun_would_miss():
 @pytest.mark.long
 def test_a_house_is_still_warmed_for_an_overrun_that_would_leave_it_cold():
     """From cold, the pump reaches 20 degrees by 07:00 only if it is back on time."""
-    plant, booked = case("house")
+    plant, booked = corpus.case_named("house").load()
     late = Outage("pump", 6 * HOUR, 6.5 * HOUR)
     run = simulate(plant, replace(booked, duration=8 * HOUR, failures=[late]))
     assert not true_values(run, "pump", 4 * HOUR, 6.5 * HOUR).any()
@@ -43,7 +39,7 @@ def test_a_house_is_still_warmed_for_an_overrun_that_would_leave_it_cold():
 @pytest.mark.parametrize("seed", [None, 1])
 def test_a_compressor_crosses_its_dead_zone_as_soon_as_it_is_handed_back(seed):
     """It is back at 900 s, and at its rate limit it needs 175 s to reach the best speed, 0.874."""
-    plant, booked = case("compressors")
+    plant, booked = corpus.case_named("compressors").load()
     run = simulate(plant, replace(booked, duration=1100, noise_seed=seed))
     assert_clean(run)
     assert true_values(run, "speed_a")[-1] == pytest.approx(0.874, abs=0.01)
@@ -51,7 +47,7 @@ def test_a_compressor_crosses_its_dead_zone_as_soon_as_it_is_handed_back(seed):
 
 def test_calm_does_not_slow_the_return_from_a_window():
     """The stock has grown past its best in the closed season, so the best effort is the most."""
-    plant, booked = case("fishery")
+    plant, booked = corpus.case_named("fishery").load()
     end = booked.outages[0].end
     run = simulate(plant, replace(booked, duration=end + plant.period))
     assert true_values(run, "effort")[-1] > 0.95
