@@ -48,6 +48,7 @@ def write_map(path: Path, entries: Sequence[Entry]) -> None:
 def read_map(path: Path, plant: Plant, *, as_dcs: bool) -> list[Entry]:
     """Return the entries of a map. An address is a Modbus address or an OPC UA node id."""
     usual = registers(plant, as_dcs=as_dcs)
+    only_as_dcs = registers(plant, as_dcs=True).keys() - usual.keys()
     rows = read_table(path, ("name", "address"), ("scale", "offset"), layout=Layout(dated=()))
     if not rows:
         raise BadInputError(f"{path}: it maps nothing. Add a row like {next(iter(usual))},0.")
@@ -55,7 +56,7 @@ def read_map(path: Path, plant: Plant, *, as_dcs: bool) -> list[Entry]:
     for row in rows:
         name = row.cells["name"].strip()
         with located(row.place):
-            if name in registers(plant, as_dcs=True).keys() - usual.keys():
+            if name in only_as_dcs:
                 raise BadInputError(
                     f"the simulator has {name} only as a DCS. Add --dcs, or simulator.dcs = true."
                 )
