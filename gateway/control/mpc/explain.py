@@ -1,9 +1,13 @@
 """The sentence that tells the operator what a control step decided, and why.
 
+It names only what an operator knows: the profit, the setpoints, the limits and the equipment.
+
 The *goal* has the actuators that are out of service (`present`) and the outages that are about to
 begin (`preparing`). The *regime* is the steady state that is aimed for, with any stability region
 around it. A plant with no such steady state *rides a window out*: it lives on what it has stored.
 """
+
+from collections.abc import Sequence
 
 from gateway.base.instants import format_duration
 from gateway.control.design.design import Regime
@@ -11,19 +15,17 @@ from gateway.control.mpc.decision import Mode, Source
 from gateway.control.mpc.goal import Goal
 from gateway.model import Situation
 
-_BY_A_REGION = {
-    Mode.ECONOMIC: "Earning inside the region for",
-    Mode.CONTRACTING: "Drawing into the region for",
-    Mode.TRACKING: "Tracking its target inside the region for",
-    Mode.TRANSITION: "Moving to the region for",
-}
-_WITHOUT_A_REGION = {
-    Mode.ECONOMIC: "Earning within the limits",
-    Mode.TRACKING: "Tracking its target",
+_DOING = {
+    Mode.ECONOMIC: "Running for the best profit",
+    Mode.CONTRACTING: "Steadying the plant",
+    Mode.TRACKING: "Following the setpoints",
+    Mode.TRANSITION: "Moving to where the plant can run",
+    Mode.WINDOW_PLAN: "Following the maintenance plan",
+    Mode.HOLDING: "Keeping the limits for as long as it can",
 }
 _FALLBACK = {
     Source.LAST_PLAN: "Following the last good plan",
-    Source.EXPLICIT: "Using the explicit controller",
+    Source.EXPLICIT: "Using the backup controller",
     Source.SHED: "Handing back to the DCS",
 }
 
@@ -37,32 +39,45 @@ def explain(
     if source is not Source.OPTIMIZER:
         return f"{_FALLBACK[source]}, because {cause}."
 
-    if mode not in _BY_A_REGION:
-        doing = _living_on_stock(goal, mode)
-    elif not regime.has_region or _earns_outside_its_region(situation, regime, mode):
-        doing = f"{_WITHOUT_A_REGION[mode]} with {goal.present}"
-    else:
-        doing = f"{_BY_A_REGION[mode]} {regime.configuration}"
-        if not situation.out <= set(regime.configuration.offline):
-            return f"{doing}, as the best effort with {goal.present}."
-
-    if goal.preparing:
-        first = goal.preparing[0]
-        notice = format_duration(first.start - situation.time)
-        return f"{doing}, as {first.actuator} goes out in {notice}."
-    return f"{doing}."
+    sentence = f"{_activity(situation, goal, regime, mode)}."
+    if not goal.preparing:
+        return sentence
+    first = goal.preparing[0]
+    notice = format_duration(first.start - situation.time)
+    return f"{sentence} Maintenance on {first.actuator} starts in {notice}."
 
 
-def _earns_outside_its_region(situation: Situation, regime: Regime, mode: Mode) -> bool:
-    """Return whether the plant has left its region to earn more, as a stable plant may."""
-    return mode is Mode.ECONOMIC and not regime.contains(situation.state)
+def _activity(situation: Situation, goal: Goal, regime: Regime, mode: Mode) -> str:
+    """Say what is being done, and without which actuators."""
+    doing = _DOING[mode]
+    out = goal.present.offline
+    if mode in (Mode.WINDOW_PLAN, Mode.HOLDING) or not regime.has_region:
+        if mode is Mode.WINDOW_PLAN and not out:
+            return (
+                "Preparing at the least cost" if goal.preparing else "Recovering after maintenance"
+            )
+        return f"{doing} {_equipment(out)}"
+
+    spared = regime.configuration.offline
+    if not situation.out <= set(spared):
+        return f"Doing what it can, with no safe operating point known while {_are_out(out)}"
+    if set(spared) <= set(out):
+        return f"{doing} {_equipment(out)}"
+    if mode is Mode.TRANSITION:
+        return f"{doing} without {_listed(spared)}"
+    return f"{doing}, at a point where it can do without {_listed(spared)}"
 
 
-def _living_on_stock(goal: Goal, mode: Mode) -> str:
-    """Describe the modes of a plant that has no steady state without the actuators that go out."""
-    with_out = f" with {goal.present}" if goal.present.rests else ""
-    if mode is Mode.HOLDING:
-        return f"Keeping the limits for as long as it can{with_out}"
-    if with_out:
-        return f"Riding the window out{with_out}"
-    return "Preparing at the least cost" if goal.preparing else "Recovering at the least cost"
+def _equipment(out: Sequence[str]) -> str:
+    if not out:
+        return "with all actuators in service"
+    return f"without {_listed(out)}"
+
+
+def _are_out(names: Sequence[str]) -> str:
+    return f"{_listed(names)} {'is' if len(names) == 1 else 'are'} out of service"
+
+
+def _listed(names: Sequence[str]) -> str:
+    """Join names as in "F4, F6 and Q1"."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
