@@ -134,7 +134,9 @@ def test_an_unstable_plant_keeps_to_its_region_under_a_forecast():
     plant = make("reactor", {"disturbances.price": {"initial": 1}})
     steps = [Change(time=time, name="price", value=1 + time % 20 / 10) for time in range(0, 99, 10)]
     result = simulate(plant, Scenario(60, changes=steps, foreseen=True))
-    assert "inside the region" in result.cycles[-1].reason
+    last = result.cycles[-1]
+    assert (last.mode, last.result) == ("economic", "optimizer")
+    assert 0 < last.lyapunov <= last.level
 
 
 def test_a_stable_plant_runs_in_the_corner_of_two_limits(formulation):

@@ -85,7 +85,7 @@ def test_windows_that_bear_on_each_other(windows):
 def test_a_late_repair_is_waited_out_in_the_maintenance_region():
     run = run_of(make("reactor"), 300, ("cooler", 60, 100), failures=[("cooler", 100, 220)])
     assert_clean(run)
-    assert all("region for cooler out" in cycle.reason for cycle in run.cycles[60:220])
+    assert all("without cooler" in cycle.reason for cycle in run.cycles[60:220])
     assert "is not back yet" in messages(run, "window")[-2]
     assert messages(run, "actuator") == []
 
@@ -108,7 +108,7 @@ def test_a_slow_cooler_is_brought_to_rest_within_its_rate_limit():
 def test_a_failure_that_can_be_survived_is_parked_and_returned_from(actuator):
     run = run_of(make("reactor"), 240, failures=[(actuator, 80, 160)])
     assert_clean(run)
-    assert f"region for {actuator} out" in run.cycles[150].reason
+    assert f"without {actuator}" in run.cycles[150].reason
     assert "all actuators in service" in run.cycles[-1].reason
     assert messages(run, "actuator") == [
         f"{actuator} has failed: its permit is off, and it has no window.",
