@@ -19,6 +19,7 @@ import casadi as ca
 import numpy as np
 
 from gateway.model.arrays import Array, vector
+from gateway.model.degradation import Degradation
 from gateway.model.formulas import KINKS, PROFIT, Formulas, switched_parameters
 from gateway.model.past import Tap
 from gateway.model.plant_file import SECONDS_PER_TIME_UNIT, PlantFile
@@ -94,7 +95,12 @@ class Equations:
         inner_rates = inner_rates / self._unit + inner_mismatch
 
         own = ca.vertcat(ca.SX(0, 1), *(results[f"states.{name}.rate"] for name in file.states))
-        rates = [ca.cse(own / self._unit) + ca.vertcat(*(biases[name] for name in file.states))]
+        self.degradation = Degradation(file, self._formulas)
+        written = dict(zip(file.states, ca.vertsplit(ca.cse(own / self._unit)), strict=False))
+        rates = [
+            self.degradation.rate(name, shown[name], rate, biases[name], switches)
+            for name, rate in written.items()
+        ]
         self.prompt: list[int] = []
         """The indexes of the outputs that step when a source or an uncertain gain does."""
         for index, name in enumerate(file.outputs, len(file.states)):

@@ -2,6 +2,7 @@
 
 Equipment that changes parameters has a *switch*: an entry of the disturbance vector that is one
 while it is out. To the controller, its window is one outage for each input and one for the switch.
+A [service] counts as equipment too, under its title.
 """
 
 from collections.abc import Collection
@@ -28,6 +29,9 @@ class EquipmentList:
         """One that is named after all that it takes only gives that other names."""
         self.switches = {name: len(file.disturbances) + n for n, name in enumerate(file.switches)}
         """Where each is in the disturbance vector."""
+        self.takes |= {
+            spec.title(name): self.members(spec.on) for name, spec in file.service.items()
+        }
 
     def called(self, text: str) -> str | None:
         """The one that has this name or alias, in any letter case."""
@@ -35,6 +39,13 @@ class EquipmentList:
         for name, spec in self._file.equipment.items():
             if wanted in (each.strip().casefold() for each in (name, *spec.aliases)):
                 return name
+        file = self._file
+        variables = {each.casefold() for each in (*file.inputs, *file.process_variables)}
+        for name, service in file.service.items():
+            # A service that is named after its machine must not take that machine's other windows.
+            is_named = wanted == name.casefold() and wanted not in variables
+            if is_named or wanted == service.title(name).casefold():
+                return service.title(name)
         return None
 
     def members(self, name: str) -> tuple[str, ...]:

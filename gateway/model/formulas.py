@@ -152,7 +152,8 @@ def switched_parameters(file: PlantFile, switches: Mapping[str, ca.SX]) -> dict[
     """Return the parameters that equipment changes. The changes of several that are out add up."""
     values: dict[str, ca.SX] = {}
     for name, switch in switches.items():
-        for parameter, value in file.equipment[name].parameters.items():
+        parameters = file.equipment[name].parameters if name in file.equipment else {}
+        for parameter, value in parameters.items():
             usual = file.parameters[parameter]
             values[parameter] = values.get(parameter, usual) + switch * (value - usual)
     return values

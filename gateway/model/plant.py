@@ -38,9 +38,11 @@ from gateway.model.plant_checks import (
     check_equipment,
     check_names,
     check_schedulable,
+    check_services,
     keys_against_a_schedule,
 )
 from gateway.model.plant_file import SECONDS_PER_TIME_UNIT, PlantFile, State
+from gateway.model.service import Service, services_in
 from gateway.model.situation import Outage
 from gateway.model.timing import Timing
 from gateway.model.uncertainty import Uncertainty
@@ -50,6 +52,8 @@ LIMIT_TOLERANCE = 2e-4
 """A state breaks a limit when it is beyond it by more than this share of its scale."""
 _RANK_WEIGHT = 0.02
 """The weight of a limit in a solver's penalty, as a share of that of the next higher priority."""
+_PERIODS_OF_WEAR = 1000
+"""A worn state that has no range is scaled by how far it goes in this many periods."""
 
 USABLE_MARGIN = 300.0
 """The seconds in which a person can see that a window is `ready`, and get to the valve."""
@@ -85,7 +89,9 @@ class Plant:
         self.has_extra_cycles = self.hand_over_period < self.period
         """Whether those cycles are made between the regular ones, as `cadence.py` lays out."""
         check_equipment(file)
+        check_services(file)
         self.equipment, self.uncertainty = EquipmentList(file), Uncertainty(file)
+        self.services = services_in(file, self.equipment)
         self.equations = Equations(file)
         self.rates, self.profit = self.equations.rates, self.equations.profit
         self.timing = Timing(file, self.equations)
@@ -93,6 +99,8 @@ class Plant:
         self.specs = file.process_variables | {each.name: unseen for each in self.equations.hidden}
         """What the plant file says of each entry of the state vector, by name."""
         self.states = _variables(self.specs, self.equations.initial)
+        self.worn = np.isin(self.states.names, list(self.equations.degradation.restored))
+        """Which states a service restores. They drift for good, so the plant is never steady."""
         self.inputs = _variables(file.inputs)
         self.input_limits = InputLimits.of(file, self.inputs)
         self.headrooms = {e.headroom: e for e in moving_limits(file, "process_variables")}
@@ -115,16 +123,18 @@ class Plant:
         self.time_unit = SECONDS_PER_TIME_UNIT[file.time_unit]
         self._jacobian = _jacobian(self.rates)
         self.state_scale = self._state_scale()
+        self.states = self._without_limits_behind_wear()
         self.profit_scale = self._profit_scale()
         self.priorities = np.array([spec.priority for spec in self.specs.values()])
         self.limit_weights = _limit_weights(self.priorities, self.states)
         self.has_memory = bool(self.equations.taps or self.equations.hidden)
         """Whether past inputs still act on it unseen, through dead time or a response's lags."""
-        self.counters = find_counters(self) & (not keys_against_a_schedule(file))
+        self.counters = find_counters(self) & ~self.worn & (not keys_against_a_schedule(file))
         """Which states only ever grow. No stability region could hold such a state."""
         self.dormant = find_dormant(self) & (not keys_against_a_schedule(file))
         """Which states the inputs move only at times. No region could hold those either."""
-        has_no_region = bool(self.counters.any() or self.dormant.any())
+        wears = self.worn.any() and not keys_against_a_schedule(file)
+        has_no_region = bool(self.counters.any() or self.dormant.any() or wears)
         self.is_scheduled = self.has_memory or bool(self.inputs.steps) or has_no_region
         """Whether its MPC is a *schedule*, which predicts until the plant has settled."""
         self.linear = LinearMotion.of(self.equations, self.period) if self.is_scheduled else None
@@ -284,7 +294,7 @@ class Plant:
 
     def mismatch_effects(self, state: Array, inputs: Array, disturbances: Array) -> Array:
         """Return the rates' Jacobian in the whole mismatch: the offsets, then the deviations."""
-        if not (self.file.outputs or self.uncertainty):
+        if not (self.file.outputs or self.uncertainty or self.worn.any()):
             return np.eye(len(state))
         return np.nan_to_num(self._sensitivity(state, inputs, disturbances).full())
 
@@ -383,6 +393,10 @@ class Plant:
         sensors = (name for name, spec in self.specs.items() if spec.measured)
         return [*self.inputs.names, *sensors, *self.equipment.takes]
 
+    def service_titled(self, title: str) -> Service | None:
+        """Return the service whose windows go by this name, if there is one."""
+        return next((each for each in self.services.values() if each.title == title), None)
+
     def by_input(self, rests: Iterable[tuple[str, float]]) -> dict[int, float]:
         """Return the values at which actuators are left, by input index, without any equipment."""
         names = self.inputs.names
@@ -421,6 +435,8 @@ class Plant:
             np.abs(states.initial - lower),
             np.abs(response) @ self.input_scale,
         ]
+        wear_rates = np.nan_to_num(states.ordered(self.equations.degradation.typical))
+        sizes.append(np.abs(wear_rates) * _PERIODS_OF_WEAR * self.period)
         size = np.max(np.nan_to_num(sizes, posinf=0.0), axis=0)
         span = upper - lower
         scale = np.where(np.isfinite(span), span, np.where(size > 0, size, 1.0))
@@ -432,6 +448,22 @@ class Plant:
         for index, each in enumerate(self.equations.hidden, len(self.visible)):
             scale[index] = known[each.like] or 1.0
         return scale
+
+    def _without_limits_behind_wear(self) -> Variables:
+        """Return the states without each limit on which a service leaves one, to wear away from it.
+
+        A controller backs off from a limit, and would wear a clean plant on purpose to do so.
+        """
+        degradation = self.equations.degradation
+        lower = self.states.lower.copy()
+        upper = self.states.upper.copy()
+        for name, restored in degradation.restored.items():
+            index = self.states.names.index(name)
+            if restored == lower[index] and degradation.only_moves(name, 1.0):
+                lower[index] = -math.inf
+            if restored == upper[index] and degradation.only_moves(name, -1.0):
+                upper[index] = math.inf
+        return replace(self.states, lower=lower, upper=upper)
 
     def _profit_scale(self) -> float:
         """Return the most that the profit changes when one state or input crosses its scale."""

@@ -49,6 +49,35 @@ def check_equipment(file: PlantFile) -> None:
                 )
 
 
+def check_services(file: PlantFile) -> None:
+    """Refuse a service whose machine or states the file does not have, or could not count."""
+    sensors = [name for name, spec in file.process_variables.items() if spec.measured]
+    machines = [*file.inputs, *file.equipment, *sensors]
+    seen: dict[str, str] = {}
+    for name, spec in file.service.items():
+        key = f"service.{name}"
+        if (other := seen.setdefault(name.casefold(), name)) != name:
+            raise BadInputError(f"{key}: differs from service.{other} only in case. Rename it.")
+        if spec.on not in machines:
+            hint = suggest(spec.on, machines)
+            raise BadInputError(f"{key}.on: '{spec.on}' is no input or equipment. {hint}")
+        takes = file.equipment[spec.on].takes if spec.on in file.equipment else [spec.on]
+        counted = spec.every.model_dump(exclude_none=True, exclude={"days"}) if spec.every else {}
+        if counted and file.inputs.keys().isdisjoint(takes):
+            raise BadInputError(
+                f"{key}.every.{next(iter(counted))}: {spec.on} has no input whose read-back could "
+                "be counted. Use days, or put the service on equipment that takes an input."
+            )
+        _check_known(f"{key}.restores", spec.restores, list(file.states))
+        for state, value in spec.restores.items():
+            low, high = file.states[state].min, file.states[state].max
+            if not low <= value <= high:
+                raise BadInputError(
+                    f"{key}.restores.{state}: {value:g} is outside the state's limits. "
+                    f"Choose a value from {low:g} to {high:g}."
+                )
+
+
 def _check_groups(file: PlantFile) -> None:
     grouped = [name for names in file.groups.values() for name in names]
     for group, names in file.groups.items():

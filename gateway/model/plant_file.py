@@ -383,6 +383,50 @@ class Equipment(Table):
     """Its names in other systems."""
 
 
+class Interval(Table):
+    """The most use between two services. A service is due at whichever comes first."""
+
+    run_hours: Positive | None = None
+    starts: Positive | None = None
+    travel: Positive | None = None
+    """In whole ranges."""
+    days: Annotated[Positive, Field(le=36_500)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_no_measure(cls, data: Any) -> Any:
+        if not (data and isinstance(data, dict | cls)):
+            raise ValueError(
+                f"should say what is counted, like {{ run_hours = 2000 }}, not {data!r}. "
+                "Give any of run_hours, starts, travel and days."
+            )
+        return data
+
+
+class ServiceSpec(Table):
+    """Maintenance that falls due by use, by the calendar or by wear."""
+
+    on: str
+    """The input or the equipment that it takes out."""
+    duration: Annotated[Positive, Field(ge=1, le=366 * DAY)]
+    every: Interval | None = None
+    restores: dict[str, Number] = Field(default_factory=dict)
+    """By state, the value that it sets that back to."""
+    cost: Annotated[Number, Field(ge=0)] = 0.0
+    notice: Positive | None = None
+    """The seconds before it is due at which people are told."""
+
+    def title(self, name: str) -> str:
+        """Return what the windows of the service with this name go by."""
+        return f"{self.on} for {name}"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.every or self.restores):
+            raise ValueError("nothing makes it due. Give every, restores or both.")
+        return self
+
+
 class Economics(Table):
     profit: FormulaText
     unit: str = ""
@@ -478,6 +522,9 @@ class PlantFile(Table):
     outputs: dict[Name, Output] = Field(default_factory=dict)
     unknowns: dict[Name, Unknown] = Field(default_factory=dict)
     tables: dict[Name, Curve] = Field(default_factory=dict)
+    service: dict[Annotated[str, Field(min_length=1, max_length=100)], ServiceSpec] = Field(
+        default_factory=dict
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -522,5 +569,7 @@ class PlantFile(Table):
 
     @property
     def switches(self) -> list[str]:
-        """The equipment that changes parameters."""
-        return [name for name, spec in self.equipment.items() if spec.parameters]
+        """The equipment that changes parameters, and the services that restore states."""
+        equipment = [name for name, spec in self.equipment.items() if spec.parameters]
+        services = [spec.title(name) for name, spec in self.service.items() if spec.restores]
+        return equipment + services

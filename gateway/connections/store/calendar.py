@@ -213,8 +213,9 @@ class Calendar:
         """All or nothing, with a line of the audit trail for each. Returns the windows' ids."""
         with self._database.transaction() as connection:
             who = self._who or local_user()
+            stored = [each.as_stored(self._plant) for each in edits]
             return apply_edits(
-                connection, self._plant.name, who, action, edits, self._judged_edition
+                connection, self._plant.name, who, action, stored, self._judged_edition
             )
 
     def report(self, window: Window, status: Status, reason: str | None) -> None:
@@ -251,7 +252,10 @@ class Calendar:
         if window.outage.end <= time.time():
             for last in self.placements(window.id).get(window.id, [])[-1:]:
                 was_over = last.made_at is not None and window.outage.end <= last.made_at
-                window = replace(window, is_backdated=was_over and last.outage == window.outage)
+                # The audit trail has the row's actuator, and not its service.
+                placed = Edit(None, window.outage).as_stored(self._plant).outage
+                is_as_placed = last.outage in (placed, window.outage)
+                window = replace(window, is_backdated=was_over and is_as_placed)
         return window
 
     def _note_nonsense(self, entry: Entry, reason: str) -> None:

@@ -17,7 +17,7 @@ from gateway.connections.store.records import Change, Judgement, Status
 from gateway.connections.store.schema import window_sources, windows
 from gateway.connections.store.spelling import plain, spelled_as
 from gateway.connections.store.verdicts import StoredVerdicts
-from gateway.model import Outage
+from gateway.model import Outage, Plant
 
 MAX_NOTE_LENGTH = 32_000
 """What a cell of a workbook can hold."""
@@ -40,6 +40,14 @@ class Edit:
     """A work order's number. Any other window of the plant that has it loses it."""
     judgement: Judgement | None = None
     """The verdict on the window as this edit leaves it."""
+    service: str | None = None
+
+    def as_stored(self, plant: Plant) -> "Edit":
+        """Return the edit with a service's title split, as a row has it, into two columns."""
+        service = self.outage and plant.service_titled(self.outage.actuator)
+        if not (self.outage and service):
+            return self
+        return replace(self, outage=replace(self.outage, actuator=service.on), service=service.name)
 
     @property
     def keeps_its_start(self) -> bool:
@@ -69,6 +77,8 @@ class Edit:
             values |= {"actuator": outage.actuator, "starts_at": start, "ends_at": end}
         if self.external_id is not None:
             values["external_id"] = self.external_id
+        if self.service is not None:
+            values["service"] = self.service
         return values
 
 

@@ -12,6 +12,7 @@ from gateway.connections.store.records import Status, Window
 from gateway.connections.store.schema import windows
 from gateway.connections.store.spelling import plain
 from gateway.model import Plant
+from gateway.model.service import Service
 
 CLOSED = Status.DONE, Status.CANCELLED
 IS_OPEN = sa.func.lower(sa.func.trim(windows.c.status)).not_in((*CLOSED, "canceled"))
@@ -33,6 +34,7 @@ class Entry:
     status: Any
     reason: Any
     external_id: Any = None
+    service: Any = None
 
     @property
     def start(self) -> datetime:
@@ -48,8 +50,24 @@ class Entry:
 
     def names(self, plant: Plant, name: str) -> bool:
         """Whether it is a window of that, by any of its names."""
+        return plain(name) == plain(self.takes_out(plant))
+
+    def takes_out(self, plant: Plant) -> str:
+        """Return what the window is of: a service by its title, equipment, or the typed actuator.
+
+        With a `service` that is unknown, or is not of its actuator, it is still that actuator's.
+        """
         typed = self.actuator
-        return plain(name) == plain(plant.equipment.called(str(typed)) or typed)
+        name = plant.equipment.called(str(typed)) or typed
+        for service in plant.services.values():
+            is_named = self.service and plain(self.service) == plain(service.name)
+            if is_named and plain(name) == plain(service.on):
+                return service.title
+        return name.decode(errors="replace") if isinstance(name, bytes) else str(name)
+
+    def service_in(self, plant: Plant) -> Service | None:
+        """Return the service that the window is for, if it is for one."""
+        return plant.service_titled(self.takes_out(plant))
 
     def window(self, plant: Plant) -> Window:
         """Raises `BadInputError` with the reason if the row makes no sense."""
@@ -57,12 +75,14 @@ class Entry:
             raise BadInputError(
                 f"'{self.status}' is not a status. Leave it out, or write 'planned'."
             )
-        outage = plant.outage(str(self.actuator), self.start.timestamp(), self.end.timestamp())
+        outage = plant.outage(self.takes_out(plant), self.start.timestamp(), self.end.timestamp())
         return Window(self.id, outage, status, self.reason, (self.starts_at, self.ends_at))
 
     def summary(self) -> dict[str, Any]:
         """Return the row for a listing. Its instants are in UTC, or as typed if unreadable."""
         row = vars(self) | {"note": self.note or ""}
+        if not self.service:
+            del row["service"]
         # SQLite lets a column of text hold anything.
         row |= {
             key: value.decode(errors="replace")

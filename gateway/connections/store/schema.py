@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from gateway.connections.store.column_types import Instant, Text, text_default
 
-REVISION = "0008"
+REVISION = "0009"
 """The newest migration."""
 EXTERNAL_ID_LENGTH = 200
 """Characters, as in every other indexed name."""
@@ -28,6 +28,7 @@ windows = sa.Table(
     sa.Column("status", Text, nullable=False, server_default=text_default("planned")),
     sa.Column("reason", Text),
     sa.Column("external_id", Text(EXTERNAL_ID_LENGTH)),
+    sa.Column("service", Text),
     sa.Index("window_by_external_id", "external_id", "plant", unique=True),
     sqlite_autoincrement=True,
 )
@@ -238,6 +239,67 @@ alarms = sa.Table(
     sa.Column("revision", sa.Integer, nullable=False),
     sa.Column("record", sa.JSON, nullable=False),
 )
+
+_COUNTED = "run_hours", "starts", "travel", "days"
+
+service_meters = sa.Table(
+    "service_meter",
+    metadata,
+    sa.Column("plant", Text(200), primary_key=True),
+    sa.Column("service", Text(200), primary_key=True),
+    sa.Column("actuator", Text, nullable=False),
+    *(sa.Column(name, sa.Double, nullable=False) for name in _COUNTED),
+    sa.Column("unknown_hours", sa.Double, nullable=False),
+    *(sa.Column(f"every_{name}", sa.Double) for name in _COUNTED),
+    sa.Column("used", sa.Double, nullable=False),
+    sa.Column("serviced_at", Instant),
+    sa.Column("counted_at", Instant, nullable=False),
+    sa.Column("due_at", Instant),
+    sa.Column("due_by", Text),
+    sa.Column("retired_at", Instant),
+    sa.Column("record", sa.JSON, nullable=False),
+)
+"""`record` is the meter itself. The other columns show it to the view `service_due`."""
+
+meter_readings = sa.Table(
+    "meter_reading",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("plant", Text, nullable=False),
+    sa.Column("service", Text, nullable=False),
+    sa.Column("read_at", Text),
+    *(sa.Column(name, sa.Double) for name in _COUNTED),
+    sa.Column("window_id", sa.Integer),
+    sa.Column("window_start", Text(200)),
+    sa.Index(
+        "reading_by_window",
+        "window_id",
+        "window_start",
+        unique=True,
+        mssql_where=sa.text("window_id IS NOT NULL"),
+    ),
+    sqlite_autoincrement=True,
+)
+
+crew_pools = sa.Table(
+    "crew_pool",
+    metadata,
+    sa.Column("plant", Text(200), primary_key=True),
+    sa.Column("pool", Text(200), nullable=False),
+    sa.Column("size", sa.Integer, nullable=False),
+)
+
+task_runs = sa.Table(
+    "task_run",
+    metadata,
+    sa.Column("plant", Text(200), primary_key=True),
+    sa.Column("task", Text(64), primary_key=True),
+    sa.Column("runs", sa.BigInteger, nullable=False),
+    sa.Column("began_at", Instant, nullable=False),
+    sa.Column("succeeded_at", Instant),
+    sa.Column("trouble", Text),
+)
+"""The last run of each timed task. `trouble` is empty after a success, and null until it ends."""
 
 own_changes = sa.Table("own_change", metadata, sa.Column("uid", Text(32), primary_key=True))
 """A row here, which is never committed, keeps the triggers from auditing that transaction."""

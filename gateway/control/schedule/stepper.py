@@ -11,9 +11,12 @@ import numpy as np
 
 from gateway.model import Array, Plant
 from gateway.model.buffered import Buffered
+from gateway.model.degradation import RESTORING_LAGS
 
 _STEP = 0.5
 """The longest step, in the plant's fastest time constant. Its error is 0.03% of a transient."""
+_STABLE_STEP = 2.0
+"""The longest step, in time constants, that the method takes with some margin of stability."""
 _BATCH = 128
 """The rows in one call. A last batch is part empty, and a smaller one would take more calls."""
 
@@ -35,7 +38,11 @@ def steps_in_a_period(plant: Plant) -> int:
     slopes = plant.equations.slopes(*arguments).full()[:own, :size]
     of_outputs = plant.equations.alignment(*arguments).full()[:, :own]
     rates = np.abs(np.linalg.eigvals(np.nan_to_num(slopes @ of_outputs)))
-    return max(math.ceil(rates.max(initial=0.0) * plant.period / _STEP), 1)
+    steps = math.ceil(rates.max(initial=0.0) * plant.period / _STEP)
+    # A state that a service is restoring need not be accurate on its way, but must not blow up.
+    durations = [each.duration for each in plant.services.values() if each.restores]
+    restoring = RESTORING_LAGS / min(durations, default=math.inf)
+    return max(steps, math.ceil(restoring * plant.period / _STABLE_STEP), 1)
 
 
 class Stepper:

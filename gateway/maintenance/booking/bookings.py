@@ -143,7 +143,7 @@ class Bookings:
         entry = self.calendar.open_entry(window_id)
         end = end or f"+{(entry.end - entry.start).total_seconds():f}"
         start = start or format_instant(entry.start)
-        return self.outage(str(entry.actuator), start, end, prefix, window_id)
+        return self.outage(entry.takes_out(self._plant), start, end, prefix, window_id)
 
     def extended(self, window_id: int, end: str, prefix: str = "") -> Outage:
         """Return a window's outage with a new end. A delay counts from its old end, or from now."""
