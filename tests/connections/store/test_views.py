@@ -173,7 +173,7 @@ def test_an_older_database_opens_whole(site, revision):
     before = execute(site, "SELECT * FROM maintenance_window ORDER BY id")
     with Database(site) as database:
         after = execute(site, "SELECT * FROM maintenance_window ORDER BY id")
-        assert after == [(*row, None) for row in before]
+        assert after == [(*row, None, None) for row in before]
         safe = Judgement("safe", "")
         Calendar(database, site.plant).move(1, Outage("pump", 0, 90), Status.PLANNED, None, safe)
     shown = execute(site, "SELECT * FROM window_state ORDER BY id")
