@@ -63,6 +63,8 @@ class Gateway:
         self._last_move: Move | None = None
         self._last_record: Cycle | None = None
         self._limits: Limits = ()
+        self._typed_limits: Limits = ()
+        self._standing: Standing | None = None
 
     def _build_stages(
         self, plant: Plant, parts: Parts, journal: Journal, handshake: Handshake
@@ -174,6 +176,8 @@ class Gateway:
         observation, target = self._targets.select(observation, self._regime)
         self._calendar.tell_of_lockouts(observation.operator_limits)
         self._limits = observation.situation.limits
+        self._typed_limits = observation.typed_limits
+        self._standing = observation.reading.standing
         return observation, target
 
     async def _decide(self, observation: Observation, target: Target) -> Move:
@@ -323,4 +327,7 @@ class Gateway:
             prices=move.decision.prices if move else (),
             wear=self._recorder.wear.summary(),
             lag=move.observation.situation.lag if move else 0.0,
+            target=move.decision.target if move else None,
+            standing=self._standing,
+            typed_limits=self._typed_limits,
         )

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 
 from gateway.connections.store.records import Authority, Cycle, Window
 from gateway.control.design.prices import LimitPrice
+from gateway.control.design.steady import SteadyState
 from gateway.control.solver.problem import Trajectory
 from gateway.control.windows.hold import HoldTime
 from gateway.cycle.decide.recovery import Offer
 from gateway.maintenance.verdicts.verdict import Verdict
-from gateway.model import Limits, Outage
+from gateway.model import Limits, Outage, Standing
 from gateway.model.alarm import Alarm
 
 
@@ -67,3 +68,9 @@ class Snapshot:
     """By actuator, the measures of its wear since the gateway started."""
     lag: float = 0.0
     """The seconds from a reading to its write that the controller makes up for."""
+    target: SteadyState | None = None
+    """Where the controller means to settle. None while the plant lives on its stock."""
+    standing: Standing | None = None
+    """The operator's switches and the permits, as they were last read."""
+    typed_limits: Limits = ()
+    """Those of the `limits` that came from the database, and not from the DCS."""

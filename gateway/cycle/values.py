@@ -108,6 +108,11 @@ class Observation:
     beyond_since: Mapping[str, float] = field(default_factory=dict)
     """By state, the time since which that state has been on or beyond a limit."""
 
+    @property
+    def typed_limits(self) -> Limits:
+        """Those of the `operator_limits` that are from the database. They come first."""
+        return self.operator_limits[: len(self.operator_limits) - len(self.reading.limits)]
+
     def with_situation(self, situation: Situation) -> "Observation":
         """Return the same observation with another situation for the controller."""
         return replace(self, situation=situation)

@@ -14,6 +14,7 @@ from enum import StrEnum
 
 from gateway.control.design.design import Regime
 from gateway.control.design.prices import LimitPrice
+from gateway.control.design.steady import SteadyState
 from gateway.control.mpc.budget import Ledger
 from gateway.control.mpc.caution import Expectation
 from gateway.control.mpc.guarantee import NO_GUARANTEE, Guarantee
@@ -126,9 +127,14 @@ class Decision:
     guarantee: Guarantee = NO_GUARANTEE
 
     @property
+    def target(self) -> SteadyState | None:
+        """Where the plant is to settle. It has no such place while it lives on its stock."""
+        return None if self.mode in (Mode.WINDOW_PLAN, Mode.HOLDING) else self.regime.best
+
+    @property
     def prices(self) -> tuple[LimitPrice, ...]:
         """What the binding limits cost. That means nothing while the plant lives on its stock."""
-        return () if self.mode in (Mode.WINDOW_PLAN, Mode.HOLDING) else self.regime.prices
+        return self.regime.prices if self.target else ()
 
     def shelters(self, actuators: Collection[str]) -> bool:
         """Return whether the plant is in a region, or on a plan, that does without actuators."""

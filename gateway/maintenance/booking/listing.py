@@ -31,6 +31,8 @@ class Line:
 
     A window with an isolation also has `isolation`, `safe_to_isolate` and `is_postponed`.
     """
+    judgement: Judgement | None = None
+    """The window's whole verdict, unless that is pending."""
 
 
 class Listing:
@@ -59,11 +61,15 @@ class Listing:
         return sorted(by_id.values(), key=lambda line: line.start)
 
     def fields(self, window_id: int) -> dict[str, Any]:
-        """Return the fields of one window's line. Raises `BadInputError` for an unknown id."""
+        """Return the fields of one window's line."""
+        return self.line(window_id).fields
+
+    def line(self, window_id: int) -> Line:
+        """Return one window's line. Raises `BadInputError` for an unknown id."""
         for line in self.lines():
             if line.fields["id"] == window_id:
-                return line.fields
-        return _line(self._crew.calendar.entry(window_id)).fields
+                return line
+        return _line(self._crew.calendar.entry(window_id))
 
     def _row_lines(self, safe_ids: object) -> dict[int, Line]:
         """Return the lines of the calendar's rows by id, read again only if they may have changed.
@@ -118,7 +124,8 @@ class Listing:
             "safe_to_isolate": is_safe,
             "is_postponed": any(line.start > each.outage.start for each in isolations),
         }
-        return Line(min(line.start, isolations[0].outage.start), math.inf, fields)
+        start = min(line.start, isolations[0].outage.start)
+        return Line(start, math.inf, fields, line.judgement)
 
 
 def _line(entry: Entry, judgement: Judgement | None = None) -> Line:
@@ -130,7 +137,7 @@ def _line(entry: Entry, judgement: Judgement | None = None) -> Line:
         start = -math.inf
         end = -math.inf if entry.is_closed else math.inf
     outcome = judgement.outcome if judgement else PENDING
-    return Line(start, end, entry.summary() | {"outcome": outcome})
+    return Line(start, end, entry.summary() | {"outcome": outcome}, judgement)
 
 
 def _iso(seconds: float) -> str:

@@ -31,9 +31,6 @@ JUDGED = sys.maxsize
 """How many of a file's nearest windows are rehearsed by default: all of them."""
 ACTIONS = ("added", "moved", "updated", "closed", "unchanged")
 """What a step can do, in the order in which the counts are shown."""
-_MOST_CAUTIONS = 10
-"""How many warnings of past or overlapping windows are listed. A first import may bring years of
-old orders, which would bury the other notices."""
 
 
 @dataclass(frozen=True)
@@ -131,11 +128,7 @@ def _cautions(bookings: Bookings, steps: list[Step], isolated: set[int]) -> list
             of_times = cautions.of_times(request.outage, former)
             warnings += [f"{request.place}: {warning}" for warning in of_times]
     old = {f"window {window_id}": outage for window_id, outage in untouched.items()}
-    warnings += cautions.of_overlaps(new, old)
-    left_out = len(warnings) - _MOST_CAUTIONS
-    if left_out > 0:
-        return [*warnings[:_MOST_CAUTIONS], f"There are {left_out} more such warnings."]
-    return warnings
+    return [*warnings, *cautions.of_overlaps(new, old)]
 
 
 def _judge(bookings: Bookings, steps: list[Step], most: int, force: bool) -> list[str]:
