@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -83,7 +83,17 @@ class InProcessLink:
         if process.past:
             costs = self._plant.timing.cost_of_starts(process.past, inputs)
             profit -= costs * self._plant.time_unit / seconds
-        self.periods.append(Period(state, inputs, profit, process.advance(seconds), seconds))
+        motion = process.advance(seconds)
+        if spending := self._cost_of_services(seconds) * self._plant.time_unit / seconds:
+            profit -= spending
+            motion = replace(motion, mean_profit=motion.mean_profit - spending)
+        self.periods.append(Period(state, inputs, profit, motion, seconds))
+
+    def _cost_of_services(self, seconds: float) -> float:
+        """Return the cost of the services that start within so many seconds from now."""
+        begin = self._elapsed - _ROUNDING * self._plant.period
+        starting = [o.actuator for o in self._isolations if begin <= o.start < begin + seconds]
+        return sum(each.cost for each in self._plant.services_among(starting))
 
     async def read(self) -> Reading:
         process, plant, isolated = self._process, self._plant, self._isolated()

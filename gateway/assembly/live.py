@@ -13,6 +13,7 @@ from gateway.connections.notify.notifier import Notifier
 from gateway.connections.signals.link import SiteLink
 from gateway.connections.site.site import Site
 from gateway.connections.store.background import BackgroundStore
+from gateway.connections.store.crew_pool import CrewPool
 from gateway.connections.store.database import Database
 from gateway.connections.store.lease import Lease
 from gateway.connections.store.local import instance_name, open_spool
@@ -88,6 +89,7 @@ async def live_gateway(
         )
         link = await stack.enter_async_context(SiteLink(site, writing=control, clock=clock))
         database = enter(Database(site))
+        CrewPool(site, database).enrol()
         log.info("Connected to %s. History goes to %s.", link.endpoint, database.name)
 
         deadline = policy.solve_deadline or _DEADLINE_SHARE * plant.period
@@ -172,5 +174,6 @@ async def _listen(link: SiteLink, gateway: Gateway) -> None:
         await asyncio.sleep(_BLIP_SECONDS)
         if not (was_up or link.is_up):
             gateway.note_silence()
-        # At a long period, the end of a shelving must not wait for a cycle.
+        # At a long period, neither a due date nor the end of a shelving must wait for a cycle.
+        gateway.services.collect()
         gateway.journal.announce()

@@ -28,6 +28,7 @@ from gateway.cli.commands import (
     replay,
     report,
     run,
+    services,
     sim,
     simulate,
     steptest,
@@ -65,6 +66,8 @@ for command in (
 maintenance.app.command("import")(calendar_files.import_file)
 maintenance.app.command()(calendar_files.export)
 maintenance.app.command()(plan.plan)
+maintenance.app.command()(services.due)
+maintenance.app.command()(services.meter)
 for group in (maintenance, alarms, limits, history, user, db):
     app.add_typer(group.app, name=group.__name__.rpartition(".")[2], no_args_is_help=True)
 show_flags_plainly(app)

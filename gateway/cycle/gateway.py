@@ -31,6 +31,7 @@ from gateway.cycle.ports import LastingStore
 from gateway.cycle.read.clock import ClockWatch
 from gateway.cycle.read.reader import ChangeWatch, Reader
 from gateway.cycle.record.recorder import Recorder
+from gateway.cycle.services.stage import Services
 from gateway.cycle.snapshot import Snapshot
 from gateway.cycle.values import Applied, CalendarView, Move, Observation, Target
 from gateway.cycle.write.gate import Gate
@@ -95,6 +96,7 @@ class Gateway:
             forecasts=parts.forecasts,
             is_waited_for=parts.catch_up is not None,
         )
+        self.services = Services(plant, parts.store, journal, parts.planner)
         self.pacemaker = Pacemaker(plant, parts.link, self._calendar)
         self._adaptation = Adaptation(plant, journal, parts.designs, parts.planner, parts.forecasts)
         self._targets = TargetSelector(
@@ -137,6 +139,7 @@ class Gateway:
         observation = self._consult_calendar(observation)
         observation, target = self._choose_target(observation)
         if not self._check_turn(reading.standing):
+            self.services.review(observation, None, None)
             return self._end_cycle(None)
         if self._memory is None and await self._targets.wait_for_designs():
             return await self.step()
@@ -157,13 +160,14 @@ class Gateway:
         if lapse.clock_step and self._memory:
             self._memory = self._memory.shifted(lapse.clock_step)
         calendar = self._calendar.advance(reading, self._clock.pulse.rate)
+        calendar = self.services.count(reading, calendar)
         return self._output.modes.observe(reading, calendar.serviced), calendar
 
     async def _estimate(self, reading: Reading, calendar: CalendarView) -> Observation:
         """Estimate the state, and let the designs and any reconfiguration follow what is found."""
         observation = await self._estimator.observe(reading, calendar)
         self._changes.tell(reading)
-        return self._adaptation.follow(observation, self._regime)
+        return self.services.advise(self._adaptation.follow(observation, self._regime))
 
     def _consult_calendar(self, observation: Observation) -> Observation:
         """Have the windows judged from this observation, and add the plans of their verdicts."""
@@ -209,6 +213,8 @@ class Gateway:
         self._last_move = move
         record = self._recorder.record(move, applied, self.handshake.authority)
         await self._calendar.review(move, applied.inputs, self._parts.designs.normal.best.profit)
+        written = None if applied.written_at is None else applied.inputs
+        self.services.review(move.observation, self._memory, written)
         self._parts.controller.prepare()
         return record
 

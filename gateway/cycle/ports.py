@@ -24,6 +24,7 @@ from gateway.connections.store.records import (
     Window,
 )
 from gateway.model import Forecast, Limits, Outage, Reading, Standing, Variables
+from gateway.model.meter import Due, Meter, MeterReading
 from gateway.model.reading import Command, Handshakes, LabResult
 
 
@@ -138,6 +139,24 @@ class VerdictRecord(Protocol):
 
     def publish(self, judgements: Mapping[Outage, Judgement]) -> None:
         """Store these verdicts, and show every other open window as pending."""
+
+
+@runtime_checkable
+class MeterStore(Protocol):
+    """A store in which the services' meters outlast a gateway, and can be set by people."""
+
+    @property
+    def meters(self) -> Mapping[str, Meter]:
+        """The meters of the gateway in charge. It is the same object until they change."""
+
+    @property
+    def meter_readings(self) -> tuple[MeterReading, ...]:
+        """The latest readings that people and completed windows have given, in that order."""
+
+    def keep_meters(
+        self, meters: Mapping[str, Meter], dues: Mapping[str, Due]
+    ) -> Mapping[str, Meter] | None:
+        """Store the meters and return them, or return None if another gateway is in charge."""
 
 
 class ForecastSource(Protocol):

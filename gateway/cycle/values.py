@@ -22,11 +22,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gateway.connections.store.records import Window
 from gateway.control.design.conditions import Conditions
 from gateway.control.mpc.decision import Decision, Memory
 from gateway.control.mpc.goal import Goal
 from gateway.maintenance.verdicts.sighting import Sighting
 from gateway.model import Array, Configuration, Limits, Outage, Past, Plant, Reading, Situation
+from gateway.model.meter import Worn
 
 NO_ACTUATOR = "no actuator is in service"
 """The hindrance of a plant in which the gateway may move nothing."""
@@ -42,6 +44,12 @@ class CalendarView:
     """The names under an isolation whose window has begun. Such equipment is out of the model."""
     windows: tuple[Outage, ...] = ()
     """The windows that are isolated and the next few, with any planned rests and lead times."""
+    ended: tuple[Window, ...] = ()
+    """The windows whose time has run out since the last reading, and which are thereby done."""
+    wear: Mapping[str, Worn] = field(default_factory=dict)
+    """The worn states that the estimate must take from the meters, as after a service."""
+    spending: float = 0.0
+    """The cost of the services that have begun since the last reading."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +115,8 @@ class Observation:
     """The windows of the `returning` actuators, which stay in view for that one cycle."""
     beyond_since: Mapping[str, float] = field(default_factory=dict)
     """By state, the time since which that state has been on or beyond a limit."""
+    spending: float = 0.0
+    """The money that services take from this cycle's profit."""
 
     @property
     def typed_limits(self) -> Limits:

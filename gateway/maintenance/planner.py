@@ -10,7 +10,7 @@ A command calls the planner directly. The running gateway keeps it in a worker p
 arguments and results of the methods that the cycle uses can be pickled.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -19,18 +19,23 @@ from gateway.control.cache.library import Library
 from gateway.control.cache.native import compiled
 from gateway.control.design.conditions import Conditions, has_drifted, outdated
 from gateway.control.design.design import Design
+from gateway.control.design.held_wear import wear_in
 from gateway.control.design.upper_plan import UpperPlan
 from gateway.control.estimation.observability import hidden_drift
 from gateway.control.methods.prognosis import Prognosis, prognose
 from gateway.control.methods.upper_layer import UpperLayer
+from gateway.control.solver.problem import Trajectory
 from gateway.control.solver.solvers import Solvers
 from gateway.control.windows.plan import WindowPlan
+from gateway.maintenance.services.due import Prospect
+from gateway.maintenance.services.projector import Projector
 from gateway.maintenance.verdicts.assessor import Assessor
 from gateway.maintenance.verdicts.findings import Examiner
 from gateway.maintenance.verdicts.premises import Premises
 from gateway.maintenance.verdicts.verdict import Verdict
 from gateway.maintenance.verdicts.what_if import settled_at
 from gateway.model import ALL_IN_SERVICE, Array, Configuration, Outage, Plant, PlantFile, Situation
+from gateway.model.meter import Meter
 
 _KEPT_CONDITIONS = 4
 """For how many sets of conditions the designs and rehearsals are kept. The oldest goes first.
@@ -43,6 +48,8 @@ _DISTURBANCE_DRIFT = 0.02
 
 A stock runs out that much sooner, which the spare time at the end of a window's plan covers.
 """
+_WEAR_STEP = 0.01
+"""The share of its scale to which the wear that a verdict assumes is rounded."""
 
 
 class Planner:
@@ -54,6 +61,7 @@ class Planner:
     def __init__(self, file: PlantFile, solvers: Solvers | None = None) -> None:
         self.plant = Plant(file)
         self.solvers = solvers or Solvers(self.plant, compiled)
+        self.projector = Projector(self.plant)
         self._kept: dict[Conditions, tuple[Library, Assessor]] = {}
         self._case_examiners: dict[Conditions, Examiner] = {}
         """The examiners for other values of uncertain parameters, which all assessors share."""
@@ -105,7 +113,8 @@ class Planner:
             premises.designed_for or Conditions.nominal(plant), limits=present.limits
         )
         measured = plant.equipment.switched(present.disturbances, ())
-        current = replace(designed, disturbances=tuple(measured.tolist()))
+        wear = wear_in(plant, present.state)
+        current = replace(designed, disturbances=tuple(measured.tolist()), wear=wear)
         regime = self.design(ALL_IN_SERVICE, designed).regime
         is_out_of_date = (
             regime is None
@@ -129,13 +138,17 @@ class Planner:
         With `alone`, only the window's own is returned. A refusal offers other times, which allow
         `offer_delay` seconds for booking them. With None, no offer is looked for.
         """
-        conditions = self.conditions(premises)
+        conditions = self._conditions_by(outage, premises)
         if lack := self.design(ALL_IN_SERVICE, conditions).trouble:
             resting = replace(outage, rest=self.plant.equipment.offline(outage.actuator))
             reason = f"The plant cannot be controlled within the limits that are in force. {lack}"
-            return [Verdict(resting, False, reason, remedy="Widen the limits.")]
-        assessor = self.assessor(conditions)
-        return assessor.judge(outage, premises, alone=alone, offer_delay=offer_delay)
+            remedy = "Widen the limits" + ", or have it serviced sooner" * bool(conditions.wear)
+            verdicts = [Verdict(resting, False, reason, remedy=f"{remedy}.")]
+        else:
+            assessor = self.assessor(conditions)
+            verdicts = assessor.judge(outage, premises, alone=alone, offer_delay=offer_delay)
+        assumed = [f"{name} is taken to be {value:.3g} by then." for name, value in conditions.wear]
+        return [replace(each, premises=(*each.premises, *assumed)) for each in verdicts]
 
     def judge_all(
         self, outages: Sequence[Outage], premises: Premises, offer_delay: float = 0.0
@@ -202,6 +215,17 @@ class Planner:
         """
         return prognose(self.plant, situation, steady)
 
+    def prospects(
+        self,
+        present: Situation,
+        meters: Mapping[str, Meter],
+        booked: Sequence[Outage],
+        plan: Trajectory | None = None,
+        is_controlled: bool = True,
+    ) -> dict[str, Prospect]:
+        """Return the use and the wear that are expected until each service."""
+        return self.projector.prospects(present, meters, booked, plan, is_controlled=is_controlled)
+
     def upper_plan(
         self, situation: Situation, configuration: Configuration, conditions: Conditions
     ) -> UpperPlan | None:
@@ -217,6 +241,19 @@ class Planner:
     @cached_property
     def _upper_layer(self) -> UpperLayer:
         return UpperLayer(self.plant, self.library)
+
+    def _conditions_by(self, outage: Outage, premises: Premises) -> Conditions:
+        """Return the conditions for a window, with the wear that is expected by its start."""
+        conditions = self.conditions(premises)
+        plant = self.plant
+        if not plant.worn.any():
+            return conditions
+        present = premises.present
+        wear = self.projector.wear_at(outage.start, present, [*premises.booked, outage])
+        # Rounded, so that the designs serve again when the window is next judged.
+        steps = plant.states.named(_WEAR_STEP * plant.state_scale)
+        rounded = tuple((name, steps[name] * round(value / steps[name])) for name, value in wear)
+        return replace(conditions, wear=rounded)
 
     def _under(self, conditions: Conditions) -> tuple[Library, Assessor]:
         """Return the cached library and assessor for some conditions, made anew if need be."""

@@ -14,6 +14,8 @@ PRIORITIES: tuple[Priority, ...] = ("high", "medium", "low")
 LONGEST_SHELF = 7 * 86400.0
 _URGENT = ("authority", "hold", "isolation", "limit", "link", "window")
 """The kinds that mean a hazard to the crew or the plant, now."""
+_TO_BE_SENT = ("overdue", "service", "task")
+"""The kinds of warning that are for a planner, who does not watch the console."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Alarm:
     def priority(self) -> Priority:
         if self.severity == "alarm":
             return "high" if self.kind in _URGENT else "medium"
-        return "medium" if self.kind == "overdue" else "low"
+        return "medium" if self.kind in _TO_BE_SENT else "low"
 
     @property
     def urgency(self) -> tuple[bool, int, float]:

@@ -5,17 +5,24 @@ set it with a `MeterReading`. Times are seconds on the plant's clock.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from gateway.model.arrays import Array
 from gateway.model.past import DAY
 from gateway.model.pattern import WEEK
+from gateway.model.plant import Plant
 from gateway.model.service import Service
 
 HOUR = 3600.0
 _HABIT_SECONDS = 2 * WEEK
 """The time constant with which past use is forgotten. It evens out the days of a week."""
+_SEEN_PERIODS = 2.5
+"""The longest time between two readings, in periods, across which a machine is taken to have done
+what they show. It allows for one missed cycle."""
+_TAKE_OVER_SECONDS = 60.0
+"""How much older than a standby's last reading the stored meters may be, when it takes over."""
 _SAME_SECONDS = 1.0
 """How far apart two dates of one service may be, since a row's times are rounded."""
 
@@ -126,12 +133,11 @@ class Meter:
         A reading that is more than `slack` seconds old keeps the share of the count that has come
         since, as if the use had been even. One from before the last service changes nothing.
         """
-        meter = replace(self, last_reading=max(self.last_reading, reading.id))
         is_service = reading.days == 0
         # A gateway that sees a window end does not wait for the reading that stands for that.
         is_known = reading.window_id is not None and reading.time <= self.since + _SAME_SECONDS
         if self.is_dated and (is_known or reading.time < self.since - slack):
-            return meter
+            return self
         age = self.counted_at - reading.time
         later = age / max(self.counted_at - self.since, age) if age > slack else 0.0
         use = {}
@@ -139,8 +145,8 @@ class Meter:
             given = getattr(reading, key)
             is_set = is_service or given is not None
             use[key] = (given or 0.0) + later * counted if is_set else counted
-        meter = replace(meter, use=Use(**use), counted_at=max(self.counted_at, reading.time))
-        before_the_count = max(self.since - reading.time, 0.0) / HOUR
+        meter = replace(self, use=Use(**use), counted_at=max(self.counted_at, reading.time))
+        before_the_count = max(self.since - reading.time, 0.0) / HOUR if age > slack else 0.0
         if is_service or reading.run_hours is not None:
             meter = replace(meter, unknown_hours=later * self.unknown_hours + before_the_count)
         if reading.days is not None:
@@ -154,3 +160,46 @@ class Meter:
             last = self.wear.get(name, Worn(restored, 0.0))
             wear[name] = Worn(restored + kept * (last.value - restored), last.mismatch)
         return replace(self, wear=wear)
+
+
+def longest_stretch(plant: Plant, *, lenient: bool = False) -> float:
+    """Return the most seconds between two counts that count as seen.
+
+    It is more `lenient` for a gateway that has watched all along, while another kept the meters.
+    """
+    return _SEEN_PERIODS * plant.period + lenient * _TAKE_OVER_SECONDS
+
+
+def with_readings(
+    plant: Plant, meters: Mapping[str, Meter], readings: Iterable[MeterReading], now: float
+) -> tuple[dict[str, Meter], list[MeterReading]]:
+    """Return a meter for each of the plant's services, and the readings that changed any.
+
+    A service that has no meter gets one that begins now. A reading with an id counts only once.
+    """
+    result = {name: meters.get(name) or Meter(now, now) for name in plant.services}
+    taken = []
+    newest = 0
+    for given in readings:
+        newest = max(newest, given.id)
+        reading = replace(given, time=min(given.time, now))
+        meter = result[reading.service]
+        if reading.id and reading.id <= meter.last_reading:
+            continue
+        service = plant.services[reading.service]
+        result[service.name] = meter.set_by(reading, service, longest_stretch(plant))
+        if result[service.name] is not meter:
+            taken.append(reading)
+    for name, meter in result.items():
+        # An edit of the plant file may have left the wear of a state that is no longer restored.
+        wear = {
+            key: worn for key, worn in meter.wear.items() if key in plant.services[name].restores
+        }
+        result[name] = replace(meter, wear=wear, last_reading=max(meter.last_reading, newest))
+    return result, taken
+
+
+def with_wear_of(plant: Plant, state: Array, meters: Iterable[Meter]) -> Array:
+    """Return a state with the wear that the meters hold, which outlasts any other estimate."""
+    wear = {name: worn.value for meter in meters for name, worn in meter.wear.items()}
+    return plant.states.ordered(plant.states.named(state) | wear)

@@ -11,7 +11,7 @@ given as shares of it.
 import copy
 import hashlib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from datetime import tzinfo
 from functools import cached_property
@@ -396,6 +396,10 @@ class Plant:
     def service_titled(self, title: str) -> Service | None:
         """Return the service whose windows go by this name, if there is one."""
         return next((each for each in self.services.values() if each.title == title), None)
+
+    def services_among(self, names: Collection[str]) -> list[Service]:
+        """Return the services whose titles are among some names, such as those that are out."""
+        return [each for each in self.services.values() if each.title in names]
 
     def by_input(self, rests: Iterable[tuple[str, float]]) -> dict[int, float]:
         """Return the values at which actuators are left, by input index, without any equipment."""

@@ -105,6 +105,10 @@ class Situation:
     """The time of any one regular cycle, which fixes all the others. None stands for now."""
     extra_cycle: float | None = None
     """The time of a cycle that the gateway will make for a reason that `outages` do not show."""
+    wear_prices: Named = ()
+    """What one more unit of each worn state is worth at the horizon, in profit times seconds."""
+    spared: tuple[str, ...] = ()
+    """The machines that should leave the running to a like one, to share the run hours."""
 
     def outlook(self, durations: Array) -> Array | None:
         """The mean disturbances in each of these stages, if there is a forecast."""

@@ -7,7 +7,7 @@ import numpy as np
 from gateway.model.arrays import Array
 from gateway.model.plant import Plant
 
-_BACKLASH = 0.005
+BACKLASH = 0.005
 """An actuator has reversed once it has come back by this share of its range. A read-back that
 has changed by less has not moved: that is its noise, which would add up to any travel in time."""
 
@@ -25,7 +25,7 @@ class Wear:
         self._travel += np.nan_to_num(np.abs(places - self._last))
         self._last = np.where(np.isnan(places), self._last, places)
         way = np.nan_to_num(places - self._furthest)
-        has_turned = (np.abs(way) > _BACKLASH) & (np.sign(way) != self._direction)
+        has_turned = (np.abs(way) > BACKLASH) & (np.sign(way) != self._direction)
         self._reversals += has_turned & (self._direction != 0)
         self._direction = np.where(has_turned, np.sign(way), self._direction)
         has_gone_on = (way * self._direction > 0) | np.isnan(self._furthest)
@@ -37,7 +37,7 @@ class Wear:
         """Count each actuator by its read-back if it has one, and otherwise by its command."""
         inputs = self._plant.inputs
         read = inputs.ordered(readbacks or {})
-        is_noise = np.abs(read / self._plant.input_scale - self._last) < _BACKLASH
+        is_noise = np.abs(read / self._plant.input_scale - self._last) < BACKLASH
         positions = np.where(np.isnan(read), inputs.ordered(commands), read)
         self.note(np.where(is_noise, np.nan, positions))
 

@@ -19,12 +19,22 @@ class MemoryStore:
 
     def __init__(self, outages: Sequence[Outage]) -> None:
         self.windows = tuple(Window(number, outage) for number, outage in enumerate(outages, 1))
+        self._last_id = len(self.windows)
         self.limits: Limits = ()
         self.checkpoint: dict[str, Any] | None = None
         self.taken_over = False
         self.latest: Forecast | None = None
         self.cycles: list[Cycle] = []
         self.events: list[Event] = []
+
+    def book(self, outage: Outage, in_place_of: Outage | None = None) -> None:
+        """Add a window, or move the one that has those other times."""
+        if in_place_of is None:
+            self._last_id += 1
+            self.windows += (Window(self._last_id, outage),)
+        self.windows = tuple(
+            Window(each.id, outage) if each.outage == in_place_of else each for each in self.windows
+        )
 
     async def refresh(self, patience: float) -> None:
         """Do nothing, since a store in memory is always fresh."""

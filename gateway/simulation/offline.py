@@ -35,6 +35,7 @@ class OfflineGateway:
         if planner is None and not isinstance(link, WaitingLink):
             plant = plant.without_extra_cycles()
         planner, self._store = planner or Planner(plant.file), store
+        self.planner = planner
         designs = BackgroundDesigns(plant, InlineWorker(planner), planner.first_design())
         self.verdicts = BackgroundVerdicts(plant, InlineWorker(planner))
         host = ControllerHost(plant.file, planner.solvers)

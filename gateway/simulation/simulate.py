@@ -15,6 +15,7 @@ from gateway.model import LIMIT_TOLERANCE, Array, Outage, Plant
 from gateway.model.wear import Wear
 from gateway.simulation.memory_store import MemoryStore
 from gateway.simulation.offline import OfflineGateway
+from gateway.simulation.servicing import Servicing
 from gateway.simulation.strategy import Strategy
 from plant_sim.faults import ActuatorFault
 from plant_sim.link import InProcessLink, Period
@@ -37,6 +38,8 @@ class Scenario:
     foreseen: bool = False
     """Whether the controller has the `changes` as a forecast."""
     faults: Sequence[ActuatorFault] = ()
+    services: bool = False
+    """Whether the plant's services are booked as they fall due."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +85,14 @@ class Run:
         first[stepped] = period.state[stepped]
         return np.vstack([first, period.motion.path])
 
+    def _window(self, verdict: Verdict) -> dict[str, object]:
+        """Return a window's entry in the summary. A service's has its machine as the actuator."""
+        outage = verdict.outage
+        service = self.plant.service_titled(outage.actuator)
+        names = {"actuator": service.on if service else outage.actuator}
+        times = {"start": outage.start, "end": outage.end}
+        return {**names, **times, "service": service and service.name, **verdict.summary()}
+
     def summary(self) -> dict[str, object]:
         plant, solve_ms = self.plant, [cycle.solve_ms for cycle in self.cycles]
         paths = self.checked_paths
@@ -105,11 +116,7 @@ class Run:
                 for i in broken
             },
             "solve_ms": {"median": float(np.median(solve_ms)), "max": max(solve_ms)},
-            "windows": [
-                {"actuator": v.outage.actuator, "start": v.outage.start, "end": v.outage.end}
-                | v.summary()
-                for v in self.verdicts
-            ],
+            "windows": [self._window(verdict) for verdict in self.verdicts],
             "wear": wear.summary(),
             "binding_limits": [asdict(price) for price in self.prices],
             "prognosis": self.prognosis and str(self.prognosis),
@@ -123,9 +130,10 @@ def simulate(
     unaware = scenario.strategy is Strategy.UNAWARE
     booked = scenario.outages if scenario.strategy is Strategy.PROACTIVE else ()
     process = Process(plant.with_parameters(scenario.true_parameters), scenario.noise_seed)
+    isolations = [*scenario.outages, *scenario.failures]
     link = InProcessLink(
         process,
-        [*scenario.outages, *scenario.failures],
+        isolations,
         scenario.changes,
         concealed=unaware,
         faults=scenario.faults,
@@ -137,19 +145,27 @@ def simulate(
     store = MemoryStore(booked)
     store.latest = plant.forecast(series_of(plant, scenario.changes) if scenario.foreseen else {})
     offline = OfflineGateway(plant, link, store)
+    servicing = Servicing(offline, store, isolations)
     first_verdicts: list[Verdict] = []
 
     def after(cycle: Cycle) -> None:
         if len(store.cycles) == 1:
             first_verdicts.extend(filter(None, map(offline.verdicts.verdict, booked)))
             _refuse_unsafe([] if scenario.force else first_verdicts)
+        if scenario.services:
+            servicing.after(cycle)
         if on_cycle:
             on_cycle(cycle)
 
     offline.run(scenario.duration, after)
     last = offline.gateway.snapshot()
     ending = last.offer.prognosis if last.offer else None, last.prices
-    return Run(plant, scenario, link.periods, store.cycles, store.events, first_verdicts, *ending)
+    serviced = {each: v for each, v in servicing.verdicts.items() if each.start < link.elapsed}
+    if scenario.services:
+        # The run's scenario has the windows that were booked, so running it again repeats them.
+        scenario = replace(scenario, outages=[*scenario.outages, *serviced], services=False)
+    verdicts = [*first_verdicts, *serviced.values()]
+    return Run(plant, scenario, link.periods, store.cycles, store.events, verdicts, *ending)
 
 
 def _refuse_unsafe(verdicts: Sequence[Verdict]) -> None:

@@ -41,13 +41,21 @@ _END = "An ISO 8601 instant, or a delay from the start such as +2h."
 @contextlib.contextmanager
 def open_bookings(site: str, by: str = "") -> Iterator[Bookings]:
     from gateway.connections.site.site import load_site
-    from gateway.connections.store.audit import local_user
     from gateway.connections.store.database import Database
     from gateway.maintenance.booking.bookings import Bookings
 
     loaded = load_site(site)
     with Database(loaded) as database:
-        yield Bookings(loaded, database, f"{by.strip()} ({local_user()})" if by.strip() else None)
+        bookings = Bookings(loaded, database, signature(by))
+        bookings.staffing.pool.enrol()
+        yield bookings
+
+
+def signature(by: str) -> str | None:
+    """Return who goes into the audit trail for a `--by`, or None for this machine's user alone."""
+    from gateway.connections.store.audit import local_user
+
+    return f"{by.strip()} ({local_user()})" if by.strip() else None
 
 
 @app.command()
@@ -56,7 +64,7 @@ def add(
     actuator: Annotated[
         str,
         typer.Argument(
-            metavar="ACTUATOR", help="An input, or a state whose sensor is to be serviced."
+            metavar="ACTUATOR", help="An input, equipment, a service, or a state for its sensor."
         ),
     ],
     start: Annotated[str, typer.Option(metavar="TIME", help=_START)],
@@ -188,6 +196,10 @@ def complete(
         held = bookings.crew.isolations(window_id)
         _ask_first(bookings, f"Complete window {window_id}", window_id, held, yes)
         bookings.crew.complete(window_id, bookings.now)
+        if bookings.site.plant.services:
+            from gateway.maintenance.services.desk import ServiceDesk
+
+            ServiceDesk(bookings).rows()  # So the view has the new meter, even with no gateway.
     print(f"Window {window_id} is done.")
 
 

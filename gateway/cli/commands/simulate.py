@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gateway.base.errors import located
+from gateway.base.errors import BadInputError, located
 from gateway.base.event_log import silence_events
 from gateway.base.outfile import replacing
 from gateway.cli.options import (
@@ -73,6 +73,9 @@ def simulate(
             help="Compare with the best run with foresight, and show what caution costs.",
         ),
     ] = False,
+    services: Annotated[
+        bool, typer.Option("--services", help="Book the plant's services as they fall due.")
+    ] = False,
 ) -> None:
     """Run the closed loop in one process, as fast as it goes."""
     from gateway.model import load_plant
@@ -80,6 +83,10 @@ def simulate(
     from gateway.views.cycles_csv import write_cycles
 
     model = load_plant(plant)
+    if services and not model.services:
+        raise BadInputError(f"--services: {plant} has none. Add a table [service.NAME] to it.")
+    if services and strategy is not Strategy.PROACTIVE:
+        raise BadInputError("--services: they are booked ahead. Leave out --strategy.")
     with located("--true"):
         true_parameters = model.with_parameters(assignments(true)).file.parameters
     scenario = simulation.Scenario(
@@ -93,6 +100,7 @@ def simulate(
         force=force,
         foreseen=forecast is not None,
         faults=faults_of(model, stick, weaken),
+        services=services,
     )
     with contextlib.ExitStack() as stack:
         csv_draft = csv and stack.enter_context(replacing(csv))
@@ -107,7 +115,7 @@ def simulate(
         if plot_draft:
             from gateway.views.plots.trends import trend_figure
 
-            outages = [*scenario.outages, *scenario.failures]
+            outages = [*run.scenario.outages, *scenario.failures]
             trend_figure(model, {strategy: run.true_cycles()}, outages, model.name).savefig(
                 plot_draft
             )
@@ -145,9 +153,11 @@ def _print_summary(summary: dict[str, Any], money: str) -> None:
         (f"wear of {name}", "{travel:.1f} ranges of travel, {reversals} reversals".format(**wear))
         for name, wear in summary["wear"].items()
     ]
-    rows += [
-        ("{actuator} {start:g} to {end:g} s".format(**each), describe_verdict(each, money))
-        for each in summary["windows"]
-    ]
+    rows += [(_window_name(each), describe_verdict(each, money)) for each in summary["windows"]]
     rows += [("prognosis", summary["prognosis"])] if summary["prognosis"] else []
     print_table((), rows)
+
+
+def _window_name(window: dict[str, Any]) -> str:
+    purpose = f" for {window['service']}" if window["service"] else ""
+    return f"{window['actuator']}{purpose} {window['start']:.8g} to {window['end']:.8g} s"

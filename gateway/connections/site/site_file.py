@@ -21,6 +21,7 @@ from gateway.base.tomlfile import AnyCase, Positive, Table, fold_key
 from gateway.base.zones import find_zone
 from gateway.connections.site.signal import Beat, Count, Node
 from gateway.connections.site.tag import Tag, TakenAs
+from gateway.model.shifts import Shifts
 
 DEFAULT_ENDPOINT = "opc.tcp://127.0.0.1:4840"
 _MODBUS_ENDPOINT = "tcp://127.0.0.1:502"
@@ -65,6 +66,15 @@ def _urls(value: object) -> tuple[str, ...]:
     if not (isinstance(urls, list | tuple) and all(isinstance(url, str) for url in urls)):
         raise ValueError('should be a list of URLs, like ["json://127.0.0.1:9000/hook"].')
     return tuple(url.strip() for url in urls)
+
+
+def _shifts(value: object) -> tuple[str, ...]:
+    texts = [value] if isinstance(value, str) else value
+    if not (isinstance(texts, list | tuple) and all(isinstance(text, str) for text in texts)):
+        raise ValueError('should be a shift like "Mon-Fri 07:00-16:00", or a list of them.')
+    if texts:
+        Shifts.of(texts)
+    return tuple(texts)
 
 
 class Server(Table):
@@ -209,6 +219,21 @@ class Notify(Table):
         return data
 
 
+class Crews(Table):
+    """Who does the plant's maintenance, and when."""
+
+    pool: Annotated[str, Field(min_length=1, max_length=100)] | None = None
+    """Plants in one database that name the same pool share its crews."""
+    size: Annotated[Count, Field(ge=1, le=10_000)] | None = None
+    """How many jobs can be worked on at once. By default, one."""
+    hours: Annotated[tuple[str, ...], PlainValidator(_shifts), _ONE_OR_SEVERAL] = ()
+    """The shifts, in the site's zone. With none, the crews work at any time."""
+
+    def shifts(self, zone: ZoneInfo) -> Shifts | None:
+        """Return the working hours, or None if there is no limit to them."""
+        return Shifts.of(self.hours, zone) if self.hours else None
+
+
 class SiteFile(Table):
     plant: str
     database: str | None = None
@@ -225,6 +250,7 @@ class SiteFile(Table):
     cluster: Cluster | None = None
     history: Retention = Retention()
     notify: Notify = Notify()
+    crew: Crews = Crews()
     tags: dict[str, Tag] | None = None
 
     @property

@@ -25,6 +25,7 @@ from gateway.connections.store.job import BackgroundJob, try_each
 from gateway.connections.store.laboratory import LabResults
 from gateway.connections.store.lease import Lease, LeaseWatch
 from gateway.connections.store.limits import OperatorLimits
+from gateway.connections.store.meter_keeper import MeterKeeper
 from gateway.connections.store.publisher import Basis, Publisher
 from gateway.connections.store.records import (
     Change,
@@ -40,6 +41,7 @@ from gateway.connections.store.spool import Spool
 from gateway.connections.store.state_folder import StateFolder, StateFolderError
 from gateway.connections.store.timeouts import time_limit
 from gateway.model import Limits, Outage
+from gateway.model.meter import Due, Meter, MeterReading
 from gateway.model.reading import LabResult
 
 log = logging.getLogger(__name__)
@@ -86,6 +88,7 @@ class BackgroundStore:
         self.forecasts = Forecasts(site, database)
         self._forecaster = BackgroundJob(self._read_forecast, _POLL_SECONDS)
         self._publisher = Publisher(database, site.plant)
+        self._meters = MeterKeeper(database, site.plant)
         self._polled = Basis()
         self._forecast_edition = 0
         """How many changes to the table `forecast` are known to be in `forecasts.latest`."""
@@ -150,6 +153,23 @@ class BackgroundStore:
     def is_in_charge(self) -> bool:
         """Whether the plant's alarms are this gateway's to keep and to send."""
         return self._lease.held if self._lease else self._is_alone
+
+    @property
+    def meters(self) -> Mapping[str, Meter]:
+        return self._meters.meters
+
+    @property
+    def meter_readings(self) -> tuple[MeterReading, ...]:
+        return self._meters.readings.usable
+
+    def keep_meters(
+        self, meters: Mapping[str, Meter], dues: Mapping[str, Due]
+    ) -> Mapping[str, Meter] | None:
+        """Have the meters stored, without waiting for it, if this gateway is in charge."""
+        if not self.is_in_charge:
+            return None
+        self._meters.offer(meters, dues)
+        return meters
 
     def notices(self) -> list[str]:
         return [self._notices.popleft() for _ in range(len(self._notices))]
@@ -221,6 +241,7 @@ class BackgroundStore:
                 self._laboratory.latest(),
             )
             self._notices += (why for row, why in self._bad_results.items() if row not in told)
+        self._notices += self._meters.read(is_in_charge=self.is_in_charge)
         if self._lease is None:
             self._is_alone = self._lease_watch.is_vacant()
         elif not self._lease.held:
@@ -259,7 +280,7 @@ class BackgroundStore:
         """All that touches no window's row, and so never waits for a planner."""
         history = partial(self._spool.deliver, self._history.append)
         with time_limit(_STATEMENT_SECONDS):
-            try_each([self._write_clearances, history, self._sync_alarms])
+            try_each([self._write_clearances, history, self._sync_alarms, self._meters.write])
 
     def _report(self) -> None:
         with time_limit(_STATEMENT_SECONDS, lock=_ROW_SECONDS):

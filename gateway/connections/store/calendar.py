@@ -3,7 +3,7 @@
 import contextlib
 import math
 import time
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -46,6 +46,7 @@ class Calendar:
         self._former_names, self.clearances = former_names, Clearances(database, plant)
         self._verdicts = StoredVerdicts(plant.name)
         self._judged_edition: int | None = None
+        self._guard: Callable[[sa.Connection], None] | None = None
         self._last_stamp: object = None
         self._last_rows: dict[tuple[Any, ...], Window | str] = {}
         self._last_windows: tuple[Window, ...] = ()
@@ -94,6 +95,15 @@ class Calendar:
             yield
         finally:
             self._judged_edition = outer
+
+    @contextlib.contextmanager
+    def guarded(self, guard: Callable[[sa.Connection], None]) -> Iterator[None]:
+        """Each edit within this first calls `guard` in its own transaction, which may refuse it."""
+        self._guard = guard
+        try:
+            yield
+        finally:
+            self._guard = None
 
     def strays(self) -> list[Stray]:
         with self._database.transaction() as connection:
@@ -212,6 +222,8 @@ class Calendar:
     def edit(self, action: str, edits: Sequence[Edit]) -> list[int]:
         """All or nothing, with a line of the audit trail for each. Returns the windows' ids."""
         with self._database.transaction() as connection:
+            if self._guard:
+                self._guard(connection)
             who = self._who or local_user()
             stored = [each.as_stored(self._plant) for each in edits]
             return apply_edits(

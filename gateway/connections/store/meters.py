@@ -99,8 +99,10 @@ class StoredMeters:
                 with self._database.transaction() as connection:
                     connection.execute(meter_readings.insert().values(row))
 
-    def readings(self, now: float, after: int = 0) -> Readings:
-        """Return the readings whose ids are above `after`. One that has no time is of `now`."""
+    def readings(self, now: float, meters: Mapping[str, Meter]) -> Readings:
+        """Return the readings that any of the `meters` may lack. One with no time is of `now`."""
+        names = self._plant.services
+        after = min((meters[n].last_reading if n in meters else 0 for n in names), default=0)
         with self._database.transaction() as connection:
             ours = spelled_as(connection, meter_readings, self._plant.name)
             query = sa.select(meter_readings).where(ours, meter_readings.c.id > after)

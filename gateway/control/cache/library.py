@@ -20,6 +20,7 @@ from gateway.control.design.cases import Case, binding_cases
 from gateway.control.design.conditions import Conditions
 from gateway.control.design.design import Design, Regime
 from gateway.control.design.designer import Designer
+from gateway.control.design.held_wear import worn_to
 from gateway.control.design.roaming import with_best_beyond_region
 from gateway.control.design.steady import SteadyState
 from gateway.control.design.yielding import with_room
@@ -41,8 +42,8 @@ class Library:
                 "or find its responses with `lempc steptest` and `lempc identify`."
             )
         self.conditions = conditions or Conditions.nominal(plant)
-        self.plant = plant.narrowed(self.conditions.limits)
-        """The plant, with its limits narrowed to those of the conditions."""
+        self.plant = worn_to(plant.narrowed(self.conditions.limits), self.conditions.wear)
+        """The plant, with the limits and the wear of the conditions."""
         self.solvers = solvers or Solvers(plant, compiled)
         self._designs: dict[Configuration, Design] = {}
         self._designers: dict[bytes, Designer] = {}

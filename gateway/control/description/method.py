@@ -49,6 +49,7 @@ def _control(plant: Plant, pace: Pace) -> str:
         "switched inputs": plant.inputs.steps,
         "dead time": plant.equations.taps,
         "responses": plant.equations.hidden,
+        "a state that wears": plant.worn.any(),
         "a state that only grows": plant.counters.any(),
         "a state that its inputs move only at times": plant.dormant.any(),
     }

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gateway.control.design.design import Regime
-from gateway.model import Array, Limits, Mask, Plant, Situation, vector
+from gateway.control.design.held_wear import worn_to
+from gateway.model import Array, Limits, Mask, Named, Plant, Situation, vector
 
 REDESIGN_PERIODS = 5
 """The fewest periods between two designs, so that a drifting disturbance cannot keep one busy."""
@@ -24,6 +25,8 @@ _SHIFT_WITHOUT_REGION = 0.15
 
 It is loose because a schedule meets the present disturbances itself. The design only guides it.
 """
+_WEAR_SHIFT = 0.1
+"""The share of its scale by which a worn state may move. With a region, `_SHIFT_SCALE` holds."""
 _LIMIT_SHIFT = 0.05
 """The share of its range by which an input's limit may move. Each step keeps the limit itself."""
 _PRICE_CHANGE = 0.03
@@ -40,6 +43,8 @@ class Conditions:
 
     disturbances: tuple[float, ...]
     limits: Limits = ()
+    wear: Named = ()
+    """Where each state that a service restores is held. With none, that is as the file begins."""
 
     @classmethod
     def nominal(cls, plant: Plant) -> "Conditions":
@@ -61,7 +66,7 @@ def outdated(plant: Plant, regime: Regime, designed: Conditions, present: Condit
     """Return whether a limit has changed, or a disturbance has moved the centre or the optimum."""
     if designed == present:
         return False
-    if designed.limits != present.limits:
+    if designed.limits != present.limits or _wear_moved(plant, regime, designed, present):
         return True
     before = designed.vector
     now = present.vector
@@ -86,12 +91,21 @@ def center_moved(plant: Plant, regime: Regime, before: Array, now: Array) -> boo
     state_jacobian, input_jacobian = np.hsplit(plant.jacobian(*point, now), [len(regime.center)])
     dynamics = state_jacobian if region is None else state_jacobian - input_jacobian @ region.gain
     push = vector(plant.rates(*point, now) - plant.rates(*point, before))
+    # A design holds the worn states where they are.
+    dynamics = np.where(plant.worn[:, None], -np.eye(len(push)) / plant.period, dynamics)
+    push[plant.worn] = 0.0
     shift = np.linalg.lstsq(dynamics, -push, rcond=None)[0]
     shares = np.abs(shift / plant.state_scale)
     if region is None:
         return bool(shares[: len(plant.visible)].max() > _SHIFT_WITHOUT_REGION)
     may_reach_a_limit = region.evidence == "searched" and shares.max() > _SHIFT_SCALE
     return bool(may_reach_a_limit or region.fill(region.center + shift) > _SHIFT_FILL)
+
+
+def _wear_moved(plant: Plant, regime: Regime, designed: Conditions, present: Conditions) -> bool:
+    before, now = (worn_to(plant, each.wear).states.initial for each in (designed, present))
+    most = _SHIFT_SCALE if regime.has_region else _WEAR_SHIFT
+    return bool((np.abs(now - before) > most * plant.state_scale).any())
 
 
 def _input_limit_moved(plant: Plant, before: Array, now: Array) -> bool:

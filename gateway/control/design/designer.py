@@ -28,6 +28,7 @@ import numpy as np
 from gateway.control.design.back_off import one_period_error, with_back_off
 from gateway.control.design.design import Design, Regime
 from gateway.control.design.given import given_region, holds_center
+from gateway.control.design.held_wear import with_wear_held
 from gateway.control.design.prices import limit_prices
 from gateway.control.design.region import Region
 from gateway.control.design.rests import resting_inputs, rests_at
@@ -68,10 +69,10 @@ class Designer:
     """The maker of designs for one plant, at fixed values of its disturbances."""
 
     def __init__(self, plant: Plant, disturbances: Array, solvers: Solvers) -> None:
-        self._plant = plant
+        self._plant = with_wear_held(plant)
         self._disturbances = disturbances
         self._compiler = solvers.compiler
-        self._steady = SteadyStateFinder(plant, disturbances)
+        self._steady = SteadyStateFinder(self._plant, disturbances)
         self._transitions = TransitionPlanner(plant, solvers)
 
     def design(self, configuration: Configuration, normal: Regime | None) -> Design:

@@ -20,6 +20,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
+from gateway.control.design.held_wear import with_wear_held
 from gateway.control.design.steady_program import SteadyStateProgram
 from gateway.control.solver.nlp import Outcome
 from gateway.model import (
@@ -85,7 +86,7 @@ class SteadyStateFinder:
     def __init__(
         self, plant: Plant, disturbances: Array, near: tuple[Array, Array] | None = None
     ) -> None:
-        self._plant = plant
+        self._plant = plant = with_wear_held(plant)
         self._disturbances = disturbances
         self._program = SteadyStateProgram(plant, disturbances, None if near else self._loss)
         states, inputs = near or (plant.states.initial, plant.inputs.initial)

@@ -148,6 +148,10 @@ class KalmanFilter:
         step = gain @ innovations[seen]
         state = belief.state + step[:size] * plant.state_scale
         mismatch = belief.mismatch + step[size:] * plant.mismatch_scale
+        # A state may wear more slowly than its file says, but does not heal instead.
+        typical = plant.states.ordered(plant.equations.degradation.typical)
+        heals = mismatch[:size] * typical < -(typical**2)
+        mismatch[:size][heals] = -typical[heals]
         ranges = plant.uncertainty
         mismatch[size:] = ranges.of(mismatch).clip(ranges.lower, ranges.upper)
 

@@ -69,6 +69,16 @@ uniform distribution over the range."""
 _COUPLING_GAIN = 3.0
 """The rise in a state's mismatch factor for each scale, beyond the first, by which the other
 states move it. Above 1, the state's own mismatch is the likelier cause of its prediction error."""
+_WEAR_WANDER = 0.02
+"""The share of its scale by which a worn state strays from its rate, while it crosses that scale.
+
+Its mismatch is its pace, from which a date weeks ahead is projected. The other states' tuning
+would take each wobble for a new pace, so a worn state is tuned by its own slow rate.
+"""
+_PACE_MEMORY = 0.1
+"""The share of its scale over which the pace of a worn state is averaged."""
+_INITIAL_PACE = 0.5
+"""The initial standard deviation of a worn state's rate, as a share of the plant file's."""
 
 _LEAST_DIFFERENCES = 12
 """The fewest second differences from which noise is estimated. A step spoils two, and the median
@@ -109,14 +119,29 @@ class Noise:
         factors = _mismatch_factors(plant, roles)
         drift = vector(_MISMATCH_DRIFT * factors)
         adapts = (stated > 0) & (factors > 0)
+        process = np.where(roles.is_output | roles.is_lag, _DEPENDENT_PROCESS, _PROCESS)
+        initial = _initial_uncertainty(plant, roles, factors)
+        for index, rate in _wear_rates(plant).items():
+            has_mismatch = factors[index] > 0
+            process[index] = max(_WEAR_WANDER * math.sqrt(rate), _PROCESS)
+            drift[index] = has_mismatch * process[index] * rate / _PACE_MEMORY
+            initial[len(process) + index] = has_mismatch * _INITIAL_PACE * rate
+            adapts[index] = False
         return cls(
             measurement=np.where(stated > 0, stated, _CLEAN_SENSOR),
-            process=np.where(roles.is_output | roles.is_lag, _DEPENDENT_PROCESS, _PROCESS),
+            process=process,
             drift=drift,
-            initial=_initial_uncertainty(plant, roles, factors),
+            initial=initial,
             least_drift=np.where(adapts, np.minimum(_LEAST_DRIFT * stated * factors, drift), drift),
             most_drift=np.where(adapts, np.maximum(_MOST_DRIFT * stated, drift), drift),
         )
+
+
+def _wear_rates(plant: Plant) -> dict[int, float]:
+    """Return, by index, the typical rate of each worn state in scales a period."""
+    typical = plant.equations.degradation.typical
+    rates = np.abs(plant.states.ordered(typical)) * plant.period / plant.state_scale
+    return {int(index): float(rates[index]) for index in np.flatnonzero(rates > 0)}
 
 
 def _mismatch_factors(plant: Plant, roles: Roles) -> Array:

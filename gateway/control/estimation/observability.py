@@ -59,6 +59,8 @@ def hidden_drift(
     """
     jacobian = _scaled_jacobian(plant, state, inputs, disturbances)
     identity = np.eye(len(jacobian))
+    # Each service sets a worn state back, so the error of its estimate does not grow for ever.
+    jacobian[plant.worn] = -identity[plant.worn]
     eigenvalues = np.linalg.eigvals(jacobian)
     for eigenvalue in eigenvalues[eigenvalues.real > -_NEGLIGIBLE_RATE]:
         measurement_matrix = identity[_still_measured(plant, lost)]

@@ -11,8 +11,12 @@ realize the outputs' transfer functions (*responses*).
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import expm
 
 from gateway.model import Array, Mask, Plant, vector
+
+_LEAST_EFFECT = 1e-3
+"""The share of its scale by which a whole scale of wear must move a measurement, to show in it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,18 +56,46 @@ def _place_mismatches(plant: Plant, is_output: Mask) -> Mask:
     ramp.
     """
     is_measured = np.array([spec.measured for spec in plant.specs.values()])
-    has_mismatch = is_measured | is_output
+    has_mismatch = _handed_to_wear(plant, is_measured, is_measured | is_output)
     if not plant.file.outputs:
         return has_mismatch
     point = (plant.states.initial, plant.inputs.initial, plant.nominal)
     taps = plant.timing.taps_now(plant.inputs.initial, plant.nominal, None)
     output_jacobian = plant.equations.alignment(*point, taps).full()[:, : len(plant.states)]
-    is_integrator = _unmeasured_integrators(plant, is_measured)
-    for output in np.flatnonzero(is_output & is_measured):
+    is_integrator = _unmeasured_integrators(plant, is_measured) & ~plant.worn
+    for output in np.flatnonzero(is_output & is_measured & has_mismatch):
         candidates = is_integrator & ~has_mismatch & (output_jacobian[output] != 0)
         if candidates.any():
             has_mismatch[output] = False
             has_mismatch[candidates.argmax()] = True
+    return has_mismatch
+
+
+def _handed_to_wear(plant: Plant, is_measured: Mask, has_mismatch: Mask) -> Mask:
+    """Give each unmeasured worn state the mismatch of the measurement that shows it best.
+
+    That is how a fouling factor is inferred from a temperature or a pressure drop. With a mismatch
+    of its own, the measurement would explain away the very error that shows the wear.
+    """
+    unseen = np.flatnonzero(plant.worn & ~is_measured)
+    if not len(unseen):
+        return has_mismatch
+    size = len(plant.states)
+    scale = plant.state_scale
+    horizon = plant.file.control.horizon * plant.period
+    effects = np.zeros((size, size))
+    # A machine that is idle at first shows nothing of its wear there.
+    for inputs in (plant.inputs.initial, plant.inputs.upper):
+        jacobian = plant.jacobian(plant.states.initial, inputs, plant.nominal)[:, :size]
+        with np.errstate(all="ignore"):
+            response = np.nan_to_num(expm(jacobian * horizon)) * scale / scale[:, None]
+        effects = np.maximum(effects, np.abs(response))
+    has_mismatch = has_mismatch.copy()
+    for state in unseen:
+        shown = np.where(is_measured & has_mismatch & ~plant.worn, effects[:, state], 0.0)
+        if shown.max() > _LEAST_EFFECT:
+            has_mismatch[shown.argmax()] = False
+            has_mismatch[state] = True
     return has_mismatch
 
 

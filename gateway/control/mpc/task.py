@@ -25,6 +25,7 @@ from gateway.control.mpc.calm import with_calm
 from gateway.control.mpc.caution import backed_off
 from gateway.control.mpc.decision import Memory, Mode
 from gateway.control.mpc.goal import Goal, hand_over_margin
+from gateway.control.mpc.upkeep import with_upkeep
 from gateway.control.solver.foreseen_steps import moves_a_limit
 from gateway.control.solver.problem import Objective, Problem, Trajectory
 from gateway.control.solver.stages import (
@@ -92,7 +93,9 @@ class Task:
 def completed(
     plant: Plant, situation: Situation, goal: Goal, memory: Memory, regime: Regime, task: Task
 ) -> Task:
-    """Add what every formulation's problem gets: move suppression, and the averages' budgets."""
+    """Add what every formulation's problem gets: wear, move suppression and averages' budgets."""
+    if not task.is_prescribed:
+        task = replace(task, problem=with_upkeep(plant, situation, task.problem))
     if task.calm:
         problem = with_calm(plant, situation, memory, task.problem, task.calm)
         task = replace(task, problem=problem, calm=0.0)

@@ -27,6 +27,7 @@ from gateway.control.schedule.prediction import Prediction, Sensitivities
 from gateway.control.solver.kinks import Kinks
 from gateway.control.solver.problem import Problem
 from gateway.model import Array, Plant, vector
+from gateway.model.running import duties
 
 
 class ProfitSlopes:
@@ -97,7 +98,7 @@ class Cost:
         earned += self._final_weights @ (prediction.path[-1] / self._plant.state_scale)
         tracking = (self._errors(states, inputs) ** 2 * self._tracking_weights).sum()
         move_suppression = (self._moves(prediction) ** 2 @ self._move_weights).sum()
-        return float(tracking + move_suppression - earned)
+        return float(tracking + move_suppression + self._sparing(inputs).sum() - earned)
 
     def quadratic_model(
         self, around: Prediction, sensitivities: Sensitivities, radius: float = 0.0
@@ -151,7 +152,9 @@ class Cost:
         costs = np.zeros((len(around.inputs), len(values)))
         for column, value in enumerate(values):
             inputs[:, index] = value
-            by_interval = -self._profit_weights * self._profits(states, inputs)
+            by_interval = self._sparing(inputs) - self._profit_weights * self._profits(
+                states, inputs
+            )
             np.add.at(costs[:, column], self._grid.stage_of, by_interval)
         return costs
 
@@ -181,6 +184,13 @@ class Cost:
     def _profits(self, states: Array, inputs: Array) -> Array:
         """Return the plant's rate of profit in each interval."""
         return vector(self._plant.profit(states.T, inputs.T, self._outlook.T))
+
+    def _sparing(self, inputs: Array) -> Array:
+        """Return the cost in each interval of running the machines that are to be spared."""
+        weights = self._problem.objective.run_weights
+        if not np.any(weights):
+            return np.zeros(len(inputs))
+        return self._periods * (duties(self._plant, inputs) * weights).sum(axis=1)
 
     def _errors(self, states: Array, inputs: Array) -> Array:
         """Return the tracked variables' distances from their targets, in scales."""

@@ -206,7 +206,8 @@ class StagewiseSearch:
         errors = (ends.first + ends.last) / 2 - problem.target
         tracking = errors**2 @ (objective.state_weights + _TIE_BREAK / self._plant.state_scale**2)
         tracking += (inputs - objective.input_target) ** 2 @ objective.input_weights
-        return vector(tracking - objective.profit * ends.mean_profit)
+        sparing = ((inputs != self._rules.off) * objective.run_weights).sum(axis=1)
+        return vector(tracking + sparing - objective.profit * ends.mean_profit)
 
     def _excess(self, problem: Problem, ends: Ends) -> Array:
         """Return how far each candidate is beyond its limits in a stage, in weighted scales."""

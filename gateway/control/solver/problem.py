@@ -60,6 +60,8 @@ class Objective:
     """
     region_firmness: float = 1.0
     """A further factor on the penalty of the region alone."""
+    run_weights: Array | float = 0.0
+    """The weight on each switched input's running, at whatever value."""
 
 
 @dataclass(frozen=True, eq=False)

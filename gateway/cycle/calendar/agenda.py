@@ -36,10 +36,12 @@ class Agenda:
         tracker.take(self._store.windows)
         ended = tracker.advance(reading.time, self._absent(reading), reading.standing.steady)
         lockouts = tracker.lockouts.by_key.values()
+        begun = [each.name for each in lockouts if each.isolation.begun]
         view = CalendarView(
             serviced=tracker.out_by(reading.time),
-            bypassed=tuple(each.name for each in lockouts if each.isolation.begun),
+            bypassed=tuple(sorted(tracker.lockouts.with_members(begun))),
             windows=self._in_view(reading.time),
+            ended=tuple(ended),
         )
         return view, ended
 

@@ -151,8 +151,7 @@ class PremiseWatch:
             offsets = values[plant.mismatch_from :] / plant.mismatch_scale
             values[plant.mismatch_from :] = np.round(offsets / _OFFSET_STEP)
             values = plant.uncertainty.assuming(values, np.zeros(len(plant.uncertainty)))
-        key: list[float] = values.tolist()
-        return key
+        return [*values.tolist(), *(value for _, value in premises.designed_for.wear)]
 
 
 def _grave_facts(premises: Premises) -> object:

@@ -17,6 +17,7 @@ import numpy as np
 from gateway.base.background_result import BackgroundResult
 from gateway.control.design.conditions import REDESIGN_PERIODS, Conditions, outdated
 from gateway.control.design.design import Design, Regime
+from gateway.control.design.held_wear import wear_in
 from gateway.cycle.worker import Worker
 from gateway.maintenance.planner import Planner
 from gateway.model import ALL_IN_SERVICE, Array, Configuration, Plant, Situation
@@ -205,7 +206,8 @@ class BackgroundDesigns:
         known = self._plant.equipment.switched(situation.disturbances, ())[:count]
         change = situation.disturbances[count:] - self._filtered_mismatch
         self._filtered_mismatch += _MISMATCH_SMOOTHING * change
-        return Conditions((*known.tolist(), *self._filtered_mismatch.tolist()), situation.limits)
+        disturbances = (*known.tolist(), *self._filtered_mismatch.tolist())
+        return Conditions(disturbances, situation.limits, wear_in(self._plant, situation.state))
 
     def _needs_draft(self, regime: Regime, present: Conditions) -> bool:
         # The difference is negative after the plant's clock was set back.

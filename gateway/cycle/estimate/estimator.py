@@ -157,6 +157,7 @@ class Estimator:
             clamps=self.actuators.clamps,
             windows=windows,
             just_over=just_over,
+            spending=calendar.spending,
             beyond_since=self._limits.beyond_since,
         )
 
@@ -209,8 +210,13 @@ class Estimator:
         self._was_isolated = isolated
         lab_results = self._new_lab_results(reading)
         forecast = self._forecasts.latest if self._forecasts else None
+        self._observer.take_wear(calendar.wear)
+        # Nobody knows when in its window a state is restored, so its sensor is not heeded there.
+        unheeded = calendar.serviced.union(
+            *(each.restores for each in self._plant.services_among(calendar.serviced))
+        )
         estimate = self._observer.update(
-            reading, applied, calendar.serviced, calendar.bypassed, lab_results, forecast
+            reading, applied, unheeded, calendar.bypassed, lab_results, forecast
         )
         if self._plant.file.estimation.method == "mhe":
             estimate = await self._refined_over_horizon(estimate)

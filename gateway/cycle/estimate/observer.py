@@ -29,6 +29,7 @@ from gateway.control.estimation.roles import settled_lags
 from gateway.control.estimation.screening import Screen, Screened
 from gateway.cycle.values import Estimate
 from gateway.model import Array, Forecast, IntegrationError, Mask, Past, Plant, Reading, vector
+from gateway.model.meter import Worn
 from gateway.model.reading import LabResult
 
 _DOUBTED_SAMPLES = 2
@@ -71,6 +72,7 @@ class Observer:
         self._established = self._belief.mismatch
         self._switches = np.zeros(len(plant.equipment.switches))
         """For each piece of equipment, one while it is out and otherwise zero."""
+        self._told_wear: dict[str, Worn] = {}
         self._last_time: float | None = None
         self._last_good: dict[str, float] = {}
         """By measurement, when it was last good, on the steady clock."""
@@ -95,6 +97,10 @@ class Observer:
     def remember_frozen(self, name: str, value: float) -> None:
         """Take over an earlier gateway's finding that a sensor is frozen at this value."""
         self._screen.remember({name: value})
+
+    def take_wear(self, wear: Mapping[str, Worn]) -> None:
+        """Start the filter again at the next reading, from what a meter knows of the wear."""
+        self._told_wear |= wear
 
     def forget_mismatch(self, cycles: int) -> None:
         """Go back to the mismatch as it was estimated that many cycles ago."""
@@ -193,10 +199,10 @@ class Observer:
     def _predict(self, intervals: list[InputInterval], watched: Mask) -> Belief | None:
         """Return the filter's prediction, or None where the filter has to start again.
 
-        That is at the first reading, after a long gap, and if the model cannot be integrated.
+        That is at the first reading, after a long gap or a service, and if the model diverges.
         """
         seconds = sum(interval.seconds for interval in intervals)
-        if not 0 < seconds <= _LONGEST_GAP_PERIODS * self._plant.period:
+        if self._told_wear or not 0 < seconds <= _LONGEST_GAP_PERIODS * self._plant.period:
             return None
         try:
             return self._filter.predict(self._belief, intervals, watched)
@@ -217,11 +223,21 @@ class Observer:
     ) -> Screened:
         """Return a fresh start for the filter, with each state at its measurement if it has one."""
         self.samples.clear()
-        belief = self._carried_over_gap(intervals, inputs, disturbances)
+        belief = self._with_told_wear(self._carried_over_gap(intervals, inputs, disturbances))
         present = InputInterval(inputs, disturbances, 0)
         good, faults = self._screen.first(measured, belief.state, present)
         belief = replace(belief, state=np.where(np.isfinite(good), good, belief.state))
         return Screened(self._filter.restart(belief, inputs, disturbances), good, good, faults)
+
+    def _with_told_wear(self, belief: Belief) -> Belief:
+        """Return the belief with the wear from `take_wear`, which is then forgotten."""
+        state = belief.state.copy()
+        mismatch = belief.mismatch.copy()
+        for name, worn in self._told_wear.items():
+            index = self._plant.states.names.index(name)
+            state[index], mismatch[index] = worn
+        self._told_wear = {}
+        return replace(belief, state=state, mismatch=mismatch)
 
     def _carried_over_gap(
         self, intervals: list[InputInterval], inputs: Array, disturbances: Array

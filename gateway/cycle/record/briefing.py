@@ -99,6 +99,8 @@ class Given:
     """The time of one of the regular cycles, if the plant has extra ones between them."""
     extra_cycle: float | None = None
     """The time of a cycle that was to be made for a reason that the windows do not show."""
+    wear_prices: Named = ()
+    spared: tuple[str, ...] = ()
 
 
 @with_config(ConfigDict(ser_json_inf_nan="strings"))

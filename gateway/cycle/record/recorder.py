@@ -80,7 +80,7 @@ class Recorder:
             record,
             observation.reading.standing,
             _readbacks(plant, observation),
-            partial(_profit, plant, observation.situation),
+            partial(_profit, plant, observation.situation, spending=observation.spending),
         )
         self.wear.note_cycle(record.inputs, record.positions)
         return record
@@ -201,6 +201,8 @@ def as_given(
         wound_up=situation.wound_up,
         regular_cycle=situation.regular_cycle,
         extra_cycle=situation.extra_cycle,
+        wear_prices=situation.wear_prices,
+        spared=situation.spared,
     )
 
 
@@ -219,11 +221,16 @@ def _readbacks(plant: Plant, observation: Observation) -> Array:
 
 
 def _profit(
-    plant: Plant, situation: Situation, positions: Array, before: Array | None = None
+    plant: Plant,
+    situation: Situation,
+    positions: Array,
+    before: Array | None = None,
+    spending: float = 0.0,
 ) -> float | None:
     """Return the rate of profit at these positions, less the cost of starts; None if not finite.
 
-    Starts are counted from the positions `before`, or else from the situation's past.
+    Starts are counted from the positions `before`, or else from the situation's past. `spending`
+    is any other money that is paid in this cycle.
     """
     cost_of_starts = 0.0
     if before is not None:
@@ -231,5 +238,6 @@ def _profit(
     elif situation.past:
         cost_of_starts = plant.timing.cost_of_starts(situation.past, positions)
     profit = float(plant.profit(situation.state, positions, situation.disturbances))
-    profit -= cost_of_starts * plant.time_unit / seconds_to_next_cycle(plant, situation)
+    payments = cost_of_starts + spending
+    profit -= payments * plant.time_unit / seconds_to_next_cycle(plant, situation)
     return profit if math.isfinite(profit) else None

@@ -27,6 +27,7 @@ from gateway.maintenance.booking.crew import Crew
 from gateway.maintenance.booking.delays import TIME_TO_TYPE, Delays
 from gateway.maintenance.booking.knowledge import StoredKnowledge
 from gateway.maintenance.booking.listing import Listing
+from gateway.maintenance.booking.staffing import Staffing
 from gateway.maintenance.booking.typed_times import TypedTimes
 from gateway.maintenance.planner import Planner
 from gateway.maintenance.verdicts.premises import Premises
@@ -62,6 +63,7 @@ class Bookings:
         self.database = database
         self.crew = Crew(site, database, who)
         self.calendar = self.crew.calendar
+        self.staffing = Staffing(site, database, self.calendar)
         self._plant = site.plant
         self._planner = planner
         self._knowledge = StoredKnowledge(site, database)
@@ -194,6 +196,8 @@ class Bookings:
         others = {f"window {each.id}": each.outage for each in self.calendar.open_windows()}
         former = others.pop(f"window {replacing}", None)
         overlaps = list(cautions.of_overlaps({"this window": outage}, others))
+        if outage.end > self.now:
+            overlaps += self.staffing.cautions(outage, replacing)
         if self._is_isolated(replacing):
             # Its actuator is out already, and stays out whatever the new times are.
             return overlaps
@@ -230,14 +234,14 @@ class Bookings:
             if window.outage == outage:
                 raise BadInputError(f"That is booked already, as window {window.id}.")
         note = storable_note(note)
-        with self.judging(force=force):
+        with self.judging(force=force), self._with_a_crew(outage, None, force):
             verdict = self.judge(outage)
             window_id = self.calendar.add(outage, note, *self._to_store(verdict, force))
         return window_id, verdict
 
     def move(self, window_id: int, outage: Outage, *, force: bool = False) -> Verdict:
         """Judge a window's new times, store them, and return the verdict."""
-        with self.judging(force=force):
+        with self.judging(force=force), self._with_a_crew(outage, window_id, force):
             verdict = self.judge(outage, window_id)
             self._store_move(window_id, outage, verdict, force)
         return verdict
@@ -269,6 +273,13 @@ class Bookings:
             safe_start = format_instant(from_seconds(verdict.safe_start), self.site.file.timezone)
         details = verdict.summary() | {"safe_start": safe_start or None}
         raise UnsafeError(verdict.refusal(safe_start), details)
+
+    def _with_a_crew(
+        self, outage: Outage, window_id: int | None, force: bool
+    ) -> contextlib.AbstractContextManager[None]:
+        """Return what refuses a window for want of a crew, unless it is past or has its crew."""
+        is_excused = force or outage.end <= self.now or self._is_isolated(window_id)
+        return self.staffing.claiming([] if is_excused else [outage], [window_id])
 
     def _store_move(self, window_id: int, outage: Outage, verdict: Verdict, force: bool) -> None:
         self.calendar.move(window_id, outage, *self._to_store(verdict, force, window_id))

@@ -8,8 +8,8 @@ normal operation, and sets how far apart two windows must be to be independent.
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from gateway.base.errors import UnsafeError
 from gateway.connections.cluster.pool import Pool
@@ -17,10 +17,11 @@ from gateway.maintenance.booking.bookings import Bookings
 from gateway.maintenance.planner import Planner
 from gateway.maintenance.timetable.costs import CostModel
 from gateway.maintenance.timetable.search import Job, Terms, Timetable, timetables
+from gateway.maintenance.timetable.workforce import Workforce
 from gateway.maintenance.verdicts.premises import Premises
 from gateway.maintenance.verdicts.preparation import Preparer
 from gateway.maintenance.verdicts.verdict import Verdict
-from gateway.model import Forecast, Outage
+from gateway.model import Forecast, Outage, Plant
 
 _MOST_REHEARSED = 12
 """How many timetables may be refused before the search gives up. Each takes up to one rehearsal a
@@ -37,6 +38,8 @@ class Proposal:
     """The verdict on each job's window, which has its times, in the order of the jobs."""
     cost: float
     """The search's estimate of the profit that the jobs give up."""
+    cost_of: Callable[[Sequence[Outage]], float] = field(default=lambda _: math.nan)
+    """The same estimate for any other timetable. It is infinite for one with no safe way."""
 
 
 def propose(
@@ -46,26 +49,46 @@ def propose(
     forecast: Forecast,
     pool: Pool | None = None,
 ) -> Proposal:
+    """Return the `cheapest` timetable beside a site's calendar, for that many of its crews."""
+    premises = bookings.premises(bookings.booked())
+    workforce = bookings.staffing.workforce(crews)
+    return cheapest(bookings.planner, premises, jobs, workforce, forecast, pool)
+
+
+def cheapest(
+    planner: Planner,
+    premises: Premises,
+    jobs: Sequence[Job],
+    workforce: Workforce,
+    forecast: Forecast,
+    pool: Pool | None = None,
+) -> Proposal:
     """Return the cheapest safe timetable that the search finds, or raise `UnsafeError`.
 
     The rehearsals of a timetable run in the `pool`, or else one after another.
     """
-    library = bookings.planner.library(bookings.conditions)
-    reaches = _reaches(bookings, Preparer(library), jobs)
-    jobs = [_with_time_to_prepare(job, bookings.now, reaches[job.actuator]) for job in jobs]
-    terms = _terms(bookings, jobs, crews, CostModel(library, forecast), reaches)
+    plant = planner.plant
+    now = premises.present.time
+    library = planner.library(planner.conditions(premises))
+    reaches = _reaches(plant, Preparer(library), jobs)
+    jobs = [_with_time_to_prepare(job, now, reaches[job.actuator]) for job in jobs]
+    terms = _terms(plant, premises.booked, jobs, workforce, CostModel(library, forecast), reaches)
+
+    def added_cost(timetable: Sequence[Outage]) -> float:
+        return terms.cost([*terms.booked, *timetable]) - terms.cost(terms.booked)
+
     trouble = (
         "The jobs do not fit their times with that many crews, or one of them has no safe region."
     )
     # A timetable is passed over if it repeats a refused window together with its neighbours.
     unsafe_groups: set[frozenset[Outage]] = set()
-    for cost, timetable in timetables(jobs, terms):
+    for _, timetable in timetables(jobs, terms):
         if any(group <= set(timetable) for group in unsafe_groups):
             continue
-        verdicts = _verdicts(bookings, forecast, timetable, pool or Pool(processes=1))
+        verdicts = _verdicts(planner, premises.foreseeing(forecast), timetable, pool)
         last = verdicts[-1]
         if last.safe:
-            return Proposal(verdicts, cost)
+            return Proposal(verdicts, added_cost(timetable), added_cost)
         refused = last.outage.booking
         unsafe_groups.add(_with_neighbours(refused, timetable, terms.gap))
         trouble = f"{refused.actuator}: {last.reason}"
@@ -74,34 +97,35 @@ def propose(
     raise UnsafeError(f"No safe timetable was found. {trouble} Widen the times, or add a crew.")
 
 
-def _reaches(bookings: Bookings, preparer: Preparer, jobs: Sequence[Job]) -> dict[str, float]:
+def _reaches(plant: Plant, preparer: Preparer, jobs: Sequence[Job]) -> dict[str, float]:
     """Return, by actuator, the seconds before and after its window that the plant is not normal.
 
     They are zero for what does not act on the plant, such as a sensor.
     """
-    acting = bookings.site.plant.equipment.acting
+    acting = plant.equipment.acting
     return {
         job.actuator: preparer.reach(job.actuator) if acting(job.actuator) else 0.0 for job in jobs
     }
 
 
 def _with_time_to_prepare(job: Job, now: float, reach: float) -> Job:
-    first_possible = math.ceil(now + reach + _TIME_TO_BOOK)
+    first_possible = math.ceil(now + min(reach, job.notice or reach) + _TIME_TO_BOOK)
     return replace(job, earliest=max(job.earliest, first_possible))
 
 
 def _terms(
-    bookings: Bookings,
+    plant: Plant,
+    calendar: Sequence[Outage],
     jobs: Sequence[Job],
-    crews: int,
+    workforce: Workforce,
     model: CostModel,
     reaches: Mapping[str, float],
 ) -> Terms:
     """Return what the search needs to know of the calendar, the forecast and the plant."""
-    acting = bookings.site.plant.equipment.acting
+    acting = plant.equipment.acting
     first = min(job.earliest for job in jobs)
     last = max(job.latest for job in jobs)
-    booked = [each for each in bookings.booked() if each.end > first and each.start < last]
+    booked = [each for each in calendar if each.end > first and each.start < last]
 
     def cost_of(outages: Sequence[Outage]) -> float:
         return model.cost([each for each in outages if acting(each.actuator)])
@@ -119,12 +143,13 @@ def _terms(
     ]
     longest_reach = max(*reaches.values(), *refills, 0.0)
     return Terms(
-        crews=crews,
+        crews=workforce.size,
         booked=booked,
         cost=cost_with_booked,
         changes=model.forecast.changes_within(first, last),
         # The plant comes back from one window, and then prepares for the next.
         gap=math.ceil(2 * longest_reach),
+        workforce=workforce,
     )
 
 
@@ -139,12 +164,13 @@ def _with_neighbours(outage: Outage, timetable: Timetable, gap: float) -> frozen
 
 
 def _verdicts(
-    bookings: Bookings, forecast: Forecast, timetable: Timetable, pool: Pool
+    planner: Planner, premises: Premises, timetable: Timetable, pool: Pool | None
 ) -> list[Verdict]:
     """Judge the timetable's windows in turn, up to and including the first that is not safe."""
-    premises = bookings.premises([*bookings.booked(), *timetable]).foreseeing(forecast)
+    premises = replace(premises, booked=[*premises.booked, *timetable])
+    pool = pool or Pool(processes=1)
     verdicts = []
-    for verdict in pool.run(functools.partial(_verdict, bookings.planner, premises), timetable):
+    for verdict in pool.run(functools.partial(_verdict, planner, premises), timetable):
         verdicts.append(verdict)
         if not verdict.safe:
             break

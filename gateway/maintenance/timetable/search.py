@@ -14,6 +14,7 @@ import random
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+from gateway.maintenance.timetable.workforce import Workforce
 from gateway.model import Outage
 
 _BEAM_WIDTH = 40
@@ -42,6 +43,12 @@ class Job:
     latest: float
     """The time by which the job must have ended."""
     note: str = ""
+    starts: tuple[float, ...] = ()
+    """Further starts that are worth trying."""
+    penalty: Callable[[float], float] | None = None
+    """What a start costs beyond its outage, if the job has a best time of its own."""
+    notice: float | None = None
+    """The least seconds that the plant needs to get ready, if not all that it could use."""
 
     @property
     def slack(self) -> float:
@@ -67,6 +74,8 @@ class Terms:
     """The times at which the forecast changes."""
     gap: float
     """The time that one window needs after another to be independent of it."""
+    workforce: Workforce | None = None
+    """The crews with their hours and their other work, where there is more to say than `crews`."""
 
 
 def timetables(jobs: Sequence[Job], terms: Terms) -> list[tuple[float, Timetable]]:
@@ -84,6 +93,12 @@ def timetables(jobs: Sequence[Job], terms: Terms) -> list[tuple[float, Timetable
     return sorted(((cost, timetable) for timetable, cost in found.items()), key=_rank)
 
 
+def penalties(jobs: Sequence[Job], placed: Timetable) -> float:
+    """Return what the first few jobs are charged for their starts, beyond their outages."""
+    pairs = zip(jobs, placed, strict=False)
+    return sum(job.penalty(outage.start) for job, outage in pairs if job.penalty)
+
+
 def _beam_search(
     jobs: Sequence[Job], terms: Terms, booked_cost: float
 ) -> list[tuple[float, Timetable]]:
@@ -95,6 +110,7 @@ def _beam_search(
             others = [*terms.booked, *placed]
             for outage in _placements(job, others, terms):
                 cost = terms.cost([*others, outage]) - booked_cost
+                cost += penalties(jobs, (*placed, outage))
                 if math.isfinite(cost):
                     candidates.append((cost, (*placed, outage)))
         beam = sorted(candidates, key=_rank)[:_BEAM_WIDTH]
@@ -120,27 +136,23 @@ def _orders(jobs: Sequence[Job]) -> list[tuple[int, ...]]:
 
 def _placements(job: Job, others: Sequence[Outage], terms: Terms) -> Iterator[Outage]:
     """Yield the job's outage at each start where it touches something and fits among `others`."""
-    edges = [*terms.changes]
+    workforce = terms.workforce or Workforce(terms.crews)
+    edges = [*terms.changes, *workforce.edges(job.earliest, job.latest)]
     for other in others:
         edges += [other.start, other.end, other.start - terms.gap, other.end + terms.gap]
     last_start = job.latest - job.duration
     ending_at_edges = [edge - job.duration for edge in edges]
-    starts = {job.earliest, last_start, *edges, *ending_at_edges}
+    starts = {job.earliest, last_start, *job.starts, *edges, *ending_at_edges}
     for start in sorted(start for start in starts if job.earliest <= start <= last_start):
         outage = job.at(start)
-        if _fits(outage, others, terms.crews):
+        if _is_free(outage, others) and workforce.can_take(outage, others):
             yield outage
 
 
-def _fits(outage: Outage, others: Sequence[Outage], crews: int) -> bool:
-    """Return whether a crew and the actuator are free all through the outage."""
-    during = [other for other in others if other.start < outage.end and outage.start < other.end]
-    if any(other.actuator == outage.actuator for other in during):
-        return False
-    # The number of crews at work rises only where a window starts.
-    moments = [outage.start, *(other.start for other in during if other.start > outage.start)]
-    busiest = max(sum(other.start <= moment < other.end for other in during) for moment in moments)
-    return busiest < crews
+def _is_free(outage: Outage, others: Sequence[Outage]) -> bool:
+    """Return whether no other window has the outage's actuator at any time in it."""
+    during = (other for other in others if other.start < outage.end and outage.start < other.end)
+    return all(other.actuator != outage.actuator for other in during)
 
 
 def _rank(candidate: tuple[float, Timetable]) -> tuple[float, float]:

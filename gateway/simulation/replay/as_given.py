@@ -99,6 +99,8 @@ class AsGiven:
             wound_up=given.wound_up,
             regular_cycle=given.regular_cycle,
             extra_cycle=given.extra_cycle,
+            wear_prices=given.wear_prices,
+            spared=given.spared,
         )
 
     def _goal(self, situation: Situation, given: Given) -> Goal:

@@ -1,0 +1,1 @@
+"""The services stage: meters, due dates, and what they mean for the controller."""

@@ -1,0 +1,1 @@
+"""When services fall due, and the windows in which they cost least."""
