@@ -11,6 +11,7 @@ import numpy as np
 
 from gateway.assembly.live import live_gateway
 from gateway.assembly.scratch_site import new_folder, write_site
+from gateway.assembly.serviced_demo import length_with_services, run_with_services
 from gateway.assembly.showcase import showcase
 from gateway.assembly.stopping import run_until_stopped
 from gateway.base.bundled import PLANT_SUFFIX, locate
@@ -55,8 +56,11 @@ def run_demo(
     log.info("Designing %s, and rehearsing a window.", plant.name)
     planner = Planner(plant.file)
     planner.first_design()
-    length, verdict = showcase(planner, duration)
-    if verdict:
+    serviced = length_with_services(planner, duration)
+    length, verdict = (serviced, None) if serviced else showcase(planner, duration)
+    if serviced:
+        log.info("Its services are booked as they fall due, over %s.", format_duration(length))
+    elif verdict:
         window = verdict.outage
         log.info(
             "%s goes out after %s, for %s. %s",
@@ -74,9 +78,9 @@ def run_demo(
         lockstep=True,
     )
     with progress(length, "Starting") as show:
-        run_until_stopped(
-            _perform(simulator, site, settings, length, verdict.outage if verdict else None, show)
-        )
+        booked = verdict.outage if verdict else None
+        foreman = planner if serviced else None
+        run_until_stopped(_perform(simulator, site, settings, length, booked, show, foreman))
     _report(load_site(folder / "site.toml"))
 
 
@@ -87,7 +91,9 @@ async def _perform(
     length: float,
     window: Outage | None,
     show: Callable[[float, str], None],
+    planner: Planner | None = None,
 ) -> None:
+    """Run through the `window`, or through the services that a `planner` books on the way."""
     async with simulator:
         log.info("The simulated plant is on %s.", simulator.endpoint)
         site, origin = write_site(site.folder, simulator.endpoint, _POLICY), simulator.time
@@ -101,13 +107,18 @@ async def _perform(
             show(elapsed, f"{elapsed:.0f} s, profit {cycle.profit or 0:.4g}. {cycle.reason}")
 
         # At this speed, the hours for stocking up would pass while the plan was being made.
-        waits = window is not None and window.reserve is not None
+        waits = planner is not None or (window is not None and window.reserve is not None)
         async with live_gateway(site, control=True, console=console, waited_for=waits) as gateway:
             simulator.next_step = lambda: gateway.pacemaker.step
+            cycling = (
+                run_with_services(gateway, simulator, site, planner, length, after)
+                if planner
+                else gateway.run(length, after)
+            )
             tasks = [
                 asyncio.create_task(_keep_time_going(simulator, gateway)),
                 asyncio.create_task(simulator.run()),
-                asyncio.create_task(gateway.run(length, after)),
+                asyncio.create_task(cycling),
             ]
             try:
                 await next(asyncio.as_completed(tasks))
@@ -150,6 +161,8 @@ def _report(site: Site) -> None:
                 f"{mean_profit:.4g}",
             )
         )
+    if plant.services:
+        rows.append(("mean profit", f"{np.average(profits, weights=seconds):.4g}"))
     rows += [
         (
             "cycles beyond a limit",

@@ -7,6 +7,7 @@ import logging
 from collections.abc import AsyncIterator, Callable
 
 from gateway.assembly.orders import Orders
+from gateway.assembly.tasks import Tasks, host_of
 from gateway.connections.cluster.agents import Placement
 from gateway.connections.notify.destinations import destinations
 from gateway.connections.notify.notifier import Notifier
@@ -126,6 +127,8 @@ async def live_gateway(
         lease = new_lease() if control else None
         store = enter(BackgroundStore(site, database, enter(open_spool(site)), lease))
 
+        tasks = enter(Tasks(site, database))
+
         async def catch_up() -> None:
             assert deferred is not None
             await deferred.catch_up()
@@ -146,9 +149,10 @@ async def live_gateway(
                 forecasts=store.forecasts,
                 catch_up=catch_up if deferred else None,
                 notify=functools.partial(_notify, notifier, store),
-                troubles={"notify": notifier.finding},
+                troubles={"notify": notifier.finding, **tasks.troubles},
             ),
         )
+        tasks.start(host_of(gateway, store))
         if console_process:
             orders = Orders(plant.name, gateway, link, store, new_lease)
             stack.callback(asyncio.create_task(console_process.serve(gateway, orders.obey)).cancel)

@@ -219,6 +219,11 @@ class Gateway:
         return record
 
     @property
+    def now(self) -> float | None:
+        """The time on the plant's clock, or None until that has been read."""
+        return self.journal.now if self._clock.last else None
+
+    @property
     def _regime(self) -> Regime | None:
         """The regime that the controller last followed."""
         return self._memory.regime if self._memory else None

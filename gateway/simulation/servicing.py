@@ -1,57 +1,63 @@
-"""A simulated run's services: booked as they fall due, and done by the simulated crew."""
+"""A simulated plant's services, booked as they fall due."""
+
+from collections.abc import Callable
+from functools import partial
 
 from gateway.connections.store.records import Cycle
+from gateway.cycle.gateway import Gateway
+from gateway.maintenance.planner import Planner
 from gateway.maintenance.services.foreman import Foreman
 from gateway.maintenance.verdicts.premises import Outlook, Premises, gather
 from gateway.maintenance.verdicts.sighting import Sighting
 from gateway.maintenance.verdicts.verdict import Verdict
-from gateway.model import Outage
-from gateway.simulation.memory_store import MemoryStore
-from gateway.simulation.offline import OfflineGateway
+from gateway.model import Forecast, Outage
+
+Book = Callable[[Outage, Outage | None], None]
+"""What puts a window into the calendar, in place of the one with those other times, if any."""
 
 
 class Servicing:
-    """Puts a foreman's windows into a run's calendar, and into its plant's list of `isolations`."""
+    """Has a foreman watch a gateway's due dates, and books whatever that proposes."""
 
     def __init__(
-        self, offline: OfflineGateway, store: MemoryStore, isolations: list[Outage]
+        self, gateway: Gateway, planner: Planner, forecast: Forecast | None, book: Book
     ) -> None:
-        self._offline = offline
-        self._store = store
-        self._isolations = isolations
-        self._foreman = Foreman(offline.planner)
+        self._gateway = gateway
+        self._plant = planner.plant
+        self._forecast = forecast
+        self._book = book
+        self._foreman = Foreman(planner)
         self.verdicts: dict[Outage, Verdict] = {}
         """The verdict with which each window was booked."""
 
     def after(self, cycle: Cycle) -> None:
         """Book or move whatever a cycle has shown to need it."""
-        gateway = self._offline.gateway
-        now = cycle.time.timestamp()
-        booked = [each.outage for each in self._store.windows]
-        told = self._foreman.refusals
+        gateway = self._gateway
         services = gateway.services
+        snapshot = gateway.snapshot()
+        booked = [window.outage for window, _ in snapshot.windows]
+        isolated = [outage for _, outage in snapshot.isolated]
+        premises = partial(self._premises, cycle, booked, isolated)
+        told = self._foreman.refusals
+        now = cycle.time.timestamp()
         for placed, former in self._foreman.review(
-            now, services.meters, services.prospects, booked, lambda: self._premises(cycle, booked)
+            now, services.meters, services.prospects, booked, premises
         ):
-            if former:
-                self._isolations.remove(former)
-                del self.verdicts[former]
-            self._store.book(placed.outage, in_place_of=former)
-            self._isolations.append(placed.outage)
+            self._book(placed.outage, former)
+            self.verdicts.pop(former or placed.outage, None)
             self.verdicts[placed.outage] = placed.verdict
         for name, why in self._foreman.refusals.items():
             if name not in told:
                 gateway.journal.tell("service", f"{name} was not booked. {why}", "warning")
 
-    def _premises(self, cycle: Cycle, booked: list[Outage]) -> Premises:
-        """Return what a command would gather from this cycle's record."""
-        plant = self._offline.planner.plant
+    def _premises(self, cycle: Cycle, booked: list[Outage], isolated: list[Outage]) -> Premises:
+        """Return what a command would gather from a cycle's record."""
         return gather(
-            plant,
+            self._plant,
             cycle.time.timestamp(),
-            Sighting.from_record(plant, cycle),
+            Sighting.from_record(self._plant, cycle),
             booked=booked,
-            isolated=[outage for _, outage in self._offline.gateway.snapshot().isolated],
-            operator_limits=self._store.limits,
-            outlook=Outlook(self._store.latest),
+            isolated=isolated,
+            operator_limits=(),
+            outlook=Outlook(self._forecast),
         )

@@ -145,7 +145,12 @@ def simulate(
     store = MemoryStore(booked)
     store.latest = plant.forecast(series_of(plant, scenario.changes) if scenario.foreseen else {})
     offline = OfflineGateway(plant, link, store)
-    servicing = Servicing(offline, store, isolations)
+
+    def book(outage: Outage, former: Outage | None) -> None:
+        store.book(outage, in_place_of=former)
+        isolations[:] = [*(each for each in isolations if each != former), outage]
+
+    servicing = Servicing(offline.gateway, offline.planner, store.latest, book)
     first_verdicts: list[Verdict] = []
 
     def after(cycle: Cycle) -> None:

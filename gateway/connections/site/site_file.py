@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     Field,
     PlainValidator,
     ValidationInfo,
@@ -16,6 +17,7 @@ from pydantic import (
 )
 from pydantic.json_schema import SkipJsonSchema
 
+from gateway.base.cron import Cron
 from gateway.base.errors import BadInputError
 from gateway.base.tomlfile import AnyCase, Positive, Table, fold_key
 from gateway.base.zones import find_zone
@@ -66,6 +68,16 @@ def _urls(value: object) -> tuple[str, ...]:
     if not (isinstance(urls, list | tuple) and all(isinstance(url, str) for url in urls)):
         raise ValueError('should be a list of URLs, like ["json://127.0.0.1:9000/hook"].')
     return tuple(url.strip() for url in urls)
+
+
+def _check_cron(text: str) -> str:
+    Cron(text)
+    return text
+
+
+def _as_list(value: object) -> object:
+    """Take `[task]` for one `[[task]]`, since that is an easy slip."""
+    return [value] if isinstance(value, dict) else value
 
 
 def _shifts(value: object) -> tuple[str, ...]:
@@ -234,6 +246,29 @@ class Crews(Table):
         return Shifts.of(self.hours, zone) if self.hours else None
 
 
+class Task(Table):
+    """Something that the gateway in charge does at set times."""
+
+    cron: Annotated[str, AfterValidator(_check_cron)]
+    """A crontab's five fields, in the site's zone."""
+    do: Annotated[Literal["import", "plan", "report"], AnyCase]
+    file: str | None = None
+    """What to import."""
+    folder: str | None = None
+    """Where to put reports."""
+    options: tuple[str, ...] = ()
+    """More arguments for its command, such as "--skip-unknown" or "--book"."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key, owner in (("file", "import"), ("folder", "report")):
+            if self.do == owner and not getattr(self, key):
+                raise ValueError(f'do = "{owner}" needs a {key}. Add {key} = "…".')
+            if self.do != owner and getattr(self, key) is not None:
+                raise ValueError(f'{key} is only for do = "{owner}". Remove it.')
+        return self
+
+
 class SiteFile(Table):
     plant: str
     database: str | None = None
@@ -251,6 +286,7 @@ class SiteFile(Table):
     history: Retention = Retention()
     notify: Notify = Notify()
     crew: Crews = Crews()
+    task: Annotated[tuple[Task, ...], BeforeValidator(_as_list)] = ()
     tags: dict[str, Tag] | None = None
 
     @property

@@ -63,7 +63,7 @@ def followed(
     state = plant.states.initial
     past = plant.timing.steady_past(plant.inputs.initial, plant.nominal)
     paths = []
-    earned = 0.0
+    earned = -timeline.spending
     for stage, seconds in enumerate(timeline.durations[:count]):
         start = state if starts is None else starts[stage]
         disturbances = timeline.disturbances[stage]

@@ -40,6 +40,8 @@ class Timeline:
     """Whether each input has to stay where it was in the stage before."""
     sudden: Mask
     """Whether each input is lost with no notice, and so jumps past its rate limit."""
+    spending: float = 0.0
+    """The cost of the services that start in the run, in profit times seconds."""
 
     @property
     def durations(self) -> Array:
@@ -95,7 +97,9 @@ def lay_out(plant: Plant, scenario: Scenario, sequel: float) -> Timeline:
             else:
                 imposed[cells] = rest
     run_stages = int(np.count_nonzero(times < duration))
-    return Timeline(edges, run_stages, disturbances, imposed, held, sudden)
+    services = (plant.service_titled(each.actuator) for each in outages if each.start < duration)
+    spending = plant.time_unit * sum(each.cost for each in services if each)
+    return Timeline(edges, run_stages, disturbances, imposed, held, sudden, spending)
 
 
 def merged(plant: Plant, times: Array) -> Array:
