@@ -40,7 +40,7 @@ def service_trouble(
     if first and (due.by == WEAR or first.outage.start <= max(due.time, now)):
         return None
     remedy = f"Its window {first.id} starts too late. Move that forward." if first else _REMEDY
-    subject = f"{service.name} of {service.on}"
+    subject = f"{'The service' if service.name == service.on else service.name} of {service.on}"
     if left > 0:
         return f"{subject} is due in {_roughly(left)}, {_CAUSES[due.by]}. {remedy}", "warning"
     if due.by == WEAR:

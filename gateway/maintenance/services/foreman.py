@@ -6,6 +6,7 @@ A simulation and the demonstration use this. A real gateway never books a window
 import math
 from collections.abc import Callable, Mapping
 
+from gateway.base.background_result import doubling_pause
 from gateway.base.errors import UnsafeError
 from gateway.maintenance.planner import Planner
 from gateway.maintenance.services.ageing import AgeingError
@@ -41,6 +42,7 @@ class Foreman:
         self._looked_at: set[Outage] = set()
         """The windows that have had their last look, just before their hand-over."""
         self._retry_at = -math.inf
+        self._failures = 0
         self.refusals: dict[str, str] = {}
         """By service, why the last search found no window for it."""
 
@@ -81,8 +83,10 @@ class Foreman:
             if is_wanted and placed.outage != movable.get(name):
                 changes.append((placed, movable.get(name)))
                 self.booked[name] = placed.outage
-        if self.refusals or not changes:
-            self._retry_at = now + self._last_moment
+        if self.refusals:
+            # A search that fails has rehearsed many windows, and would soon fail again.
+            self._retry_at = now + doubling_pause(self._last_moment, 2 * self._failures)
+        self._failures = self._failures + 1 if self.refusals else 0
         return changes
 
     def _is_pressing(self, basis: Basis) -> bool:
@@ -127,7 +131,6 @@ class Foreman:
                 )
                 for each in bases
             ]
-            timings = [each for each in timings if math.isfinite(each.best)]
             plan = Scheduler(planner, premises, workforce, forecast, movable).plan(timings)
         except (UnsafeError, AgeingError) as error:
             self.refusals = {each.service.name: str(error) for each in bases}

@@ -13,7 +13,7 @@ from gateway.connections.cluster.pool import Pool
 from gateway.control.mpc.goal import hand_over_margin
 from gateway.maintenance.planner import Planner
 from gateway.maintenance.services.timing import Reach, Timing
-from gateway.maintenance.timetable.proposal import Proposal, cheapest
+from gateway.maintenance.timetable.proposal import NoRoomError, Proposal, cheapest
 from gateway.maintenance.timetable.search import Job
 from gateway.maintenance.timetable.workforce import Workforce
 from gateway.maintenance.verdicts.premises import Premises
@@ -92,32 +92,40 @@ class Scheduler:
         return replace(plan, refusals=refusals)
 
     def _together(self, timings: Sequence[Timing], others: Sequence[Job]) -> Plan:
-        """Return the plan for all of them, from the narrowest search that finds one."""
+        """Return the plan for all of them, beside the windows that stay where they are."""
         booked = [self.movable.get(each.service.name) for each in timings]
         fixed = [each for each in self.premises.booked if each not in booked]
         premises = replace(self.premises, booked=fixed)
-        conditions = self.planner.conditions(premises)
-        # A schedule gets ready in whatever time it has, and the verdict says if that was enough.
-        has_region = self.planner.library(conditions).normal.has_region
-        notice = None if has_region else least_notice(self.planner.plant)
-        reaches = list(Reach) if timings else [Reach.LATE]
-        for reach in reaches:
-            jobs = [each.job(reach, notice, own) for each, own in zip(timings, booked, strict=True)]
-            jobs += others
-            try:
-                found = cheapest(
-                    self.planner, premises, jobs, self.workforce, self.forecast, self.pool
-                )
-                break
-            except UnsafeError:
-                if reach is Reach.LATE:
-                    raise
+        found, jobs = self._search(premises, timings, others)
         owners = [*timings, *[None] * len(others)]
         windows = [
             _placed(found, place, jobs[place], owners[place], fixed) for place in range(len(jobs))
         ]
         cost = found.cost + sum(each.service.cost for each in timings)
         return Plan(sorted(windows, key=lambda each: each.outage.start), cost)
+
+    def _search(
+        self, premises: Premises, timings: Sequence[Timing], others: Sequence[Job]
+    ) -> tuple[Proposal, list[Job]]:
+        """Search ever more widely, and return the first proposal with the jobs that it is for."""
+        planner = self.planner
+        # A schedule gets ready in whatever time it has, and the verdict says if that was enough.
+        has_region = planner.library(planner.conditions(premises)).normal.has_region
+        notice = None if has_region else least_notice(planner.plant)
+        refusals = []
+        for reach in Reach if timings else [Reach.NEAR]:
+            jobs = [
+                each.job(reach, notice, self.movable.get(each.service.name)) for each in timings
+            ]
+            jobs += others
+            try:
+                found = cheapest(planner, premises, jobs, self.workforce, self.forecast, self.pool)
+            except UnsafeError as error:
+                refusals.append(error)
+            else:
+                return found, jobs
+        # Why the best time is not safe says more than why a poor one is not.
+        raise min(refusals, key=lambda error: isinstance(error, NoRoomError))
 
 
 def least_notice(plant: Plant) -> float:

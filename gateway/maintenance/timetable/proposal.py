@@ -30,6 +30,10 @@ _TIME_TO_BOOK = 60.0
 """The seconds allowed for the search and the booking. No job's preparation begins sooner."""
 
 
+class NoRoomError(UnsafeError):
+    """The search found no timetable that was even worth rehearsing."""
+
+
 @dataclass(frozen=True, eq=False)
 class Proposal:
     """A timetable in which every window was found safe."""
@@ -94,7 +98,8 @@ def cheapest(
         trouble = f"{refused.actuator}: {last.reason}"
         if len(unsafe_groups) >= _MOST_REHEARSED:
             break
-    raise UnsafeError(f"No safe timetable was found. {trouble} Widen the times, or add a crew.")
+    error = UnsafeError if unsafe_groups else NoRoomError
+    raise error(f"No safe timetable was found. {trouble} Widen the times, or add a crew.")
 
 
 def _reaches(plant: Plant, preparer: Preparer, jobs: Sequence[Job]) -> dict[str, float]:

@@ -26,6 +26,7 @@ from gateway.maintenance.verdicts.forecast_ends import is_changing, will_change
 from gateway.maintenance.verdicts.ride_planner import Ride, RidePlanner
 from gateway.maintenance.verdicts.what_if import settled_at, together
 from gateway.model import Forecast, Outage, Situation
+from gateway.model.pattern import WEEK
 
 _WORTHWHILE = 0.95
 """The share of the cost of going to a region that a plan must stay under, to be used in its place.
@@ -39,6 +40,8 @@ time constants. In a longer window, what a plan could gain at the ends is lost i
 _LONG_WAIT = 600.0
 """The seconds of waiting in a region that are worth a plan. A shorter wait costs little, and has
 the crew cleared early."""
+_AMPLE_NOTICE = 8 * WEEK
+"""The seconds of notice that stand for any amount. No store takes as long to fill."""
 _LENGTH_STEP = 1.5
 """The ratio between the lengths that windows are rounded up to, to share a plan. A smaller ratio
 needs more plans, and a larger one groups windows that are far apart."""
@@ -100,7 +103,9 @@ class RideFinder:
         configuration = self._library.configuration([outage.actuator])
         parts = [replace(outage, actuator=name, rest=rest) for name, rest in configuration.rests]
         regime = self._library.design(configuration).regime
-        long_before = replace(settled_at(self._library, None, -math.inf), forecast=forecast)
+        # A pattern has no beginning, so it cannot be followed from infinitely long ago.
+        since = outage.start - _AMPLE_NOTICE if forecast and forecast.patterns else -math.inf
+        long_before = replace(settled_at(self._library, None, since), forecast=forecast)
         if regime is None:
             _, ride = self.last_resort(parts, long_before)
             return ride
