@@ -131,6 +131,7 @@ class Foreman:
                 )
                 for each in bases
             ]
+            timings = [each for each in timings if math.isfinite(each.best)]
             plan = Scheduler(planner, premises, workforce, forecast, movable).plan(timings)
         except (UnsafeError, AgeingError) as error:
             self.refusals = {each.service.name: str(error) for each in bases}
