@@ -15,7 +15,8 @@ stays. A variable's *scale* is its range, or else its typical size.
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -91,7 +92,6 @@ class SteadyStateFinder:
         self._program = SteadyStateProgram(plant, disturbances, None if near else self._loss)
         states, inputs = near or (plant.states.initial, plant.inputs.initial)
         self._initial = self._program.point(states, inputs)
-        self._starts = [self._initial, *self._random_starts()]
 
     def best(
         self, configuration: Configuration, margin: float = 0.0, resting: Collection[str] = ()
@@ -108,6 +108,15 @@ class SteadyStateFinder:
             for start in self._starts
         ]
         return self._best_of(configuration, outcomes)
+
+    def best_under(self, configuration: Configuration, disturbances: Array) -> SteadyState | None:
+        """Return the best steady state under other disturbances, if one quick solve finds it."""
+        outcome = self._program.solve_under(configuration, disturbances, self._initial)
+        best = self._best_of(configuration, [outcome])
+        if best is None:
+            return None
+        profit = self._plant.profit(best.states, best.inputs, disturbances)
+        return replace(best, profit=float(profit))
 
     def nearest(
         self, configuration: Configuration, states: Array, inputs: Array
@@ -192,14 +201,15 @@ class SteadyStateFinder:
             for place, scaled in self._program.attainable_averages(point, in_service).items()
         )
 
-    def _random_starts(self) -> list[Array]:
-        """Return the points at which the plant settles under random constant inputs."""
+    @cached_property
+    def _starts(self) -> list[Array]:
+        """The initial point, and those at which the plant settles under random constant inputs."""
         plant = self._plant
         random = np.random.default_rng(0)  # A fixed seed makes a design repeatable.
         integrator = Integrator(plant, tolerance=_SETTLING_TOLERANCE, profit=False)
         initial = plant.states.initial
         seconds = _SETTLING_PERIODS * plant.period
-        starts = []
+        starts = [self._initial]
         for _ in range(_RANDOM_STARTS):
             inputs = random.uniform(plant.inputs.lower, plant.inputs.upper)
             try:

@@ -72,8 +72,8 @@ class SteadyStateProgram:
         self._loss = loss
         self.scale = np.concatenate([plant.state_scale, plant.input_scale])
         """What each entry of a point is multiplied by, to give it in its own unit."""
-        self.lower = np.concatenate([plant.states.lower, plant.inputs.lower]) / self.scale
-        self.upper = np.concatenate([plant.states.upper, plant.inputs.upper]) / self.scale
+        self.lower = self.point(plant.states.lower, plant.inputs.lower)
+        self.upper = self.point(plant.states.upper, plant.inputs.upper)
         self.averages: dict[int, float] = {
             place: spec.average.value / self.scale[place]
             for place, spec in enumerate(plant.file.inputs.values(), start=len(plant.states))
@@ -99,7 +99,7 @@ class SteadyStateProgram:
 
         Its multipliers are under "point" for the limits, and under "steady" for the rates.
         """
-        lower, upper = self._limits(configuration)
+        lower, upper = self._limits(configuration, self._plant)
         bounds = self._bounds(lower, upper, margins, max_fill)
         parameters = {"margins": margins, "near": near, **self._region_parameters(region)}
         is_small = len(self._plant.states) <= _MOST_STATES_FOR_ONE_PROGRAM
@@ -123,6 +123,21 @@ class SteadyStateProgram:
         eased = program.solve(parameters, {**bounds, "averages": (asked, asked)}, outcome.values)
         return replace(outcome, multipliers=eased.multipliers) if eased.converged else outcome
 
+    def solve_under(
+        self, configuration: Configuration, disturbances: Array, start: Array
+    ) -> Outcome:
+        """Solve under other disturbances, with no margin and no region, and build nothing anew."""
+        lower, upper = self._limits(configuration, self._plant.under(disturbances))
+        no_margins = np.zeros(len(start))
+        bounds = self._bounds(lower, upper, no_margins, np.inf)
+        parameters = {"margins": no_margins, "near": start, "disturbances": disturbances}
+        parameters |= self._region_parameters(None)
+        has_kinks = self._plant.equations.has_kinks
+        program, lifting = self._program(False, is_lifted=has_kinks, is_parametric=True)
+        if lifting is None:
+            return program.solve(parameters, bounds, {"point": start})
+        return self._solve_lifted(lifting, disturbances, parameters, bounds, start)
+
     @functools.cached_property
     def _kinks(self) -> Kinks:
         return Kinks(self._plant)
@@ -134,11 +149,16 @@ class SteadyStateProgram:
         _, lifting = self._program(has_region, is_lifted=True)
         if lifting is None:
             return None
-        states, inputs = np.split(start * self.scale, [len(self._plant.states)])
-        sizes = self._kinks.sizes(states, self._disturbances)
-        arguments = self._kinks.arguments(states[None], inputs[None], self._disturbances[None])
-        outcome = lifting.solve(sizes, arguments, parameters, bounds, {"point": start})
+        outcome = self._solve_lifted(lifting, self._disturbances, parameters, bounds, start)
         return outcome if outcome.converged else None
+
+    def _solve_lifted(
+        self, lifting: Lifting, disturbances: Array, parameters: Values, bounds: Bounds, start: Array
+    ) -> Outcome:
+        states, inputs = np.split(start * self.scale, [len(self._plant.states)])
+        sizes = self._kinks.sizes(states, disturbances)
+        arguments = self._kinks.arguments(states[None], inputs[None], disturbances[None])
+        return lifting.solve(sizes, arguments, parameters, bounds, {"point": start})
 
     def attainable_averages(self, point: Array, is_free: Mask) -> dict[int, float]:
         """Return a scaled average that can be met, for each free input that misses its own.
@@ -152,8 +172,14 @@ class SteadyStateProgram:
                 attainable[place] = float(point[place] + _AVERAGE_ROOM * np.sign(miss))
         return attainable
 
-    def _build(self, has_region: bool, *, is_lifted: bool) -> tuple[Program, Lifting | None]:
-        """Write the program out. What changes between solves is in its parameters and bounds."""
+    def _build(
+        self, has_region: bool, *, is_lifted: bool, is_parametric: bool = False
+    ) -> tuple[Program, Lifting | None]:
+        """Write the program out. What changes between solves is in its parameters and bounds.
+
+        The disturbances are numbers unless it `is_parametric`. A term that one of them makes zero
+        then drops out, where its derivative might be undefined.
+        """
         plant = self._plant
         size = len(plant.states)
         length = len(self.scale)
@@ -162,6 +188,8 @@ class SteadyStateProgram:
         states, inputs = ca.vertsplit(point * self.scale, [0, size, length])
         model = plant
         disturbances = ca.DM(self._disturbances)
+        if is_parametric:
+            disturbances = program.parameter("disturbances", len(self._disturbances))
         lifting = None
         if is_lifted and self._kinks.count:
             lifting = Lifting(program, self._kinks, point_count=1)
@@ -200,12 +228,12 @@ class SteadyStateProgram:
         program.minimize(cost, _IPOPT_OPTIONS)
         return program, lifting
 
-    def _limits(self, configuration: Configuration) -> tuple[Array, Array]:
+    def _limits(self, configuration: Configuration, plant: Plant) -> tuple[Array, Array]:
         """Return the bounds of a point, with each actuator that is out fixed at its rest."""
-        lower = self.lower.copy()
-        upper = self.upper.copy()
-        for index, rest in self._plant.by_input(configuration.rests).items():
-            place = len(self._plant.states) + index
+        lower = self.point(plant.states.lower, plant.inputs.lower)
+        upper = self.point(plant.states.upper, plant.inputs.upper)
+        for index, rest in plant.by_input(configuration.rests).items():
+            place = len(plant.states) + index
             lower[place] = rest / self.scale[place]
             upper[place] = lower[place]
         return lower, upper

@@ -54,22 +54,27 @@ class AllRoom:
         test = functools.partial(can_run_away, plant, disturbances=plant.nominal)
         self._can_run_away = functools.lru_cache(maxsize=_KEPT_REGIMES)(test)
         self._tail_seconds = float(self.tail.sum())
+        self.span = float(lempc.stage_durations(plant).sum()) + self._tail_seconds
+        """The seconds that a plant looks ahead while it uses all its room."""
+
+    def is_open(self, situation: Situation, regime: Regime) -> bool:
+        """Return whether the plant would leave its region now, if no window were near.
+
+        It needs a reason to, and every actuator in service. It must not be able to run away.
+        """
+        if not len(self.tail) or situation.out or regime.configuration.rests:
+            return False
+        has_reason = regime.is_best_beyond_region or is_forecast_moving(situation, self.span)
+        return has_reason and not self._can_run_away(regime)
 
     def problem(
         self, situation: Situation, goal: Goal, regime: Regime, horizon: Array
     ) -> Problem | None:
-        """Return the problem over the `horizon` and the tail, or None if the region is to be kept.
-
-        It is kept if there is no reason to leave it, if the plant can run away, or if an actuator
-        is out or the `goal` is preparing for one to go out.
-        """
+        """Return the problem over the `horizon` and the tail, or None to keep to the region."""
         plant = self._plant
-        if not len(self.tail) or situation.out or goal.preparing or regime.configuration.rests:
+        if goal.preparing or not self.is_open(situation, regime):
             return None
         span = float(horizon.sum()) + self._tail_seconds
-        has_reason = regime.is_best_beyond_region or is_forecast_moving(situation, span)
-        if not has_reason or self._can_run_away(regime):
-            return None
         durations = np.append(horizon, self.tail)
         # A window further off has its own lead time, and its own plan from then on.
         situation = replace(situation, outages=())
@@ -77,7 +82,7 @@ class AllRoom:
             situation.state,
             situation.disturbances,
             lay_out(plant, situation, durations),
-            lempc.economic_objective(plant, regime, span),
+            lempc.economic_objective(plant, regime, span, situation),
             regime.region,
             np.full(len(durations), np.inf),
             *self._limits,

@@ -20,9 +20,10 @@ import numpy as np
 
 from gateway.control.design.conditions import profit_gradient
 from gateway.control.design.design import Regime
+from gateway.control.design.stock_value import final_costate
 from gateway.control.solver.problem import Objective, backed_off_limits
 from gateway.control.solver.stages import stretched
-from gateway.model import LIMIT_TOLERANCE, Array, Plant, vector
+from gateway.model import LIMIT_TOLERANCE, Array, Plant, Situation, vector
 
 _EXTRA_STAGES = 5
 """The most stages that are added for a slow actuator. They lengthen, so a few reach far."""
@@ -62,15 +63,18 @@ def stage_durations(plant: Plant) -> Array:
     return np.append(horizon, stretched(plant.period, count, lacking)) if count > 0 else horizon
 
 
-def economic_objective(plant: Plant, regime: Regime, span: float) -> Objective:
+def economic_objective(
+    plant: Plant, regime: Regime, span: float, situation: Situation | None = None
+) -> Objective:
     """Return the mean profit over `span` seconds, plus the worth of the final state.
 
-    That worth is at the costate of the best steady state. Without such a terminal cost a short
-    horizon sells off what the plant holds.
+    That worth is at the costate of the best steady state, which with a `situation` is that for the
+    mean of its forecast. Without such a terminal cost a short horizon sells off what the plant holds.
     """
     costate = np.zeros(len(plant.states))
     if plant.file.control.terminal_cost:
-        costate = regime.best.costate / span
+        worth = final_costate(plant, situation, regime, span) if situation else regime.best.costate
+        costate = worth / span
     size = plant.profit_scale + float(np.abs(costate * plant.state_scale).max())
     steepest = np.abs(profit_gradient(plant, regime, plant.nominal))
     size = max(size, float(steepest[np.isfinite(steepest)].max(initial=0.0)) / _MOST_STEEPNESS)
@@ -102,11 +106,13 @@ def tracking_objective(plant: Plant, regime: Regime) -> Objective:
     )
 
 
-def own_objective(plant: Plant, regime: Regime, span: float) -> Objective:
+def own_objective(
+    plant: Plant, regime: Regime, span: float, situation: Situation | None = None
+) -> Objective:
     """Return what the plant file asks for: its setpoints if it has any, or else the profit."""
     if plant.file.tracking:
         return tracking_objective(plant, regime)
-    return economic_objective(plant, regime, span)
+    return economic_objective(plant, regime, span, situation)
 
 
 def following_objective(plant: Plant, states: Array, inputs: Array) -> Objective:

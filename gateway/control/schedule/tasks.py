@@ -44,7 +44,7 @@ def schedule_task(
         limits = backed_off_limits(plant, _TRANSITION_MARGIN)
         max_fills[-1] = region.inner_fill
     else:
-        objective = lempc.own_objective(plant, regime, float(stages.ends[-1]))
+        objective = lempc.own_objective(plant, regime, float(stages.ends[-1]), situation)
         limits = lempc.working_limits(plant)
         if region is not None:
             max_fills[:] = region.drawn_in(_MOST_FILL)

@@ -264,7 +264,7 @@ class WindowPlanner:
         normal = self._normal
         narrowed = self._with_input_margins(situation)
         stages = stages_between(narrowed, situation, situation.outages, edges)
-        objective = lempc.own_objective(plant, normal, stages.ends[-1])
+        objective = lempc.own_objective(self._plant, normal, stages.ends[-1], situation)
         # Without an actuator that has failed, normal operation may be out of reach.
         destination = normal.destination(plant)
         final_fill = math.inf if situation.failed else destination.drawn_in(_FINAL_FILL)

@@ -5,7 +5,8 @@ tank is filled beforehand, say, and drawn down while its pump is out. Such a win
 `reserve`, which is how long after its end the plan still does without the actuator.
 
 The plan is put into the controller's *goal*, and so followed, from the *lead time* before the start
-until the plant is back in its *normal* region, which is that with all actuators in service.
+until the plant is back in its *normal* region, which is that with all actuators in service. A plant
+that earns more outside that region is left to its own controller as soon as the window is over.
 """
 
 from collections.abc import Callable
@@ -16,6 +17,7 @@ import numpy as np
 
 from gateway.control.design.conditions import Conditions
 from gateway.control.design.design import Regime
+from gateway.control.mpc.all_room import AllRoom
 from gateway.control.mpc.goal import Goal
 from gateway.control.windows.plan import WindowPlan
 from gateway.control.windows.planner import outlook_end, planned_among
@@ -49,6 +51,7 @@ class WindowPlans(Renewal[WindowPlan]):
         super().__init__(plant.period, arrived)
         self._plant = plant
         self._order = order
+        self._all_room = AllRoom(plant)
         self._planning_seconds = _PERIODS_TO_PLAN * plant.period
         self._horizon_seconds = plant.file.control.horizon * plant.period
         self._is_following = False
@@ -77,7 +80,7 @@ class WindowPlans(Renewal[WindowPlan]):
         current_outages = (*goal.preparing, *situation.under_way)
         has_begun = any(outage.reserve is not None for outage in current_outages)
         self.is_awaited = False
-        if not has_begun and _is_way_back_over(situation, normal):
+        if not has_begun and self._is_way_back_over(situation, normal):
             self._is_following = False
         until = self.looks_until(situation)
         if until is None:
@@ -92,6 +95,20 @@ class WindowPlans(Renewal[WindowPlan]):
             return replace(goal, window_plan=plan)
         self.is_awaited = has_begun and self._can_wait_for_plan(situation, goal)
         return goal.awaiting_plan(normal) if self.is_awaited else goal
+
+    def _is_way_back_over(self, situation: Situation, normal: Regime) -> bool:
+        """Return whether a plan has nothing more to offer once its windows have ended.
+
+        That is so inside the normal region, where there is no region to return to, after a failure,
+        and where the controller's own long view reaches as far as the plan.
+        """
+        if situation.failed or not normal.has_region:
+            return True
+        all_room = self._all_room
+        if self.until <= situation.time + all_room.span and all_room.is_open(situation, normal):
+            return True
+        # The fill is the Lyapunov function as a share of its value on the region's edge.
+        return bool(normal.region.fill(situation.state) <= normal.region.inner_fill)
 
     def _renew_until(self, until: float, situation: Situation, conditions: Conditions) -> None:
         """Keep the plan up to date with the windows that begin before `until`."""
@@ -154,14 +171,3 @@ class WindowPlans(Renewal[WindowPlan]):
         seconds = max((each.end - situation.time for each in plan.outages), default=0.0)
         drift = plant.response_to(rate_error[:, None], state, inputs, expected, seconds)[:, 0]
         return float(((np.abs(drift) - plant.noise) / plant.state_scale).max())
-
-
-def _is_way_back_over(situation: Situation, normal: Regime) -> bool:
-    """Return whether a plan has nothing more to offer once its windows have ended.
-
-    That is so inside the normal region, where there is no region to return to, and after a failure.
-    """
-    if situation.failed or not normal.has_region:
-        return True
-    # The fill is the Lyapunov function as a share of its value on the region's edge.
-    return bool(normal.region.fill(situation.state) <= normal.region.inner_fill)

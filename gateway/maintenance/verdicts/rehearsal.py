@@ -14,6 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from gateway.control.cache.library import Library
+from gateway.control.design.stock_value import final_costate
 from gateway.control.lookahead import lookahead_for
 from gateway.maintenance.verdicts.breach_tracker import BreachTracker
 from gateway.maintenance.verdicts.crews import Crews
@@ -78,7 +79,7 @@ class Rehearser:
         """Return the profit, times seconds, that a rehearsal gave up against one with no windows.
 
         Where a plan rides a window out, the stock that it leaves in the plant is priced by the
-        costate of the best steady state.
+        costate of the best steady state for the forecast's mean.
         """
         track = rehearsal.track
         assert track is not None
@@ -92,7 +93,8 @@ class Rehearser:
         # The way back from a region can end too far off for one price to apply.
         if all(each.reserve is None for each in outages):
             return cost
-        costate = self._library.normal.best.costate
+        span = float(track.times[-1]) - start.time
+        costate = final_costate(self._plant, start, self._library.normal, span)
         return cost + float(costate @ (end_without_windows - track.states[-1]))
 
     def settled(self, present: Situation, time: float) -> Situation:

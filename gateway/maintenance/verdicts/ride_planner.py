@@ -17,6 +17,7 @@ import numpy as np
 
 from gateway.base.instants import format_duration
 from gateway.control.cache.library import Library
+from gateway.control.design.stock_value import final_costate
 from gateway.control.mpc.lempc import stage_durations
 from gateway.control.windows.hold import HoldPlanner, HoldTime
 from gateway.control.windows.instability import runaway_rate
@@ -160,7 +161,8 @@ class RidePlanner:
             case=dict(plan.case),
         )
         if math.isinf(plan.kept_until):
-            return replace(ride, cost=self._worth(baseline or plan) - self._worth(plan))
+            costate = final_costate(plant, start, self._library.normal, plan.end - plan.start)
+            return replace(ride, cost=_worth(baseline or plan, costate) - _worth(plan, costate))
         return self._cut_short(ride, plan, start)
 
     def _cut_short(self, ride: Ride, plan: WindowPlan, start: Situation) -> Ride:
@@ -214,7 +216,7 @@ class RidePlanner:
         is_apart = states_differ | inputs_differ
         return np.concatenate([starts[is_apart], ends[is_apart]])
 
-    def _worth(self, plan: WindowPlan) -> float:
-        """Return what a plan earns, plus its final stock at the best steady state's costate."""
-        stock = self._library.normal.best.costate @ plan.state_at(plan.end)
-        return plan.earned_by(plan.end) + float(stock)
+
+def _worth(plan: WindowPlan, costate: Array) -> float:
+    """Return what a plan earns, plus its final stock at the price of a costate."""
+    return plan.earned_by(plan.end) + float(costate @ plan.state_at(plan.end))

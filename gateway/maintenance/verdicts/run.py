@@ -29,6 +29,7 @@ from gateway.maintenance.verdicts.results import Ending, Rehearsal, Track
 from gateway.maintenance.verdicts.settling import RecentPath
 from gateway.maintenance.verdicts.skipping import Skipper
 from gateway.maintenance.verdicts.stand_in import StandIn, Toolkit
+from gateway.maintenance.verdicts.way_back import is_on_way_back
 from gateway.maintenance.verdicts.what_if import (
     ROUNDING,
     as_booked,
@@ -142,6 +143,8 @@ class Run:
         if unfinished != {each.booking for each in self._overdue}:
             return False
         if mode in (Mode.TRANSITION, Mode.WINDOW_PLAN):
+            return False
+        if is_on_way_back(self._plant, self._outages, cycle.situation, cycle.decision):
             return False
         # Once the controller only holds on for an overdue actuator, its hold time tells the rest.
         return is_time or (mode is Mode.HOLDING and bool(self._overdue))
