@@ -33,6 +33,7 @@ from gateway.model.forecast import Forecast
 from gateway.model.inheritance import read_plant_data
 from gateway.model.linear import LinearMotion
 from gateway.model.moving_limits import InputLimits, moving_limits, resolved, usual_range
+from gateway.model.natural_limits import NaturalLimits
 from gateway.model.past import Past, Series
 from gateway.model.plant_checks import (
     check_equipment,
@@ -129,6 +130,7 @@ class Plant:
         self.limit_weights = _limit_weights(self.priorities, self.states)
         self.has_memory = bool(self.equations.taps or self.equations.hidden)
         """Whether past inputs still act on it unseen, through dead time or a response's lags."""
+        self.natural_limits = NaturalLimits(self)
         self.counters = find_counters(self) & ~self.worn & (not keys_against_a_schedule(file))
         """Which states only ever grow. No stability region could hold such a state."""
         self.dormant = find_dormant(self) & (not keys_against_a_schedule(file))

@@ -153,7 +153,12 @@ class SteadyStateProgram:
         return outcome if outcome.converged else None
 
     def _solve_lifted(
-        self, lifting: Lifting, disturbances: Array, parameters: Values, bounds: Bounds, start: Array
+        self,
+        lifting: Lifting,
+        disturbances: Array,
+        parameters: Values,
+        bounds: Bounds,
+        start: Array,
     ) -> Outcome:
         states, inputs = np.split(start * self.scale, [len(self._plant.states)])
         sizes = self._kinks.sizes(states, disturbances)

@@ -12,7 +12,7 @@ import numpy as np
 
 from gateway.control.design.design import Regime
 from gateway.control.mpc import lempc
-from gateway.control.solver.problem import Problem
+from gateway.control.solver.problem import Problem, back_offs
 from gateway.model import (
     LIMIT_TOLERANCE,
     Array,
@@ -149,5 +149,5 @@ def _next_error(
 def _limits_with_room(plant: Plant, error: Array, center: Array) -> tuple[Array, Array]:
     """Return the working limits, moved inward for the `error` but never past the `center`."""
     lower, upper = lempc.working_limits(plant)
-    room = _ERRORS_OF_ROOM * error
-    return np.clip(center, lower, lower + room), np.clip(center, upper - room, upper)
+    at_lower, at_upper = back_offs(plant, _ERRORS_OF_ROOM * error)
+    return np.clip(center, lower, lower + at_lower), np.clip(center, upper - at_upper, upper)

@@ -68,8 +68,8 @@ def economic_objective(
 ) -> Objective:
     """Return the mean profit over `span` seconds, plus the worth of the final state.
 
-    That worth is at the costate of the best steady state, which with a `situation` is that for the
-    mean of its forecast. Without such a terminal cost a short horizon sells off what the plant holds.
+    That worth is at the costate of the best steady state: given a `situation`, the one for its
+    forecast's mean. Without such a terminal cost a short horizon sells off what the plant holds.
     """
     costate = np.zeros(len(plant.states))
     if plant.file.control.terminal_cost:

@@ -37,6 +37,7 @@ from gateway.control.schedule.grid import (
     lay_grid,
     reach,
     switched_periods,
+    whole_stages,
     with_reserves,
 )
 from gateway.control.schedule.search import Search
@@ -45,7 +46,7 @@ from gateway.control.schedule.standbys import may_need_a_standby, takeovers
 from gateway.control.schedule.tasks import schedule_task, without_last_burst
 from gateway.control.solver.problem import Problem, Trajectory
 from gateway.control.solver.stages import lay_out
-from gateway.control.windows.hold import HoldTime, first_break
+from gateway.control.windows.hold import HoldTime, first_crossing
 from gateway.model import (
     LIMIT_TOLERANCE,
     Array,
@@ -212,8 +213,7 @@ class ScheduleFormulation:
         """
         if plan is None:
             return np.inf
-        beyond = np.maximum(problem.state_lower - plan.path, plan.path - problem.state_upper)
-        return float((beyond.clip(0.0) / self._plant.state_scale).sum())
+        return float(problem.excesses(self._plant, plan.path).sum())
 
     def _search(
         self,
@@ -231,7 +231,7 @@ class ScheduleFormulation:
         a best steady state to `review_against`, it also tries to get out of a local optimum.
         """
         if is_whole and (plan := self._stagewise_plan(situation, problem, grid, guess)):
-            keeps_limits = self._excess(problem, plan) <= LIMIT_TOLERANCE
+            keeps_limits = self._bears_out_stagewise(problem, grid, plan)
             if keeps_limits and not may_need_a_standby(self._plant, situation, grid):
                 return plan
             guess = plan
@@ -263,6 +263,16 @@ class ScheduleFormulation:
         decided = replace(problem, stages=stages)
         return self._search(situation, decided, replace(grid, stages=stages), guess, is_whole=False)
 
+    def _bears_out_stagewise(self, problem: Problem, grid: Grid, plan: Trajectory) -> bool:
+        """Return whether the accurate model keeps the limits under the stagewise search's choices.
+
+        The duty cycles after those choices are found on a linearization, and only nearly right.
+        """
+        plant = self._plant
+        excesses = problem.excesses(plant, plan.path)
+        is_decided = whole_stages(plant, grid)[grid.stage_of]
+        return bool(excesses[is_decided].sum() <= LIMIT_TOLERANCE and excesses.max() <= _COVERED)
+
     def _endurance(
         self, situation: Situation, goal: Goal, memory: Memory, grid: Grid, plan: Trajectory | None
     ) -> Endurance:
@@ -271,7 +281,7 @@ class ScheduleFormulation:
             return self._endurance_without_plan(situation, goal)
         plant = self._plant
         tolerance = _COVERED + _COVERED_SIGMAS * plant.noise / plant.state_scale
-        broken = first_break(plant, situation.state, plan, tolerance)
+        broken = first_crossing(plant, situation, plan, tolerance)
         # An unstable plant's prediction is too short to cover a window. Its region does that.
         covered = frozenset() if goal.regimes[0].has_region else _covered(situation, grid, broken)
         standbys: dict[str, tuple[str, ...]] = {}
@@ -311,7 +321,7 @@ class ScheduleFormulation:
             plan = self._search(endless, problem, grid, guess, is_whole=False)
             if plan is None:
                 raise _NoScheduleError
-            hold_time = first_break(plant, situation.state, plan, _COVERED)
+            hold_time = first_crossing(plant, situation, plan, _COVERED)
             span *= _FURTHER
             if hold_time or not goal.exposed or span > MAX_SPAN * plant.period:
                 return hold_time

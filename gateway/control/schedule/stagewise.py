@@ -34,7 +34,7 @@ _MOST_CHOICES = 16
 """The most combinations of the inputs' values, which is those of four on-off machines."""
 _MOST_STATES = 4
 """The most states with rates. With more, a lattice of so few cells would be too coarse."""
-_MOST_STEPS = 8
+_MOST_STEPS = 16
 """The most Runge-Kutta steps in a period. A stiffer plant is left to the integer program."""
 _VIEW = 4
 """How far the search looks, as a multiple of the time that it decides, if the grid does too.
@@ -215,9 +215,8 @@ class StagewiseSearch:
         # Only an output can be elsewhere as a stage begins than where the last one left it.
         is_output = np.arange(len(plant.states)) >= len(plant.file.states)
         first = np.where(is_output, ends.first, ends.last)
-        below = problem.state_lower - np.minimum(first, ends.last)
-        above = np.maximum(first, ends.last) - problem.state_upper
-        return vector(np.maximum(below, above).clip(0.0) / plant.state_scale @ plant.limit_weights)
+        excesses = np.maximum(problem.excesses(plant, first), problem.excesses(plant, ends.last))
+        return vector(excesses @ plant.limit_weights)
 
     def _merged(
         self, candidates: _Candidates, worth: Array, time: float, last_cell: float

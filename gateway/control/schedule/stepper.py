@@ -3,13 +3,15 @@
 It is quick and only nearly right, so whatever is found with it is simulated again afterwards.
 """
 
+import contextlib
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from gateway.model import Array, Plant
+from gateway.model import LIMIT_TOLERANCE, Array, IntegrationError, Integrator, Plant
 from gateway.model.buffered import Buffered
 from gateway.model.degradation import RESTORING_LAGS
 
@@ -31,18 +33,38 @@ class Ends(NamedTuple):
 
 
 def steps_in_a_period(plant: Plant) -> int:
-    """Return how many steps a period needs, for the fastest mode at the initial point."""
-    own = len(plant.file.states)
-    arguments = plant.equations.at_start
-    size = len(plant.states)
-    slopes = plant.equations.slopes(*arguments).full()[:own, :size]
-    of_outputs = plant.equations.alignment(*arguments).full()[:, :own]
-    rates = np.abs(np.linalg.eigvals(np.nan_to_num(slopes @ of_outputs)))
-    steps = math.ceil(rates.max(initial=0.0) * plant.period / _STEP)
+    """Return how many steps a period needs, to be accurate at the start and stable beyond it."""
+    at_start = _fastest_rate(plant, plant.states.initial, plant.inputs.initial)
     # A state that a service is restoring need not be accurate on its way, but must not blow up.
     durations = [each.duration for each in plant.services.values() if each.restores]
     restoring = RESTORING_LAGS / min(durations, default=math.inf)
-    return max(steps, math.ceil(restoring * plant.period / _STABLE_STEP), 1)
+    stiffest = max([restoring, *_rates_with_inputs_at_their_ends(plant)])
+    return max(math.ceil(plant.period * max(at_start / _STEP, stiffest / _STABLE_STEP)), 1)
+
+
+def _rates_with_inputs_at_their_ends(plant: Plant) -> Iterator[float]:
+    """Yield the fastest rate in each period of a horizon, for as long as the limits hold.
+
+    A plant may be far stiffer there than at its start, as when its oxygen has run out.
+    """
+    integrator = Integrator(plant, profit=False)
+    for inputs in (plant.inputs.lower, plant.inputs.upper):
+        state = plant.states.initial
+        with contextlib.suppress(IntegrationError):
+            for _ in range(plant.file.control.horizon):
+                state = integrator.advance(state, inputs, plant.nominal, plant.period).end
+                if plant.limit_excess(state).max() > LIMIT_TOLERANCE:
+                    break
+                yield _fastest_rate(plant, state, inputs)
+
+
+def _fastest_rate(plant: Plant, state: Array, inputs: Array) -> float:
+    """Return the inverse of the shortest time constant at a point, in which no output counts."""
+    own = len(plant.file.states)
+    arguments = state, inputs, *plant.equations.at_start[2:]
+    slopes = plant.equations.slopes(*arguments).full()[:own, : len(plant.states)]
+    of_outputs = plant.equations.alignment(*arguments).full()[:, :own]
+    return float(np.abs(np.linalg.eigvals(np.nan_to_num(slopes @ of_outputs))).max(initial=0.0))
 
 
 class Stepper:

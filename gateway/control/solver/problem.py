@@ -103,6 +103,11 @@ class Problem:
         objective = replace(self.impartial, region_firmness=self.objective.region_firmness)
         return replace(self, objective=objective, impartial=None)
 
+    def excesses(self, plant: Plant, path: Array) -> Array:
+        """Return how far each row of states is beyond the limits, in scales, or zero within."""
+        beyond = np.maximum(self.state_lower - path, path - self.state_upper)
+        return beyond.clip(0.0) / plant.state_scale
+
     @property
     def bounding_region(self) -> Ellipsoid:
         """The region, for a solver that is only ever given problems that have one."""
@@ -185,5 +190,10 @@ Solve = Callable[[Problem, Trajectory], Solution]
 
 def backed_off_limits(plant: Plant, share: float | Array) -> tuple[Array, Array]:
     """Return the state limits, each moved inward by a share of its state's scale."""
-    margin = share * plant.state_scale
-    return plant.states.lower + margin, plant.states.upper - margin
+    at_lower, at_upper = back_offs(plant, share * plant.state_scale)
+    return plant.states.lower + at_lower, plant.states.upper - at_upper
+
+
+def back_offs(plant: Plant, room: Array) -> tuple[Array, Array]:
+    """Return the room to leave at the lower limits and at the upper. An amount may run out."""
+    return np.where(plant.natural_limits.zero_floors(plant), 0.0, room), room

@@ -29,7 +29,8 @@ from gateway.control.mpc import lempc
 from gateway.control.solver.problem import Problem, Trajectory
 from gateway.control.solver.solvers import Solvers
 from gateway.control.solver.stages import in_step_with_cycles, lay_out, stretched
-from gateway.control.windows.limits import with_crossable_limits
+from gateway.control.windows.guesses import Guesser, standing
+from gateway.control.windows.limits import crossable_within
 from gateway.model import LIMIT_TOLERANCE, Array, Named, Plant, Situation
 from gateway.model.breaches import excess_beyond_start
 
@@ -54,6 +55,8 @@ _GROWTH = 4
 """The factor between spans until one is kept and one is lost. Seven solves cover `MAX_SPAN`."""
 _MOST_SOLVES = 16
 """The most spans that are tried, which is enough to grow to `MAX_SPAN` and then to bisect."""
+_MOST_OVERSHOOT = 0.1
+"""The share of its scale by which a long stage may pass a limit that the plant cannot."""
 _SAME_HOLD_TIME = 1.01
 """The factor by which the worst case may outlast the model itself, and still be reported.
 
@@ -179,6 +182,7 @@ class HoldPlanner:
     def __init__(self, plant: Plant, solvers: Solvers) -> None:
         self._plant = plant
         self._solvers = solvers
+        self._guesser = Guesser(plant)
 
     def longest(
         self, situation: Situation, regime: Regime, expected: float | None = None
@@ -226,8 +230,11 @@ class HoldPlanner:
         bracket = _Bracket(plant.period, plant.hand_over_period)
         for _ in range(_MOST_SOLVES):
             problem = self._problem(situation, regime, min(span, longest))
-            plan = self._solve(problem, bracket.best.plan if bracket.best else None)
-            broken = first_break(plant, situation.state, plan) if plan else None
+            best_so_far = bracket.best.plan if bracket.best else None
+            plan = self._solve(
+                problem, self._guesser.simulated(problem, regime.best) or best_so_far
+            )
+            broken = first_crossing(plant, situation, plan) if plan else None
             is_longest = float(problem.stages.ends[-1]) * _CLOSE > longest
             if plan and broken is None and is_longest:
                 # The plant can last for ever, as far as anyone looks.
@@ -264,9 +271,7 @@ class HoldPlanner:
 
     def _solve(self, problem: Problem, guess: Trajectory | None) -> Trajectory | None:
         """Solve by SQP, or else by Ipopt. With no guess, both start from standing still."""
-        if guess is None:
-            end = problem.stages.ends[-1:]
-            guess = Trajectory(end, problem.stages.previous[None], end, problem.state[None])
+        guess = guess or standing(problem, problem.stages.previous, problem.state)
         if plan := self._solvers.sqp(STAGE_COUNT).solve(problem, guess).trajectory:
             return plan
         return self._solvers.ipopt(self._plant, STAGE_COUNT).solve(problem, guess).trajectory
@@ -299,12 +304,16 @@ def first_break(
     return HoldTime(float(seconds), plant.states.names[index], limit, is_passed=is_passed)
 
 
-def first_crossing(plant: Plant, situation: Situation, plan: Trajectory) -> HoldTime | None:
+def first_crossing(
+    plant: Plant, situation: Situation, plan: Trajectory, tolerance: Array | float = LIMIT_TOLERANCE
+) -> HoldTime | None:
     """Return a plan's first break of a limit that the real plant can cross, if it has one.
 
-    A long stage can overshoot, on paper, a limit such as the floor of a draining tank.
+    A long stage can overshoot, on paper, a limit such as the floor of a draining tank. A plan that
+    goes far past such a limit is not the plant's motion at all, and shows nothing from there on.
     """
     # Most plans break no limit at all, which is cheaper to test.
-    if first_break(plant, situation.state, plan) is None:
+    if first_break(plant, situation.state, plan, tolerance) is None:
         return None
-    return first_break(with_crossable_limits(plant, situation.disturbances), situation.state, plan)
+    crossable = crossable_within(plant, situation, float(plan.ends[-1]), _MOST_OVERSHOOT)
+    return first_break(crossable, situation.state, plan, tolerance)

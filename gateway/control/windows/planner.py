@@ -30,9 +30,10 @@ from gateway.control.mpc.caution import planning_limits
 from gateway.control.solver.problem import Problem, Trajectory
 from gateway.control.solver.solvers import Solvers
 from gateway.control.windows.grid import STAGE_COUNT, plan_edges, stages_between
+from gateway.control.windows.guesses import Guesser
 from gateway.control.windows.hold import HoldPlanner, first_break
 from gateway.control.windows.instability import steadying_inputs
-from gateway.control.windows.limits import with_crossable_limits
+from gateway.control.windows.limits import crossable_within
 from gateway.control.windows.overrun import first_on_time, following, is_as_safe, runs_out
 from gateway.control.windows.plan import WindowPlan
 from gateway.model import Array, Limit, Named, Outage, Plant, Situation, middles
@@ -112,6 +113,7 @@ class WindowPlanner:
         self._plant = plant
         self._solvers = solvers
         self._normal = normal
+        self._guesser = Guesser(plant)
 
     def plan(
         self, situation: Situation, until: float, *, best_effort: bool = True
@@ -156,7 +158,7 @@ class WindowPlanner:
         if_late = replace(situation, outages=late)
         if_on_time = replace(situation, outages=on_time)
         edges = plan_edges(plant, if_late, [*late, *on_time], until - situation.time)
-        crossable = with_crossable_limits(plant, situation.disturbances)
+        crossable = crossable_within(plant, situation, until - situation.time)
         overrun = _in_cases(plant, self._problem(crossable, if_late, edges), if_late, cases)
         if runs_out(plant, overrun, careful.reference, np.array(reserve)):
             return None
@@ -221,10 +223,10 @@ class WindowPlanner:
 
     def _on_stages(self, situation: Situation, edges: Array, cases: _Cases) -> WindowPlan | None:
         """Return the plan on the stages between `edges`, if one is found that keeps the limits."""
-        crossable = with_crossable_limits(self._plant, situation.disturbances)
+        crossable = crossable_within(self._plant, situation, edges[-1] * self._plant.period)
         problem = self._problem(crossable, situation, edges)
         problem = _in_cases(self._plant, problem, situation, cases)
-        found = self._solve(problem, situation)
+        found = self._solve(problem)
         if found is None or first_break(crossable, situation.state, found):
             return None
         from_now = replace(
@@ -239,13 +241,10 @@ class WindowPlanner:
             case=next((case for case in cases.values() if case), ()),
         )
 
-    def _solve(self, problem: Problem, situation: Situation) -> Trajectory | None:
-        """Solve by Ipopt, from standing still or else from the best steady state."""
+    def _solve(self, problem: Problem) -> Trajectory | None:
+        """Solve by Ipopt, from one first guess after another."""
         solver = self._solvers.ipopt(self._plant, STAGE_COUNT)
-        end = problem.stages.ends[-1:]
-        best = self._normal.best
-        for inputs, state in ((situation.positions, situation.state), (best.inputs, best.states)):
-            guess = Trajectory(end, inputs[None], end, state[None])
+        for guess in self._guesser.in_turn(problem, self._normal.best):
             if found := solver.solve(problem, guess).trajectory:
                 return found
         return None
