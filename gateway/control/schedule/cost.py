@@ -22,6 +22,7 @@ Derivatives are in the *changes*: those of each stage's inputs, in scales, stage
 import casadi as ca
 import numpy as np
 
+from gateway.control.schedule.gates import gates_of
 from gateway.control.schedule.grid import Grid
 from gateway.control.schedule.prediction import Prediction, Sensitivities
 from gateway.control.solver.kinks import Kinks
@@ -121,7 +122,7 @@ class Cost:
         states, inputs = self._midpoints(around)
         widths = np.tile(radius * self._kink_sizes, (len(states), 1))
         disturbances = np.hstack([self._outlook, widths])
-        profit_gradients, profit_hessians = self._profit.at(states, inputs, disturbances)
+        profit_gradients, profit_hessians = self._profit_slopes(states, inputs, disturbances)
         switched = [self._visible_count + index for index in self._plant.inputs.steps]
         profit_gradients[:, switched] = 0.0
         tracking_curvatures = 2 * self._tracking_weights
@@ -142,6 +143,21 @@ class Cost:
         ]
         factor = np.concatenate([block.reshape(-1, around.inputs.size) for block in blocks])
         return factor.T @ factor, gradient
+
+    def _profit_slopes(self, states: Array, inputs: Array, known: Array) -> tuple[Array, Array]:
+        """Return the profit's gradients and Hessians, with a gated input's machine taken as on."""
+        gradients, hessians = self._profit.at(states, inputs, known)
+        gates = gates_of(self._plant)
+        for index in gates.switch_of:
+            column = self._visible_count + index
+            on_gradients, on_hessians = self._profit.at(states, gates.opened(inputs, index), known)
+            gradients[:, column] = on_gradients[:, column]
+            # The product stands for the load, so what was their mixed curvature is gone.
+            for place in np.flatnonzero(self._profit.curved == column):
+                hessians[:, place, :] = 0.0
+                hessians[:, :, place] = 0.0
+                hessians[:, place, place] = on_hessians[:, place, place]
+        return gradients, hessians
 
     def switched_costs(self, around: Prediction, index: int, values: Array) -> Array:
         """Return the profit's term of the cost with one input at each value, as (stage, value).

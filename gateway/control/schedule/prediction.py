@@ -26,6 +26,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
+from gateway.control.schedule.gates import gates_of
 from gateway.control.schedule.grid import Grid
 from gateway.model import Array, Integrator, Plant, Situation
 from gateway.model.linear import LinearMotion, Steps
@@ -203,10 +204,20 @@ class Predictor:
             is_direct = path.drive == path.input
             if is_direct and path.input in plant.inputs.steps:
                 effect = self._secant(states, drives, path.input)
+            elif path.input in gates_of(plant).switch_of:
+                effect = self._slope_while_running(states, drives, path.input)
             else:
                 effect = by_drive[:, :, path.drive]
             matrices[..., path.input] += effect[:, :, None] * shares[:, None]
         return matrices
+
+    def _slope_while_running(self, states: Array, drives: Array, index: int) -> Array:
+        """Return the rates' slopes in a gated input with its machine on, as (interval, state)."""
+        plant = self._plant
+        size = len(plant.states)
+        opened = plant.timing.split_drives(gates_of(plant).opened(drives, index).T)
+        side_by_side = plant.equations.slopes(states.T, *opened).full()
+        return np.nan_to_num(side_by_side).reshape(size, len(states), -1)[:, :, size + index].T
 
     def _secant(self, states: Array, drives: Array, index: int) -> Array:
         """Return the change of the rates per unit of a switched input, as (interval, state).

@@ -28,6 +28,7 @@ from gateway.control.design.steady import SteadyState
 from gateway.control.mpc.restarts import CLEAR_GAIN, other_guesses
 from gateway.control.schedule.cost import Cost, ProfitSlopes
 from gateway.control.schedule.errors import SearchError
+from gateway.control.schedule.gates import gates_of
 from gateway.control.schedule.grid import Grid, switched_periods
 from gateway.control.schedule.prediction import Prediction, Predictor, Sensitivities
 from gateway.control.schedule.program import (
@@ -304,7 +305,8 @@ class Search:
     def _changed_inputs(self, around: Prediction, change: Array, whole_stages: int) -> Array:
         """Return the inputs after the change, exactly within their bounds and at their values."""
         stages = self._grid.stages
-        inputs = around.inputs + change.reshape(around.inputs.shape) * self._plant.input_scale
+        changes = change.reshape(around.inputs.shape) * self._plant.input_scale
+        inputs = gates_of(self._plant).changed(around.inputs, changes)
         inputs = inputs.clip(stages.lower, stages.upper)
         for stage in range(whole_stages):
             # An actuator that is out may have been left between two of its values.
@@ -338,9 +340,7 @@ class Search:
 
     def _excesses(self, path: Array) -> Array:
         """Return how far each state is beyond its limits at each check, in scales."""
-        problem = self._problem
-        beyond = np.maximum(problem.state_lower - path, path - problem.state_upper)
-        return beyond.clip(0.0) / self._plant.state_scale
+        return self._problem.excesses(self._plant, path)
 
     def _merit(self, prediction: Prediction) -> float:
         """Return the merit function: the cost, plus the penalty on broken limits."""

@@ -23,6 +23,7 @@ from scipy.sparse import eye_array
 
 from gateway.control.schedule.cost import Cost
 from gateway.control.schedule.errors import SearchError
+from gateway.control.schedule.gates import gates_of
 from gateway.control.schedule.grid import Grid, whole_stages
 from gateway.control.schedule.mixed import MixedProgram
 from gateway.control.schedule.prediction import Prediction
@@ -63,12 +64,17 @@ class Switching:
         """Return the best change, or raise `SearchError`. HiGHS has no use for the `start`."""
         plant = self.plant
         mixed = MixedProgram()
+        shape = self.around.inputs.shape
+        gates = gates_of(plant)
+        lower, upper = program.lower.reshape(shape), program.upper.reshape(shape)
         changes = mixed.variables(program.gradient, program.lower, program.upper)
         _add_soft_rows(mixed, program.rows, changes)
-        by_input = changes.reshape(self.around.inputs.shape)
+        by_input = changes.reshape(shape)
         choices = {}
         for index in plant.inputs.steps:
             choices[index] = self._add_input(mixed, index, by_input[:, index])
+        for index, switch in gates.switch_of.items():
+            _add_gate(mixed, by_input[:, index], lower[:, index], upper[:, index], choices[switch])
         if self.is_whole:
             for takeover in takeovers(plant, self.situation, self.grid):
                 _add_takeover(mixed, takeover, choices)
@@ -78,10 +84,14 @@ class Switching:
         _add_curvature(mixed, continuous_hessian, changes[~is_switched])
         rough = mixed.solve(_SHARE_OF_TIME * seconds_left())[changes]
 
+        chosen = self.around.inputs + rough.reshape(shape) * plant.input_scale
+        room = np.ones(shape)
+        for index in gates.switch_of:
+            room[:, index] = gates.running(chosen, index)
         with_switched_fixed = replace(
             program,
-            lower=np.where(is_switched, rough, program.lower),
-            upper=np.where(is_switched, rough, program.upper),
+            lower=np.where(is_switched, rough, (room * lower).ravel()),
+            upper=np.where(is_switched, rough, (room * upper).ravel()),
         )
         try:
             return solve_continuous(with_switched_fixed, rough)
@@ -128,6 +138,16 @@ def _running(choices: Indexes) -> tuple[Array, Indexes]:
     """Return the term that adds up each stage's choices, and so is one where the machine runs."""
     stage_count, value_count = choices.shape
     return np.eye(stage_count).repeat(value_count, axis=1), choices
+
+
+def _add_gate(
+    mixed: MixedProgram, changes: Indexes, lower: Array, upper: Array, choices: Indexes
+) -> None:
+    """Let a gated input change, within its bounds, only as far as its machine runs."""
+    running, _ = _running(choices)
+    own = np.eye(len(changes)), changes
+    mixed.rows(0.0, np.inf, own, (-lower[:, None] * running, choices))
+    mixed.rows(-np.inf, 0.0, own, (-upper[:, None] * running, choices))
 
 
 def _add_soft_rows(mixed: MixedProgram, rows: Rows, changes: Indexes) -> None:
