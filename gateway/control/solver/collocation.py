@@ -37,6 +37,12 @@ _TOLERANCE = 1e-3
 
 With much more, moves would fail their check by simulation. With less, every solve has more points.
 """
+_EARLY = 0.1
+"""The share of a stage by which its first point must come, where a disturbance moves a kink.
+
+A shortfall against a demand that has just stepped is at its largest as the stage begins. One that
+is over by the first point is not seen, and its cost goes as the square of this share.
+"""
 _NEWTON_OPTIONS = {"error_on_fail": False, "show_eval_warnings": False, "max_iter": 50}
 """Newton's method starts near the answer. If it does not converge, the scheme quietly fails."""
 
@@ -114,11 +120,15 @@ class _Probe(NamedTuple):
     end: Array
 
 
-def choose_collocation(plant: Plant) -> Collocation:
-    """Return the coarsest scheme that agrees with CVODES after a step in each input."""
+def choose_collocation(plant: Plant, *, has_moving_kink: bool = False) -> Collocation:
+    """Return the coarsest scheme that agrees with CVODES after a step in each input.
+
+    A kink that a disturbance moves across a state also needs a point early in each stage.
+    """
     probes = _probes(plant)
     for scheme in _SCHEMES:
-        if _agrees(plant, scheme, probes):
+        starts_blind = has_moving_kink and scheme.fractions[0] > _EARLY
+        if not starts_blind and _agrees(plant, scheme, probes):
             return scheme
     return _FINEST
 

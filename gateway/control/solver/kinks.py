@@ -50,6 +50,19 @@ class Kinks:
         effects = ca.densify(ca.sum1(ca.jacobian(rates, u) ** 2).T)
         self._effects = ca.Function("effects", [x, u, d], [effects])
 
+    @property
+    def moves_across_a_state(self) -> bool:
+        """Whether the profit has a kink between a state and a disturbance, as a shortfall is."""
+        if not self.count:
+            return False
+        plant = self._plant
+        x, u, d = self.lifted.profit.sx_in()
+        is_priced = ca.which_depends(self.lifted.profit(x, u, d), d[-self.count :], 1, False)
+        arguments = self.rounded.equations.kink_arguments(x, u, d)
+        has_state = ca.which_depends(arguments, x, 1, True)
+        has_disturbance = ca.which_depends(arguments, d[: len(plant.disturbances), 0], 1, True)
+        return any(map(all, zip(is_priced, has_state, has_disturbance, strict=False)))
+
     def arguments(self, states: Array, inputs: Array, disturbances: Array) -> Array:
         """Return the kinks' arguments for each row of the variables, as (row, kink)."""
         with_no_widths = np.hstack([disturbances, np.zeros((len(disturbances), self.count))])

@@ -66,7 +66,7 @@ class Solvers:
     @cached_property
     def collocation(self) -> Collocation:
         """The collocation scheme that all the plant's solvers use."""
-        return choose_collocation(self._plant)
+        return choose_collocation(self._plant, has_moving_kink=self.kinks.moves_across_a_state)
 
     @cached_property
     def kinks(self) -> Kinks:
