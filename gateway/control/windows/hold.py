@@ -230,10 +230,8 @@ class HoldPlanner:
         bracket = _Bracket(plant.period, plant.hand_over_period)
         for _ in range(_MOST_SOLVES):
             problem = self._problem(situation, regime, min(span, longest))
-            best_so_far = bracket.best.plan if bracket.best else None
-            plan = self._solve(
-                problem, self._guesser.simulated(problem, regime.best) or best_so_far
-            )
+            guess = self._guesser.simulated(problem, regime.best)
+            plan = self._solve(problem, guess or (bracket.best.plan if bracket.best else None))
             broken = first_crossing(plant, situation, plan) if plan else None
             is_longest = float(problem.stages.ends[-1]) * _CLOSE > longest
             if plan and broken is None and is_longest:
