@@ -41,6 +41,12 @@ _CALM_IN_TRACKING = 0.03
 """The same cost against a tracking objective, which is far smaller than one near its target."""
 _DEFAULT_INPUT_WEIGHT = 0.01
 """The weight of an input's range beside a state's scale. It only settles what is otherwise free."""
+_THRIFT = 0.02
+"""The weight of the profit beside the squared distance from a window's plan.
+
+Of the moves that keep to the plan about equally well, the cheapest is then taken. The profit can
+draw a state off the plan by about half this share of its scale, which still counts as on it.
+"""
 _NOISE_MARGIN = 2.0
 """The standard deviations of its sensor's noise by which a state keeps inside its limits."""
 _MOST_MARGIN = 0.05
@@ -125,6 +131,16 @@ def following_objective(plant: Plant, states: Array, inputs: Array) -> Objective
         costate=np.zeros(len(plant.states)),
         state_target=states,
     )
+
+
+def thrifty(
+    plant: Plant, following: Objective, regime: Regime, span: float, situation: Situation
+) -> Objective:
+    """Add a little of the profit to a `following_objective`, unless the plant has setpoints."""
+    if plant.file.tracking:
+        return following
+    economic = economic_objective(plant, regime, span, situation)
+    return replace(following, profit=_THRIFT * economic.profit, costate=_THRIFT * economic.costate)
 
 
 def move_suppression(plant: Plant, objective: Objective, calm: float) -> Array:

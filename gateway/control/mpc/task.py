@@ -170,7 +170,7 @@ class TaskSetter:
         if goal.window_plan:
             # A horizon that outlasts the stock would otherwise overfill the store, to no purpose.
             stages = with_returns(plant, situation, stages, planned)
-            return self._following(situation, goal.window_plan, region, stages)
+            return self._following(situation, goal.window_plan, regime, stages)
 
         if problem := self.all_room.problem(situation, goal, regime, stages.durations):
             return Task(Mode.ECONOMIC, problem, region, np.inf, calm=plant.calm)
@@ -190,18 +190,20 @@ class TaskSetter:
         return Task(Mode.TRANSITION, self._planner.problem(situation, region, span), region, np.inf)
 
     def _following(
-        self, situation: Situation, plan: WindowPlan, region: Region, stages: Stages
+        self, situation: Situation, plan: WindowPlan, regime: Regime, stages: Stages
     ) -> Task:
         """Return the task of tracking a window's plan. It puts no bound on V."""
         plant = self._plant
+        region = regime.region
         reference = plan.reference.after(situation.time)
         states = reference.states_at(stages.ends)
         inputs = reference.inputs_at(middles(stages.durations))
+        tracking = lempc.following_objective(plant, states, inputs)
         problem = Problem(
             situation.state,
             situation.disturbances,
             stages,
-            lempc.following_objective(plant, states, inputs),
+            lempc.thrifty(plant, tracking, regime, float(stages.ends[-1]), situation),
             region,
             np.full(len(stages), np.inf),
             *self._limits,

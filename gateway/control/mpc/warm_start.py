@@ -47,6 +47,9 @@ class WarmStart:
             return memory
         if situation.out or goal.preparing or goal.window_plan or goal.exposed:
             return memory
+        if situation.forecast and not situation.forecast.is_constant:
+            # A plan for steady conditions does not answer a forecast, yet calm would keep to it.
+            return memory
         regime = goal.regimes[0]
         tolerance = _NEAR_USUAL * self._plant.state_scale
         for number, usual in enumerate(usual_points(self._plant, regime)):

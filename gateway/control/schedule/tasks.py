@@ -65,8 +65,10 @@ def without_last_burst(plant: Plant, situation: Situation, goal: Goal, task: Tas
 
     Return None where that changes nothing, or where the plant may still need them: on its way to
     a region, or to stock up for a window with no steady state or with a forecast that changes.
+    A slow plant prepares for hours, and until the last horizon it runs them as usual.
     """
-    if not (goal.preparing and task.mode.keeps_region):
+    soon = situation.time + plant.file.control.horizon * plant.period
+    if not (any(each.start <= soon for each in goal.preparing) and task.mode.keeps_region):
         return None
     stages = task.problem.stages
     if stages.foreseen is not None:
