@@ -8,7 +8,9 @@ from collections.abc import AsyncIterator, Callable
 
 from gateway.assembly.orders import Orders
 from gateway.assembly.tasks import Tasks, host_of
-from gateway.connections.cluster.agents import Placement
+from gateway.assembly.plant_file_watch import PlantFileWatch
+from gateway.assembly.reloader import Reloader
+from gateway.assembly.workers import Workers
 from gateway.connections.notify.destinations import destinations
 from gateway.connections.notify.notifier import Notifier
 from gateway.connections.signals.link import SiteLink
@@ -19,28 +21,14 @@ from gateway.connections.store.database import Database
 from gateway.connections.store.lease import Lease
 from gateway.connections.store.local import instance_name, open_spool
 from gateway.connections.store.records import Cycle
-from gateway.cycle.calendar.verdicts import BackgroundVerdicts
-from gateway.cycle.decide.controller import TimedController
-from gateway.cycle.decide.designs import BackgroundDesigns
-from gateway.cycle.decide.host import ControllerHost
 from gateway.cycle.gateway import Gateway
 from gateway.cycle.parts import Parts
-from gateway.cycle.worker import DeferredWorker, ProcessWorker
-from gateway.maintenance.planner import Planner
 from gateway.model.alarm import Notice
 from gateway.views.console.process import ConsoleProcess
 from gateway.views.console.settings import Settings
 
 log = logging.getLogger(__name__)
 
-_DEADLINE_SHARE = 0.8
-"""The share of a period that a solve may take by default. The rest is for reading and writing."""
-_SPARE_TURNS = 2
-"""The shares of the solve's deadline that are kept back from the sequential method's agents.
-
-Agents solve one after another, and each is waited for for one share. Even if all are late, one
-share is left to pose the problem before them, and one to make and check a move from h after them.
-"""
 _CALENDAR_SECONDS = 60.0
 """How long a gateway that its plant waits for will itself wait for the calendar to be read.
 
@@ -80,6 +68,7 @@ async def live_gateway(
     the plant's time, in place of the site's own.
     """
     plant, policy = site.plant, site.file.policy
+    file_watch = PlantFileWatch(site)
     async with contextlib.AsyncExitStack() as stack:
         enter = stack.enter_context
         notifier = enter(Notifier(site, destinations(site)))
@@ -93,30 +82,10 @@ async def live_gateway(
         CrewPool(site, database).enrol()
         log.info("Connected to %s. History goes to %s.", link.endpoint, database.name)
 
-        deadline = policy.solve_deadline or _DEADLINE_SHARE * plant.period
-        placement = None
-        if (cluster := site.file.cluster) and plant.file.control.method == "sequential":
-            patience = deadline / (len(plant.groups) + _SPARE_TURNS)
-            placement = Placement(cluster.address, cluster.workers, patience)
-        host = enter(
-            ProcessWorker(functools.partial(ControllerHost, plant.file, placement=placement))
-        )
-        controller = TimedController(plant, host, deadline)
-        warming = controller.warm_up()
-        # Two planners, so that no design, plan or prognosis ever waits behind a verdict.
-        designer, assessor = (
-            enter(ProcessWorker(functools.partial(Planner, plant.file), low_priority=True))
-            for _ in range(2)
-        )
-        first_design = designer.submit(Planner.first_design)
+        workers = enter(contextlib.closing(Workers(site, waited_for=waited_for)))
         if console_process:
             await console_process.start()
-        deferred = DeferredWorker(designer) if waited_for else None
-        designs = BackgroundDesigns(
-            plant, deferred or designer, await asyncio.wrap_future(first_design)
-        )
-        await asyncio.wrap_future(warming)
-        await asyncio.wrap_future(controller.warm_up(designs.normal))
+        designs = await workers.warmed_up()
 
         holder = stack.enter_context(contextlib.ExitStack())
 
@@ -126,12 +95,12 @@ async def live_gateway(
 
         lease = new_lease() if control else None
         store = enter(BackgroundStore(site, database, enter(open_spool(site)), lease))
+        reloader = enter(contextlib.closing(Reloader(site, file_watch, workers, link, store)))
 
         tasks = enter(Tasks(site, database))
 
         async def catch_up() -> None:
-            assert deferred is not None
-            await deferred.catch_up()
+            await reloader.workers.catch_up()
             await store.refresh(_CALENDAR_SECONDS)
 
         gateway = Gateway(
@@ -139,21 +108,23 @@ async def live_gateway(
             Parts(
                 link,
                 store,
-                controller,
+                workers.controller,
                 designs,
-                BackgroundVerdicts(plant, deferred or assessor),
+                workers.verdicts,
                 lease,
                 policy,
                 site.dispensable,
-                planner=deferred or designer,
+                planner=workers.planner,
                 forecasts=store.forecasts,
-                catch_up=catch_up if deferred else None,
+                catch_up=catch_up if waited_for else None,
                 notify=functools.partial(_notify, notifier, store),
                 troubles={"notify": notifier.finding, **tasks.troubles},
             ),
         )
         tasks.start(host_of(gateway, store))
+        stack.callback(asyncio.create_task(reloader.serve(gateway)).cancel)
         if console_process:
+            reloader.followers.append(console_process.adopt)
             orders = Orders(plant.name, gateway, link, store, new_lease)
             stack.callback(asyncio.create_task(console_process.serve(gateway, orders.obey)).cancel)
         if not waited_for:

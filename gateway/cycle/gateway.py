@@ -10,6 +10,7 @@ decides but writes nothing, and one that *stands by* waits for another to give u
 *shed* is to leave the loops to the DCS.
 """
 
+import asyncio
 import contextlib
 import math
 import time
@@ -20,6 +21,14 @@ from gateway.connections.store.records import Authority, Cycle
 from gateway.control.design.design import Regime
 from gateway.control.mpc.decision import Decision, Memory
 from gateway.cycle.calendar.maintenance import MaintenanceCalendar
+from gateway.cycle.change_over import (
+    carried_checkpoint,
+    carried_memory,
+    carried_observation,
+    has_same_layout,
+    has_same_model,
+    work_left,
+)
 from gateway.cycle.decide.adaptation import Adaptation
 from gateway.cycle.decide.moves import decide_move
 from gateway.cycle.decide.targets import TargetSelector
@@ -57,12 +66,14 @@ class Gateway:
         )
         self.handshake = Handshake(plant.period, parts.policy, self.journal, parts.lease)
         self._build_stages(plant, parts, self.journal, self.handshake)
-        self.recovery = self._adaptation.recovery
+        self.between_cycles = asyncio.Lock()
+        """Whoever holds this finds no cycle half done, and holds up the next."""
 
         self._memory: Memory | None = None
         """What the controller carries between steps. None until this gateway has its turn."""
         self._last_move: Move | None = None
         self._last_record: Cycle | None = None
+        self._last_observation: Observation | None = None
         self._limits: Limits = ()
         self._typed_limits: Limits = ()
         self._standing: Standing | None = None
@@ -73,18 +84,8 @@ class Gateway:
         self._clock = ClockWatch(
             plant.period, journal, handshake, runs_in_real_time=parts.runs_in_real_time
         )
-        self._reader = Reader(plant, parts.link, parts.store, journal, self._clock, parts.catch_up)
+        self._build_model_stages(plant, parts, journal)
         self._changes = ChangeWatch(plant, parts.store, journal)
-        self._estimator = Estimator(
-            plant,
-            parts.policy,
-            parts.store,
-            journal,
-            parts.controller,
-            dispensable=parts.dispensable,
-            forecasts=parts.forecasts,
-            bumpless=parts.live,
-        )
         self._calendar = MaintenanceCalendar(
             plant,
             parts.policy,
@@ -96,12 +97,7 @@ class Gateway:
             forecasts=parts.forecasts,
             is_waited_for=parts.catch_up is not None,
         )
-        self.services = Services(plant, parts.store, journal, parts.planner)
         self.pacemaker = Pacemaker(plant, parts.link, self._calendar)
-        self._adaptation = Adaptation(plant, journal, parts.designs, parts.planner, parts.forecasts)
-        self._targets = TargetSelector(
-            plant, journal, parts.designs, parts.planner, designs_ahead=parts.live
-        )
         self._output = Output(
             plant,
             parts.policy,
@@ -113,6 +109,67 @@ class Gateway:
             is_waited_for=parts.catch_up is not None,
         )
         self._recorder = Recorder(plant, parts.store, journal)
+
+    def _build_model_stages(self, plant: Plant, parts: Parts, journal: Journal) -> None:
+        """Build the stages that are made anew for each version of the plant file."""
+        estimator = Estimator(
+            plant,
+            parts.policy,
+            parts.store,
+            journal,
+            parts.controller,
+            dispensable=parts.dispensable,
+            forecasts=parts.forecasts,
+            bumpless=parts.live,
+        )
+        adaptation = Adaptation(plant, journal, parts.designs, parts.planner, parts.forecasts)
+        targets = TargetSelector(
+            plant, journal, parts.designs, parts.planner, designs_ahead=parts.live
+        )
+        self._estimator = estimator
+        self._adaptation = adaptation
+        self._targets = targets
+        self.recovery = adaptation.recovery
+        self._reader = Reader(plant, parts.link, parts.store, journal, self._clock, parts.catch_up)
+        self.services = Services(plant, parts.store, journal, parts.planner)
+
+    @property
+    def parts(self) -> Parts:
+        """What the gateway is put together from, for the version of the plant file in force."""
+        return self._parts
+
+    def get_ready(self, plant: Plant, parts: Parts) -> str:
+        """Have another version of the plant file designed and judged for the plant as it is now.
+
+        It never waits. Call it again until it returns no text, which says what is still to do.
+        """
+        if self._last_observation is None:
+            return "Waiting for a reading of the plant"
+        seen = carried_observation(self._plant, plant, self._last_observation)
+        return work_left(plant, parts, self._parts, seen, self._calendar.booked)
+
+    def adopt(self, plant: Plant, parts: Parts) -> None:
+        """Run the next cycle by another version of the plant file, whose `parts` are ready."""
+        old = self._plant
+        estimator = self._estimator
+        targets = self._targets
+        services = self.services
+        observation = self._last_observation
+        assert observation is not None
+        saved = carried_checkpoint(old, plant, observation)
+        self._build_model_stages(plant, parts, self.journal)
+        self._plant = self.pacemaker.plant = plant
+        self._parts = parts
+        self._estimator.carry_on_from(estimator, saved, has_same_model=has_same_model(old, plant))
+        self._calendar.adopt(plant, parts.verdicts, parts.dispensable, parts.forecasts)
+        self._output.adopt(plant, parts.link)
+        self._recorder.adopt(plant)
+        self._memory = self._memory and carried_memory(old, plant, self._memory)
+        if has_same_layout(old, plant):
+            self._targets.carry_on_from(targets)
+            self.services.carry_on_from(services)
+        else:
+            self._last_move = self._last_observation = None
 
     async def run(
         self, duration: float = math.inf, on_cycle: Callable[[Cycle], None] | None = None
@@ -130,6 +187,10 @@ class Gateway:
 
         There is no record if the plant cannot be read, or if another gateway has the plant.
         """
+        async with self.between_cycles:
+            return await self._step()
+
+    async def _step(self) -> Cycle | None:
         try:
             reading, calendar = await self._read()
         except LinkError as error:
@@ -142,7 +203,7 @@ class Gateway:
             self.services.review(observation, None, None)
             return self._end_cycle(None)
         if self._memory is None and await self._targets.wait_for_designs():
-            return await self.step()
+            return await self._step()
         move = await self._decide(observation, target)
         applied = await self._write(move.observation, move.decision, self._deciding_again(move))
         record = await self._record(move.revised_by(applied), applied)
@@ -173,6 +234,7 @@ class Gateway:
         """Have the windows judged from this observation, and add the plans of their verdicts."""
         observation = self.pacemaker.with_regular_cycle(observation)
         observation = self._calendar.consult(observation, self._parts.designs.conditions)
+        self._last_observation = observation
         return self.pacemaker.with_extra_cycle(observation)
 
     def _choose_target(self, observation: Observation) -> tuple[Observation, Target]:
@@ -282,11 +344,13 @@ class Gateway:
 
     async def hand_over(self) -> None:
         """Before a stop, replace a last move that could not stand, and give the loops back."""
-        last = self._last_move
-        if last and self.handshake.authority is Authority.CONTROL:
-            shed = OrderlyShed(self._plant, self._parts.link, self.journal, self._look, self._write)
-            with contextlib.suppress(LinkError):
-                await shed.leave(last.observation.situation, last.decision)
+        async with self.between_cycles:
+            last = self._last_move
+            if last and self.handshake.authority is Authority.CONTROL:
+                link = self._parts.link
+                shed = OrderlyShed(self._plant, link, self.journal, self._look, self._write)
+                with contextlib.suppress(LinkError):
+                    await shed.leave(last.observation.situation, last.decision)
         await self.release_loops()
 
     async def release_loops(self) -> None:

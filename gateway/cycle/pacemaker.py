@@ -25,7 +25,7 @@ class Pacemaker:
     """Tells each cycle's controller when the next cycle will be, and then waits for that one."""
 
     def __init__(self, plant: Plant, link: PlantLink, calendar: MaintenanceCalendar) -> None:
-        self._plant = plant
+        self.plant = plant
         self._link = link
         self._calendar = calendar
         self._regular_cycle: float | None = None
@@ -38,23 +38,23 @@ class Pacemaker:
 
     def note_reading(self, time: float) -> None:
         """Note that the plant has just been read, at this time on its own clock."""
-        if not self._plant.has_extra_cycles:
+        if not self.plant.has_extra_cycles:
             return
         self._read_at = self._link.elapsed
         self._travel = 0.0
         first_cycle = time - self._read_at
         known = self._regular_cycle
         # Only a step of the clock moves it, so that like windows go on sharing their rehearsals.
-        if known is None or abs(first_cycle - known) > cadence.resolution(self._plant):
+        if known is None or abs(first_cycle - known) > cadence.resolution(self.plant):
             self._regular_cycle = first_cycle
 
     def note_lost_link(self) -> None:
         """Note that the plant could not be read. It is tried again in a hand-over period."""
-        if not self._plant.has_extra_cycles:
+        if not self.plant.has_extra_cycles:
             return
         self._read_at = self._link.elapsed
         self._travel = 0.0
-        self.step = self._plant.hand_over_period
+        self.step = self.plant.hand_over_period
 
     def with_regular_cycle(self, observation: Observation) -> Observation:
         """Return the observation with the times of this gateway's regular cycles."""
@@ -63,7 +63,7 @@ class Pacemaker:
 
     def with_extra_cycle(self, observation: Observation) -> Observation:
         """Settle when the next cycle is made, and return the observation that says so."""
-        plant = self._plant
+        plant = self.plant
         if not plant.has_extra_cycles:
             return observation
         situation = observation.situation
@@ -78,13 +78,13 @@ class Pacemaker:
 
     def note_move(self, before: Array, after: Array) -> None:
         """Note the inputs before and after this cycle's write."""
-        self._travel = float((np.abs(after - before) / self._plant.max_rates).max())
+        self._travel = float((np.abs(after - before) / self.plant.max_rates).max())
 
     async def wait(self) -> None:
         """Return when the next cycle is due."""
         link = self._link
-        if not (self._plant.has_extra_cycles and isinstance(link, WaitingLink)):
+        if not (self.plant.has_extra_cycles and isinstance(link, WaitingLink)):
             await link.next_cycle()
             return
-        soonest = self._read_at + max(self._travel, cadence.resolution(self._plant))
+        soonest = self._read_at + max(self._travel, cadence.resolution(self.plant))
         await link.wait_until(self._read_at + self.step, soonest, self._calendar.has_news)

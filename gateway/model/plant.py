@@ -61,6 +61,9 @@ USABLE_MARGIN = 300.0
 _HAND_OVER_PERIOD = 60.0
 """The seconds in which a cycle can be solved, and a pump can stop and be read back as stopped."""
 
+_VERSION_DIGITS = 8
+"""A version goes into every cycle's record, and need only tell one plant's files apart."""
+
 
 def _hand_over_period(file: PlantFile, ready_margin: float) -> float:
     """Return the seconds between the cycles in which a crew is given an actuator.
@@ -278,6 +281,11 @@ class Plant:
     def fingerprint(self) -> str:
         """A digest that is the same for two files with the same content, whatever their layout."""
         return hashlib.sha256(repr(self.file.model_dump()).encode()).hexdigest()
+
+    @property
+    def version(self) -> str:
+        """The start of the `fingerprint`, by which people and records name this plant file."""
+        return self.fingerprint[:_VERSION_DIGITS]
 
     def without_extra_cycles(self) -> "Plant":
         """Return the plant for a caller that can make cycles only a period apart."""

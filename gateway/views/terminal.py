@@ -105,8 +105,8 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 
 @contextlib.contextmanager
-def progress(total: float, first: str) -> Iterator[Callable[[float, str], None]]:
-    """A bar on a terminal, and elsewhere a line every few seconds."""
+def progress(total: float | None, first: str) -> Iterator[Callable[[float, str], None]]:
+    """A bar on a terminal, and elsewhere a line every few seconds. The `total` may be unknown."""
     console = Console(stderr=True)
     columns = (
         BarColumn(20),
@@ -128,7 +128,8 @@ def progress(total: float, first: str) -> Iterator[Callable[[float, str], None]]
             bar.update(task, completed=done, description=doing)
             if bar.disable and time.monotonic() - last_line > _PLAIN_PROGRESS_SECONDS:
                 last_line = time.monotonic()
-                print(f"{done / total:4.0%} {one_line(doing)}", file=sys.stderr, flush=True)
+                share = f"{done / total:4.0%} " if total else ""
+                print(f"{share}{one_line(doing)}", file=sys.stderr, flush=True)
 
         yield show
 

@@ -33,7 +33,7 @@ _MOST_STRETCHES = 20
 def replay(
     site: SiteArgument,
     plant: Annotated[
-        str | None, typer.Option(metavar="FILE", help="A plant file in place of the site's.")
+        str | None, typer.Option(metavar="FILE", help="A plant file in place of the recorded ones.")
     ] = None,
     start: StartOption = None,
     end: EndOption = None,
@@ -52,6 +52,7 @@ def replay(
 ) -> None:
     """Run the history through the controller again, and show where the moves differ."""
     from gateway.connections.store.calendar import Calendar
+    from gateway.connections.store.versions import Versions
     from gateway.model import load_plant
     from gateway.simulation.replay.comparison import Comparison
     from gateway.simulation.replay.replaying import replay
@@ -63,7 +64,9 @@ def replay(
         csv_draft, plot_draft = (out and stack.enter_context(replacing(out)) for out in (csv, plot))
         run_up = since and since - timedelta(seconds=_RUN_UP_PERIODS * model.period)
         cycles = stack.enter_context(contextlib.closing(history.as_recorded(run_up, until)))
-        pairs = replay(loaded, model, cycles, Calendar(database, model).outages(), afresh=afresh)
+        outages = Calendar(database, model).outages()
+        versions = None if plant else Versions(database, model.name)
+        pairs = replay(loaded, model, cycles, outages, afresh=afresh, versions=versions)
         pairs = _from(pairs, since, until, history.span())
         comparison, rows = Comparison(model, tolerance), []
         for pair in _writing(pairs, model, csv_draft) if csv_draft else pairs:

@@ -28,7 +28,7 @@ _LONGEST_BACK_OFF = 8.0
 
 class Connection:
     def __init__(self, site: Site, *, writing: bool) -> None:
-        self._site, self._writing = site, writing
+        self.site, self._writing = site, writing
         self._servers = site.servers
         self._server = self._servers[0]
         self._session: Channel | None = None
@@ -57,12 +57,16 @@ class Connection:
         await self._reopen()
         self._tending = self._tending or asyncio.create_task(self._tend())
 
+    def check(self, site: Site) -> None:
+        """Raise `BadInputError` if the tags could not serve another version of the plant file."""
+        refuse_unfit(self.points, site, writing=self._writing)
+
     def allow_writing(self) -> None:
         """Allow writes on a connection that was opened only for reading.
 
         Raises `BadInputError` if a tag is read-only.
         """
-        refuse_unfit(self.points, self._site, writing=True)
+        refuse_unfit(self.points, self.site, writing=True)
         self._writing = True
 
     async def close(self) -> None:

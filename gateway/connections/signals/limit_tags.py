@@ -12,7 +12,7 @@ from gateway.model import Limit, Limits
 
 class LimitTags:
     def __init__(self, site: Site) -> None:
-        self._site = site
+        self.site = site
         self._good: dict[str, Limit] = {}
         self._off: list[str] = []
 
@@ -25,9 +25,9 @@ class LimitTags:
 
         A bad tag comes as NaN, and keeps its last value.
         """
-        crossings, variables = {}, self._site.plant.visible.names
+        crossings, variables = {}, self.site.plant.visible.names
         self._off = [name for name in variables if values.get((name, Role.ENABLED)) == 0]
-        for name, tag in self._site.tags.items():
+        for name, tag in self.site.tags.items():
             sides = ("lower", "upper") if tag.scale > 0 else ("upper", "lower")
             bounds = {
                 side: to_model(tag, values[name, role])
@@ -51,7 +51,7 @@ class LimitTags:
 
         One tag alone can cross the plant file's other limit. An input's limits may be equal.
         """
-        file, name = self._site.plant.file, pair.name
+        file, name = self.site.plant.file, pair.name
         if not (spec := (file.process_variables | file.inputs).get(name)):
             return ""
         low, high = max(pair.lower, spec.min), min(pair.upper, spec.max)

@@ -81,6 +81,15 @@ class SiteLink:
     def allow_writing(self) -> None:
         self._connection.allow_writing()
 
+    def check(self, site: Site) -> None:
+        """Raise `BadInputError` if the tags could not serve another version of the plant file."""
+        self._connection.check(site)
+
+    def adopt(self, site: Site) -> None:
+        """Go by another version of the plant file, which has the same tags."""
+        self._site, self._plant = site, site.plant
+        self._connection.site = self._limit_tags.site = self._pulses.site = site
+
     @property
     def is_up(self) -> bool:
         return self._connection.is_up

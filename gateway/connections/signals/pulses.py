@@ -30,7 +30,7 @@ class Pulses:
     """Starts and stops a site's motors."""
 
     def __init__(self, site: Site, connection: Connection) -> None:
-        self._site = site
+        self.site = site
         self._connection = connection
         usual = min(_USUAL_SECONDS, _MOST_OF_A_CYCLE * site.plant.hand_over_period)
         self.lengths = {name: tag.pulse or usual for name, tag in site.tags.items() if tag.start}
@@ -126,7 +126,7 @@ class Pulses:
         raw = self._seen.values.get((name, Role.READBACK), math.nan)
         if math.isnan(raw):
             return None
-        return self._is_nearer_on(name, to_model(self._site.tags[name], raw))
+        return self._is_nearer_on(name, to_model(self.site.tags[name], raw))
 
     def _is_nearer_on(self, name: str, value: float) -> bool:
         off, on = self._levels(name)
@@ -134,7 +134,7 @@ class Pulses:
 
     def _levels(self, name: str) -> tuple[float, float]:
         """Return a motor's values when it is off and when it is on."""
-        spec = self._site.plant.file.inputs[name]
+        spec = self.site.plant.file.inputs[name]
         return spec.off, spec.max if spec.off == spec.min else spec.min
 
     def _point(self, name: str, role: Role) -> Point:

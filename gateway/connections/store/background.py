@@ -36,6 +36,7 @@ from gateway.connections.store.records import (
     Status,
     Window,
 )
+from gateway.connections.store.reloads import ReloadDesk
 from gateway.connections.store.shadow_switch import ShadowSwitch
 from gateway.connections.store.spool import Spool
 from gateway.connections.store.state_folder import StateFolder, StateFolderError
@@ -89,6 +90,8 @@ class BackgroundStore:
         self._forecaster = BackgroundJob(self._read_forecast, _POLL_SECONDS)
         self._publisher = Publisher(database, site.plant)
         self._meters = MeterKeeper(database, site.plant)
+        self.reloads = ReloadDesk(database, site.plant)
+        self._database = database
         self._polled = Basis()
         self._forecast_edition = 0
         """How many changes to the table `forecast` are known to be in `forecasts.latest`."""
@@ -110,6 +113,7 @@ class BackgroundStore:
             self._spool.deliver(self._history.append)
         self._read()
         self._read_forecast()
+        self.reloads.read(is_in_charge=False)
         with contextlib.suppress(StateFolderError):
             self._folder.note_name()
         with contextlib.suppress(DatabaseError):
@@ -135,6 +139,32 @@ class BackgroundStore:
         self._jobs.append(renewer)
         renewer.start()
         renewer.prompt()
+
+    async def forecasts_for(self, site: Site) -> Forecasts:
+        """Return the forecast as it is for another version of the site's plant."""
+        forecasts = Forecasts(site, self._database)
+        reader = BackgroundJob(forecasts.refresh)
+        reader.start()
+        try:
+            await asyncio.wrap_future(reader.prompt())
+        finally:
+            reader.stop()
+        if reader.trouble:
+            raise DatabaseError(reader.trouble)
+        return forecasts
+
+    def adopt(self, site: Site, forecasts: Forecasts) -> None:
+        """Read the database by another version of the plant file from now on."""
+        plant = site.plant
+        database = self._database
+        self._plant = plant
+        self._calendar = Calendar(database, plant, former_names=self._folder.former_names)
+        self._laboratory = LabResults(database, plant) if plant.file.outputs else None
+        self._publisher = Publisher(database, plant)
+        self._meters = MeterKeeper(database, plant)
+        self.isolations.adopt_site(site, database)
+        self.forecasts = forecasts
+        self._poller.prompt()
 
     @property
     def trouble(self) -> str:
@@ -218,6 +248,7 @@ class BackgroundStore:
             if self._polled.edition.forecast != counted:
                 self._forecaster.prompt()
             self.isolations.write_table()
+            self.reloads.read(is_in_charge=self.is_in_charge)
 
     def _read_forecast(self) -> None:
         counted = self._polled.edition.forecast
@@ -280,7 +311,15 @@ class BackgroundStore:
         """All that touches no window's row, and so never waits for a planner."""
         history = partial(self._spool.deliver, self._history.append)
         with time_limit(_STATEMENT_SECONDS):
-            try_each([self._write_clearances, history, self._sync_alarms, self._meters.write])
+            try_each(
+                [
+                    self._write_clearances,
+                    history,
+                    self._sync_alarms,
+                    self._meters.write,
+                    self.reloads.write,
+                ]
+            )
 
     def _report(self) -> None:
         with time_limit(_STATEMENT_SECONDS, lock=_ROW_SECONDS):

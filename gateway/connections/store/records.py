@@ -97,6 +97,8 @@ class Cycle:
     """What a replay needs. Cycles from before revision 0003 have none."""
     positions: Numbers | None = None
     """Of the actuators with a good read-back. Cycles from before revision 0007 have none."""
+    version: str | None = None
+    """That of the plant file which it ran on. Cycles from before revision 0010 have none."""
 
     @property
     def actual(self) -> Numbers:

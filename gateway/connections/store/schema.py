@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from gateway.connections.store.column_types import Instant, Text, text_default
 
-REVISION = "0009"
+REVISION = "0010"
 """The newest migration."""
 EXTERNAL_ID_LENGTH = 200
 """Characters, as in every other indexed name."""
@@ -148,6 +148,32 @@ cycles = _record_table(
     sa.Column("checkpoint", sa.JSON, nullable=False),
     sa.Column("briefing", sa.JSON(none_as_null=True)),
     sa.Column("positions", sa.JSON(none_as_null=True)),
+    sa.Column("version", Text(32)),
+)
+
+plant_versions = sa.Table(
+    "plant_version",
+    metadata,
+    sa.Column("plant", Text(200), primary_key=True),
+    sa.Column("version", Text(32), primary_key=True),
+    sa.Column("who", Text, nullable=False),
+    sa.Column("since", Instant, nullable=False),
+    sa.Column("content", Text, nullable=False),
+)
+"""`content` is JSON kept as text, since MySQL's own type would reorder the variables."""
+
+reload_requests = sa.Table(
+    "reload_request",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("plant", Text, nullable=False),
+    sa.Column("version", Text(32), nullable=False),
+    sa.Column("who", Text, nullable=False),
+    sa.Column("asked_at", Instant, nullable=False),
+    sa.Column("stage", Text(32), nullable=False),
+    sa.Column("message", Text, nullable=False),
+    sa.Column("beats", sa.Integer, nullable=False),
+    sqlite_autoincrement=True,
 )
 
 events = _record_table(

@@ -84,6 +84,11 @@ class Lockouts:
         """The uids of the isolations whose time this gateway has counted since the last cycle."""
         self._looked_at: list[Isolation] | None = None
 
+    def adopt(self, plant: Plant) -> None:
+        """Go by the sensors and the equipment of another version of the plant file."""
+        self._equipment = plant.equipment.takes
+        self._non_inputs = {*plant.states.names, *self._equipment}
+
     @property
     def names(self) -> frozenset[str]:
         """All that is locked out, also by an isolation that has come in since this cycle began."""

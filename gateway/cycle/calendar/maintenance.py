@@ -33,7 +33,7 @@ from gateway.cycle.calendar.windows import RowKey, WindowTracker, row_key
 from gateway.cycle.journal import Journal
 from gateway.cycle.ports import ForecastSource, LastingStore, Mandate, Store
 from gateway.cycle.values import CalendarView, Move, Observation
-from gateway.model import Array, Limits, Plant, Reading
+from gateway.model import Array, Limits, Outage, Plant, Reading
 
 _STORING_SECONDS = 1.0
 """The longest wall-clock wait for a new isolation to be stored. A slower one is `ready` later."""
@@ -85,6 +85,28 @@ class MaintenanceCalendar:
         self._waited_for_uids: set[str] = set()
         self._rows_seen: tuple[Window, ...] = ()
         """The calendar's rows, when they were last found to have no news for a cycle."""
+        self._has_new_model = False
+
+    def adopt(
+        self,
+        plant: Plant,
+        verdicts: BackgroundVerdicts,
+        dispensable: Collection[str],
+        forecasts: ForecastSource | None,
+    ) -> None:
+        """Go by another version of the plant file, and its verdicts. Every isolation stays."""
+        self._plant = plant
+        self._dispensable = dispensable
+        self._verdicts = self._statuses.verdicts = self._succession.verdicts = verdicts
+        self._lockouts.adopt(plant)
+        self._agenda = Agenda(plant, self._store, self._tracker, verdicts)
+        self._verdict_review = VerdictReview(plant, self._store, self._journal, verdicts, forecasts)
+        self._has_new_model = True
+
+    @property
+    def booked(self) -> list[Outage]:
+        """The open windows, in order of booking."""
+        return self._tracker.booked
 
     @property
     def has_lockouts(self) -> bool:
@@ -111,6 +133,7 @@ class MaintenanceCalendar:
 
         `pace` is the plant's seconds in one second of the wall clock.
         """
+        self._has_new_model = False
         self._lockouts.pace = pace
         self._rows_seen = self._store.windows
         view, ended = self._agenda.advance(reading)
@@ -129,7 +152,12 @@ class MaintenanceCalendar:
         return self._agenda.out_by(time)
 
     def has_news(self) -> bool:
-        """Return whether a window has been booked, edited or handed back since the last cycle."""
+        """Return whether a window has been booked, edited or handed back since the last cycle.
+
+        A new version of the plant file is news too.
+        """
+        if self._has_new_model:
+            return True
         standing = {each.uid for each in self._lockouts.register.standing}
         if any(each.isolation.uid not in standing for each in self._lockouts.by_key.values()):
             return True

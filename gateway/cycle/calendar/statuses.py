@@ -52,7 +52,7 @@ class StatusKeeper:
         self._journal = journal
         self._tracker = tracker
         self._lockouts = tracker.lockouts
-        self._verdicts = verdicts
+        self.verdicts = verdicts
         self._told: dict[RowKey, Shown] = {}
         """By window, the status that was last told."""
         self._far_windows: Iterator[Window] = iter(())
@@ -106,7 +106,7 @@ class StatusKeeper:
         }
         self._review_clearances(objections)
         for window in (*self._tracker.relevant, *self._next_far_windows()):
-            verdict = self._verdicts.verdict(window.outage)
+            verdict = self.verdicts.verdict(window.outage)
             expected = verdict.summary() | {"normal_profit": normal_profit} if verdict else None
             if lockout := self._tracker.lockout_of(window):
                 shown = self._status_if_isolated(lockout)

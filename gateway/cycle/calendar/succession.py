@@ -23,7 +23,7 @@ class Succession:
     def __init__(self, journal: Journal, lockouts: Lockouts, verdicts: BackgroundVerdicts) -> None:
         self._journal = journal
         self._lockouts = lockouts
-        self._verdicts = verdicts
+        self.verdicts = verdicts
         self._inherited = self._standing_uids()
         """The uids of the isolations that another gateway may have called safe."""
 
@@ -58,6 +58,6 @@ class Succession:
             subject = f"window {window.id}"
             if not self._journal.is_inherited(subject) or window.id in safe_ids:
                 continue
-            is_unjudged = self._verdicts.verdict(window.outage) is None
+            is_unjudged = self.verdicts.verdict(window.outage) is None
             if is_unjudged or self._lockouts.has_window(window.id):
                 self._journal.watch(subject, None)

@@ -142,6 +142,14 @@ class BackgroundVerdicts:
             for part in equipment.parts(booking)
         ]
 
+    def carry_on_from(self, earlier: "BackgroundVerdicts", booked: Sequence[Outage]) -> None:
+        """Take an earlier model's verdicts, untrusted, so that any preparation goes on."""
+        if booked is not self._booked:
+            self._take_calendar(booked)
+            self._booked = booked
+        for booking, case in self._cases.items():
+            case.verdict = case.verdict or earlier.verdict(booking)
+
     def keep_current(
         self, booked: Sequence[Outage], present: Situation, conditions: Conditions
     ) -> None:

@@ -142,7 +142,7 @@ class BackgroundDesigns:
         failures = self._edition.failures(self._in_use)
         if self._draft:
             failures += self._draft.failures([ALL_IN_SERVICE, *self._in_use])
-        return min(failures, default="" if self._is_cycling else self._refusal)
+        return min(failures, default=self.refusal)
 
     def design(self, configuration: Configuration) -> Design | None:
         """Return the design for a configuration, or None while it is being made."""
@@ -153,6 +153,21 @@ class BackgroundDesigns:
     def is_behind(self) -> bool:
         """Whether a design that this cycle has asked for is still being made."""
         return any(self._edition.get(each, self._now) is None for each in self._in_use)
+
+    @property
+    def refusal(self) -> str:
+        """Why there are no designs for the present conditions; empty if there are."""
+        return "" if self._is_cycling else self._refusal
+
+    def get_ready(self, situation: Situation, earlier: "BackgroundDesigns") -> bool:
+        """Order what a cycle uses of an earlier model's designs, and return whether all is made."""
+        self._filtered_mismatch = situation.disturbances[self._plant.mismatch_from :].copy()
+        acts = self._plant.equipment.acts
+        wanted = {each for each in earlier._in_use if all(map(acts, each.offline))}
+        self._in_use = wanted
+        self.keep_current(situation, self.normal, lambda _: None)
+        self._in_use = wanted
+        return not (self._draft or self.is_behind)
 
     def stock_up(self) -> None:
         """Design ahead for one more actuator's sudden failure, while nothing else is on order."""

@@ -70,6 +70,11 @@ class TargetSelector:
             self._window_plans = BackgroundWindowPlans(plant, planner, journal)
         self._steering = Steering(plant, self._window_plans, self._upper_plans)
 
+    def carry_on_from(self, earlier: "TargetSelector") -> None:
+        """Follow the window's plan of an earlier model, until this one's own has come."""
+        if self._window_plans and earlier._window_plans:
+            self._window_plans.carry_on_from(earlier._window_plans)
+
     def select(
         self, observation: Observation, last_regime: Regime | None
     ) -> tuple[Observation, Target]:

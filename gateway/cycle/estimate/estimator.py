@@ -14,7 +14,7 @@ import statistics
 from collections import deque
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -108,6 +108,27 @@ class Estimator:
         self._was_isolated: frozenset[str] = frozenset()
         self._was_under_way: list[Outage] = []
         self._seen_lab_results: set[int] | None = None
+        self._handed_on: dict[str, Any] | None = None
+        """This gateway's own checkpoint from before a reload, which is newer than the store's."""
+
+    def carry_on_from(
+        self, earlier: "Estimator", saved: dict[str, Any] | None, *, has_same_model: bool
+    ) -> None:
+        """Go on from the estimator of another version of the plant file, and its checkpoint."""
+        alarms = self._journal.alarms.values()
+        inherit_faults(self._plant, alarms, self.actuators, self._observer)
+        self._limits.inherit(alarms)
+        positions = earlier._plant.inputs.named(earlier.actuators.actual)
+        self.actuators.actual = self._plant.inputs.ordered(positions)
+        self._handed_on = saved
+        self._lags = earlier._lags
+        self._was_isolated = earlier._was_isolated
+        self._was_under_way = earlier._was_under_way
+        self._seen_lab_results = earlier._seen_lab_results
+        if has_same_model:
+            # A filter that starts again takes a reading with all its noise, and the valves jump.
+            self._observer = earlier._observer
+            self._last_write = earlier._last_write
 
     async def observe(self, reading: Reading, calendar: CalendarView) -> Observation:
         """Return what a reading shows, given what the calendar has out of service at its time."""
@@ -226,7 +247,7 @@ class Estimator:
 
     def _resume_from_checkpoint(self, now: float) -> None:
         """Offer the last gateway's estimate to the filter, which takes it only as its start."""
-        saved = self._store.checkpoint
+        saved = self._handed_on or self._store.checkpoint
         if not saved:
             return
         if state_and_mismatch := checkpoint.estimate_from(self._plant, saved, now):

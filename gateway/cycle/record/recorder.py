@@ -50,6 +50,14 @@ class Recorder:
         """The number of cycles whose decision was not the optimizer's."""
         self.wear = Wear(plant)
 
+    def adopt(self, plant: Plant) -> None:
+        """Record by another version of the plant file. The run and its totals go on."""
+        has_same_inputs = plant.inputs.names == self._plant.inputs.names
+        self._plant = plant
+        if not has_same_inputs:
+            self._positions = PositionLog(plant, self._store)
+            self.wear = Wear(plant)
+
     def begin_run(self) -> Memory:
         """Begin a run of cycles in charge, and return the controller's first memory.
 
@@ -141,6 +149,7 @@ def cycle_record(
         reason=reason,
         checkpoint=saved,
         briefing=briefing.as_json() if briefing else None,
+        version=plant.version,
     )
 
 

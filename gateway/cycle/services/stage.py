@@ -67,6 +67,14 @@ class Services:
         self._projected_for: object = None
         """The windows, the forecast and the limits under which the prospects were ordered."""
 
+    def carry_on_from(self, earlier: "Services") -> None:
+        """Go on counting from where the stage of an earlier version of the plant file left off."""
+        if self._plant.services.keys() == earlier._plant.services.keys():
+            self.meters = earlier.meters
+            self._last = earlier._last
+            self._written = earlier._written
+            self._under_way = [self._plant.services[each.name] for each in earlier._under_way]
+
     @property
     def prospects(self) -> Mapping[str, Prospect]:
         """What is expected for each service. It is empty until it has been worked out."""

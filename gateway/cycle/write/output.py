@@ -65,6 +65,11 @@ class Output:
         journal.watch("write", None)
         journal.watch("move", None)
 
+    def adopt(self, plant: Plant, link: PlantLink) -> None:
+        """Write by another version of the plant file. The loops that are ours stay ours."""
+        self._plant = plant
+        self._sequencer = Sequencer(plant, self._policy, link, self._gate)
+
     async def act(
         self,
         observation: Observation,

@@ -60,6 +60,11 @@ class Renewal(ABC, Generic[Plan]):
         """The time of the last order, which may still be pending."""
         return self._asked.time if self._asked else None
 
+    def carry_on_from(self, earlier: Self) -> None:
+        """Begin with another's plan. It serves until the first order, which is made at once."""
+        self._result.value = earlier.plan
+        self.planned_at = earlier.planned_at
+
     def _renew(
         self, situation: Situation, basis: object, order: Callable[[], Future[Plan | None]]
     ) -> None:

@@ -12,6 +12,7 @@ that earns more outside that region is left to its own controller as soon as the
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -59,6 +60,12 @@ class WindowPlans(Renewal[WindowPlan]):
         """Whether the last goal puts off the preparation until a pending plan has come."""
         self.until = 0.0
         """The time up to which the last plan that was ordered looks."""
+
+    def carry_on_from(self, earlier: Self) -> None:
+        """Begin with another's plan, and go on following it if that one did."""
+        super().carry_on_from(earlier)
+        self._is_following = earlier._is_following
+        self.until = earlier.until
 
     def looks_until(self, situation: Situation) -> float | None:
         """Return the time up to which a plan has to look, or None while no plan is needed."""

@@ -13,10 +13,6 @@ import numpy as np
 from gateway.connections.store.records import Authority, Cycle
 from gateway.model import Array, Limit, Limits, Past, Plant, vector
 
-_MODEL_DIGITS = 8
-"""The number of characters of a plant file's fingerprint that are recorded. They go into every
-cycle's record, and need only tell one version of the file from another."""
-
 
 @dataclass(frozen=True, eq=False)
 class Sighting:
@@ -44,7 +40,7 @@ class Sighting:
     is_controlling: bool = False
     """Whether the gateway is writing its moves to the plant, and not only shadowing it."""
     model: str = ""
-    """The start of the fingerprint of the gateway's plant file, where that is known."""
+    """The version of the gateway's plant file, where that is known."""
     regular_cycle: float | None = None
     """The time of one of the gateway's regular cycles, if it makes extra ones between them."""
 
@@ -56,7 +52,7 @@ class Sighting:
     @staticmethod
     def model_of(plant: Plant) -> str:
         """Return the `model` that a gateway with this plant records."""
-        return plant.fingerprint[:_MODEL_DIGITS]
+        return plant.version
 
     def saved(self, plant: Plant, recorded_mismatch: Array) -> dict[str, Any]:
         """Return what a cycle's checkpoint must hold beside its estimate, for `from_record`.

@@ -23,6 +23,7 @@ from gateway.control.mpc.task import Task
 from gateway.control.solver.problem import Trajectory
 from gateway.control.windows.plan import WindowPlan
 from gateway.cycle import checkpoint
+from gateway.cycle.change_over import carried_memory, has_same_layout
 from gateway.cycle.record.briefing import Briefing, Given, Seen
 from gateway.cycle.values import outages_among
 from gateway.maintenance.planner import Planner
@@ -49,6 +50,12 @@ class AsGiven:
         self._memory = Memory()
         self._upper_plans = _RemadePlans[UpperPlan]()
         self._window_plans = _RemadePlans[WindowPlan]()
+
+    def carry_on_from(self, earlier: "AsGiven") -> None:
+        """Go on from the same run under an earlier version of the plant file, as a reload does."""
+        self._memory = carried_memory(earlier._plant, self._plant, earlier._memory)
+        if has_same_layout(earlier._plant, self._plant):
+            self._window_plans = earlier._window_plans
 
     def again(self, cycle: Cycle, briefing: Briefing) -> Cycle:
         """Return a recorded cycle with the decision that the controller makes of it now."""

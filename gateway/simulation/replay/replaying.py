@@ -8,6 +8,7 @@ import numpy as np
 
 from gateway.connections.site.site import Site
 from gateway.connections.store.records import Authority, Cycle
+from gateway.connections.store.versions import Versions
 from gateway.cycle.record.briefing import Briefing, Seen, plant_mark
 from gateway.maintenance.planner import Planner
 from gateway.model import Array, Outage, Plant, vector
@@ -34,31 +35,72 @@ def replay(
     calendar: Sequence[Outage] = (),
     *,
     afresh: bool = False,
+    versions: Versions | None = None,
 ) -> Iterator[Pair]:
-    """`calendar` is for the cycles that have no briefing, and so do not hold their windows."""
-    planner, last = Planner(plant.file), dict[bool, Cycle]()
+    """`calendar` is for the cycles that have no briefing, and so do not hold their windows.
 
-    @functools.lru_cache(maxsize=_RUNS_AT_ONCE)
-    def runner(run: str, as_given: bool) -> AsGiven | Afresh:
-        # The upper layer remembers its regions, so no two runs may share a planner.
-        own = Planner(plant.file, planner.solvers)
-        return (
-            AsGiven(own)
-            if as_given
-            else Afresh(own, site.file.policy, site.dispensable, site.file.timezone)
-        )
-
+    With `versions`, a cycle that names its plant file is run on that one, and not on `plant`.
+    """
+    last = dict[bool, Cycle]()
+    runners = _Runners(site, plant, versions)
     for cycle in cycles:
         in_shadow = cycle.authority == Authority.SHADOW
+        planner = runners.planner(cycle.version)
+        model = planner.plant
         briefing = (
             Briefing.from_json(cycle.briefing)
             if cycle.briefing
-            else Briefing(str(in_shadow), _inferred(plant, cycle, last.get(in_shadow), calendar))
+            else Briefing(str(in_shadow), _inferred(model, cycle, last.get(in_shadow), calendar))
         )
-        as_given = not afresh and bool(briefing.given and briefing.given.plant == plant_mark(plant))
-        again, last[in_shadow] = runner(briefing.run, as_given).again(cycle, briefing), cycle
+        as_given = not afresh and bool(briefing.given and briefing.given.plant == plant_mark(model))
+        again = runners.runner(briefing.run, planner, as_given=as_given).again(cycle, briefing)
+        last[in_shadow] = cycle
         before, after = (vector([c.moves[n] for n in plant.inputs.names]) for c in (cycle, again))
         yield Pair(cycle, again, not as_given, np.abs(after - before) / plant.input_scale)
+
+
+class _Runners:
+    """What replays each run of a gateway, on the version of the plant file that it had by then."""
+
+    def __init__(self, site: Site, plant: Plant, versions: Versions | None) -> None:
+        self._site = site
+        self._usual = Planner(plant.file)
+        self._versions = versions
+        self.planner = functools.lru_cache(_RUNS_AT_ONCE)(self._planner_for)
+        self._latest: dict[tuple[str, bool], tuple[str, AsGiven | Afresh]] = {}
+        """For each recent run, its version and its runner. The one last used comes last."""
+
+    def runner(self, run: str, planner: Planner, *, as_given: bool) -> AsGiven | Afresh:
+        """Return the runner of a run. After a reload that is a new one, which carries on."""
+        version, runner = self._latest.pop((run, as_given), ("", None))
+        if runner is None or version != planner.plant.version:
+            earlier = runner
+            runner = self._new_runner(planner, as_given=as_given)
+            if isinstance(runner, AsGiven) and isinstance(earlier, AsGiven):
+                runner.carry_on_from(earlier)
+        self._latest[run, as_given] = planner.plant.version, runner
+        if len(self._latest) > _RUNS_AT_ONCE:
+            del self._latest[next(iter(self._latest))]
+        return runner
+
+    def _new_runner(self, planner: Planner, *, as_given: bool) -> AsGiven | Afresh:
+        site = self._site
+        # The upper layer remembers its regions, so no two runs may share a planner.
+        own = Planner(planner.plant.file, planner.solvers)
+        if as_given:
+            return AsGiven(own)
+        return Afresh(own, site.file.policy, site.dispensable, site.file.timezone)
+
+    def _planner_for(self, version: str | None) -> Planner:
+        """Return a version's planner, if that is stored and its moves can stand beside the rest."""
+        usual = self._usual.plant
+        if self._versions is None or version is None or version == usual.version:
+            return self._usual
+        stored = self._versions.find(version)
+        plant = stored.plant() if stored else None
+        if plant is None or set(plant.inputs.names) != set(usual.inputs.names):
+            return self._usual
+        return Planner(plant.file)
 
 
 def _inferred(plant: Plant, cycle: Cycle, last: Cycle | None, calendar: Sequence[Outage]) -> Seen:

@@ -15,6 +15,7 @@ from gateway.views.console.routes import (
     alarms,
     files,
     history,
+    model,
     operation,
     prognosis,
     session,
@@ -35,7 +36,7 @@ def create_app(backend: Backend) -> FastAPI:
     app.state.backend = backend
     app.add_middleware(SecurityMiddleware, settings=backend.settings)
     app.include_router(session.router)
-    for subject in (operation, alarms, prognosis, windows, files, history):
+    for subject in (operation, alarms, prognosis, windows, files, history, model):
         app.include_router(subject.router, dependencies=[Depends(viewer)])
     # Windows's registry often has this wrong, and a browser then refuses the scripts.
     mimetypes.add_type("text/javascript", ".js")

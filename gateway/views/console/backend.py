@@ -1,9 +1,9 @@
 """What the routes work with, and how each gets it."""
 
 import contextlib
+import functools
 import threading
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request
@@ -26,14 +26,18 @@ class Backend:
     def __init__(
         self, site: Site, settings: Settings, mailbox: Mailbox, database: Database
     ) -> None:
-        self.site, self.plant, self.settings = site, site.plant, settings
+        self.settings = settings
         self.mailbox, self.database, self.logins = mailbox, database, Logins(settings)
-        self.calendar, self.history = (
-            Calendar(database, site.plant),
-            History(database, site.plant.name),
-        )
-        self.listing = Listing(site, database)
+        self.history = History(database, site.plant.name)
         self._planning = threading.Lock()
+        self.adopt(site)
+
+    def adopt(self, site: Site) -> None:
+        """Show and judge by a version of the plant file. Those who are logged in stay so."""
+        self.site, self.plant = site, site.plant
+        self.calendar = Calendar(self.database, site.plant)
+        self.listing = Listing(site, self.database)
+        self._planner = functools.cache(functools.partial(Planner, site.plant.file))
 
     def overview(self) -> Overview:
         return overview(self.plant, self.mailbox.snapshot)
@@ -42,15 +46,11 @@ class Backend:
     def bookings(self, caller: Caller) -> Iterator[Bookings]:
         """Lend the bookings to one caller at a time, so each is judged with the one before."""
         with self._planning:
-            yield Bookings(self.site, self.database, caller.name, self._planner)
+            yield Bookings(self.site, self.database, caller.name, self._planner())
 
     def quick_bookings(self, caller: Caller) -> Bookings:
         """Return the bookings for work that needs no verdict, and should not wait for one."""
         return Bookings(self.site, self.database, caller.name)
-
-    @cached_property
-    def _planner(self) -> Planner:
-        return Planner(self.plant.file)
 
 
 def _backend(request: Request) -> Backend:

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from gateway.base.errors import GatewayError
@@ -27,6 +28,7 @@ class Host:
     def __init__(self, site: Site) -> None:
         self._site, self._mailbox = site, Mailbox()
         self._loop, self._tasks = asyncio.new_event_loop(), list[asyncio.Task[None]]()
+        self._followers: list[Callable[[Site], None]] = []
         logging.getLogger("asyncua").setLevel(logging.CRITICAL)
         threading.Thread(target=self._loop.run_forever, daemon=True).start()
 
@@ -37,9 +39,16 @@ class Host:
         except GatewayError as error:
             return replace(wanted, trouble=str(error))
 
-    def exchange(self, snapshot: Snapshot, answers: dict[int, str]) -> list[Order]:
+    def exchange(
+        self, snapshot: Snapshot, answers: dict[int, str], reloaded: Site | None = None
+    ) -> list[Order]:
+        """A site that was `reloaded` comes with the first snapshot that is in its terms."""
         if not self._tasks or any(task.done() for task in self._tasks):
             raise GatewayError("its servers are not running")
+        if reloaded:
+            self._site = reloaded
+            for follower in self._followers:
+                follower(reloaded)
         return self._mailbox.exchange(snapshot, answers)
 
     async def _start(self, wanted: Addresses) -> Addresses:
@@ -55,8 +64,10 @@ class Host:
         listener = settings.bind()
         settings = replace(settings, port=listener.getsockname()[1])
         certificate, key = settings.tls or (None, None)
+        backend = Backend(self._site, settings, self._mailbox, Database(self._site))
+        self._followers.append(backend.adopt)
         config = uvicorn.Config(
-            create_app(Backend(self._site, settings, self._mailbox, Database(self._site))),
+            create_app(backend),
             log_config=None,
             access_log=False,
             server_header=False,
@@ -72,6 +83,7 @@ class Host:
         from gateway.views.console.status_server import StatusServer
 
         server = StatusServer(self._site)
+        self._followers.append(server.adopt)
 
         async def keep_current() -> None:
             while True:

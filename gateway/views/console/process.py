@@ -30,6 +30,7 @@ class ConsoleProcess:
 
     def __init__(self, site: Site, settings: Settings | None) -> None:
         check_status_server(site)
+        self._reloaded: Site | None = None
         status = site.file.status_server
         self._addresses = Addresses(settings, status.endpoint if status else None)
         self._worker = ProcessWorker(functools.partial(Host, site), low_priority=True)
@@ -39,6 +40,10 @@ class ConsoleProcess:
 
     def __exit__(self, *_: object) -> None:
         self._worker.__exit__()
+
+    def adopt(self, site: Site) -> None:
+        """Have the console show and judge by another version of the plant file."""
+        self._reloaded = site
 
     async def start(self) -> None:
         """Raises `GatewayError` if a server cannot listen."""
@@ -65,8 +70,11 @@ class ConsoleProcess:
 
     async def _feed(self, gateway: Gateway, obey: Callable[[Order], None]) -> None:
         answers: dict[int, str] = {}
+        sent = None
         while True:
-            call = self._worker.submit(Host.exchange, gateway.snapshot(), answers)
+            site = None if self._reloaded is sent else self._reloaded
+            sent = self._reloaded
+            call = self._worker.submit(Host.exchange, gateway.snapshot(), answers, site)
             answers = {each.number: _answer(obey, each) for each in await self._patiently(call)}
             gateway.journal.watch("console", "")
             await asyncio.sleep(0 if answers else _EXCHANGE_SECONDS)

@@ -4,7 +4,7 @@ import math
 from datetime import UTC, datetime
 from typing import Any
 
-from asyncua import Server, ua
+from asyncua import Node, Server, ua
 
 from gateway.connections.opcua.access import Access
 from gateway.connections.opcua.pki import Pki
@@ -29,6 +29,13 @@ class StatusServer:
         self._site, self._server = site, Server()
         self._nodes = Nodes(self._server)
         self._shown: dict[str, tuple[Any, int]] = {}
+        self._folders: dict[str, Node] = {}
+        self._equipment = dict.fromkeys(site.plant.equipment.takes)
+        """All that has ever had nodes. What a reload removes must go on saying "not safe"."""
+
+    def adopt(self, site: Site) -> None:
+        """Show the equipment of another version of the plant file too."""
+        self._equipment = self._equipment | dict.fromkeys(site.plant.equipment.takes)
 
     async def start(self, endpoint: str) -> str:
         """Returns the endpoint with the port that it got."""
@@ -39,12 +46,7 @@ class StatusServer:
         pki = Pki(self._site.resolve(table.pki)) if table and table.pki else None
         await Access(pki, application="status").apply(server)
         await nodes.register(NAMESPACE)
-        folders = {name: await nodes.folder(None, name) for name in ("Gateway", "Actuators")}
-        for name, value in self._values(Overview()).items():
-            owner = name.partition(".")[0]
-            if owner not in folders:
-                folders[owner] = await nodes.folder(folders["Actuators"], owner)
-            await nodes.variable(folders[owner], name, value, _TYPES[type(value)])
+        self._folders = {name: await nodes.folder(None, name) for name in ("Gateway", "Actuators")}
         await self.show(Overview())
         return await listen(server, "Choose another status_server.endpoint.")
 
@@ -53,9 +55,18 @@ class StatusServer:
         for name, value in self._values(overview).items():
             certain = not overview.stale or name.endswith((".Health", ".Stale", ".SafeToIsolate"))
             status = ua.StatusCodes.Good if certain else ua.StatusCodes.UncertainLastUsableValue
+            if name not in self._shown:
+                await self._declare(name, value)
             if self._shown.get(name) != (value, status):
                 self._shown[name] = value, status
                 await self._nodes.publish({name: value}, status)
+
+    async def _declare(self, name: str, value: Any) -> None:
+        folders = self._folders
+        owner = name.partition(".")[0]
+        if owner not in folders:
+            folders[owner] = await self._nodes.folder(folders["Actuators"], owner)
+        await self._nodes.variable(folders[owner], name, value, _TYPES[type(value)])
 
     def _values(self, seen: Overview) -> dict[str, Any]:
         unshelved = [each for each in (*seen.alarms, *seen.quiet_alarms) if not each.shelved_until]
@@ -75,11 +86,11 @@ class StatusServer:
             "Gateway.UnacknowledgedCount": sum(not each.acknowledged for each in unshelved),
             "Gateway.ShelvedCount": len(seen.alarms) + len(seen.quiet_alarms) - len(unshelved),
         }
-        equipment = self._site.plant.equipment
-        for name in (*self._site.plant.inputs.names, *equipment.takes):
+        equipment = self._equipment
+        for name in (*self._site.plant.inputs.names, *equipment):
             window = seen.maintenance(name)
             is_out = name in seen.out_of_service or bool(
-                name in equipment.takes and window and window.isolated
+                name in equipment and window and window.isolated
             )
             values |= {
                 f"{name}.InService": not is_out,

@@ -41,6 +41,11 @@ class StoredRegister(IsolationRegister):
         for isolation in self._folder.isolations():
             self.put(isolation)
 
+    def adopt_site(self, site: Site, database: Database) -> None:
+        """Know equipment and sensors by another version of the plant file, with the same inputs."""
+        self._table = Isolations(site, database)
+        self._clearances = Clearances(database, site.plant)
+
     @property
     def trouble(self) -> str:
         damaged = [str(path) for path in self._folder.damaged if path.exists()]
