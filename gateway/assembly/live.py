@@ -7,9 +7,9 @@ import logging
 from collections.abc import AsyncIterator, Callable
 
 from gateway.assembly.orders import Orders
-from gateway.assembly.tasks import Tasks, host_of
 from gateway.assembly.plant_file_watch import PlantFileWatch
 from gateway.assembly.reloader import Reloader
+from gateway.assembly.tasks import Tasks, host_of
 from gateway.assembly.workers import Workers
 from gateway.connections.notify.destinations import destinations
 from gateway.connections.notify.notifier import Notifier
