@@ -95,7 +95,8 @@ def test_a_reload_under_an_isolation_is_obeyed_and_stops_nothing(start, dcs, lem
 
     assert statuses(site) == ["ready"]
     assert not [each for each in events(site, "window") if "at_risk" in each]
-    assert dcs.written("pump") and not dcs.written("pump", since=isolated)
+    assert dcs.written("pump", until=isolated)
+    assert not dcs.written("pump", since=isolated)
     gateway.stop()
     assert gateway.output.count("In control") == 1
     assert not dcs.violations

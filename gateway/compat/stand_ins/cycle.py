@@ -80,7 +80,7 @@ def update_statuses(
     findings = Findings(
         self._plant,
         self._tracker,
-        self._verdicts,
+        self.verdicts,
         reading,
         situation,
         situation.state,

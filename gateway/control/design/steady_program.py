@@ -130,8 +130,8 @@ class SteadyStateProgram:
         lower, upper = self._limits(configuration, self._plant.under(disturbances))
         no_margins = np.zeros(len(start))
         bounds = self._bounds(lower, upper, no_margins, np.inf)
-        parameters = {"margins": no_margins, "near": start, "disturbances": disturbances}
-        parameters |= self._region_parameters(None)
+        parameters = self._region_parameters(None)
+        parameters |= {"margins": no_margins, "near": start, "disturbances": disturbances}
         has_kinks = self._plant.equations.has_kinks
         program, lifting = self._program(False, is_lifted=has_kinks, is_parametric=True)
         if lifting is None:

@@ -15,7 +15,7 @@ import functools
 import casadi as ca
 import numpy as np
 
-from gateway.model import Array, Plant
+from gateway.model import Array, Mask, Plant
 
 _KEPT_PLANTS = 4
 """For how many plants the gates are remembered. Each set of narrowed limits counts as a plant."""
@@ -61,7 +61,7 @@ class Gates:
             changed[:, index] = inputs[:, index] + of_load
         return changed
 
-    def _acting(self, without: int | None = None) -> Array:
+    def _acting(self, without: int | None = None) -> Mask:
         """Mark the inputs that act at once on a rate or the profit, with any one machine off."""
         plant = self._plant
         x, u, d, taps = plant.equations.delayed.sx_in()
