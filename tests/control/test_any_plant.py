@@ -1,0 +1,86 @@
+"""Kinds of plant that a new user writes, each of which once lost money or was refused."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks import corpus
+from gateway.control.cache.library import Library
+from gateway.control.design.stock_value import final_costate
+from gateway.control.mpc.decision import Mode
+from gateway.model import Situation
+from gateway.simulation.simulate import simulate
+from tests.support.plants import make
+from tests.support.runs import assert_clean, true_values
+
+HOUR = 3600
+
+
+def run_case(name, duration, *, with_window=False):
+    plant, booked = corpus.case_named(name).load()
+    outages = booked.outages if with_window else ()
+    return simulate(plant, replace(booked, duration=duration, outages=outages))
+
+
+def test_a_store_is_worth_the_mean_price_and_not_the_present_one():
+    """A unit in the tank saves buying one, at 1 for 18 hours of the day and at 5 for six."""
+    plant = make(
+        {
+            "name": "tariff",
+            "time_unit": "h",
+            "states": {"level": {"rate": "pump - 1", "initial": 5, "min": 0, "max": 10}},
+            "inputs": {"pump": {"min": 0, "max": 3, "initial": 1}},
+            "disturbances": {"price": {"initial": 1, "daily": {"00:00": 1, "18:00": 5}}},
+            "economics": {"profit": "-price * pump"},
+            "control": {"period": HOUR, "horizon": 6},
+        }
+    )
+    normal = Library(plant).normal
+    steady = Situation(0.0, plant.states.initial, plant.nominal, plant.inputs.initial)
+    foreseen = replace(steady, forecast=plant.forecast({}))
+    worths = [final_costate(plant, each, normal, 24 * HOUR) / HOUR for each in (steady, foreseen)]
+    assert np.concatenate(worths) == pytest.approx([1, 2], rel=0.01)
+
+
+def test_a_machine_starts_at_the_load_that_fits_and_not_at_its_last():
+    """Coal is cheaper than gas, so it takes the whole load of 480, 820 and 700 less a back-off."""
+    run = run_case("commitment", 14 * HOUR)
+    assert true_values(run, "coal_on", 5 * HOUR).all()
+    assert true_values(run, "gas", 5 * HOUR).max() < 10
+
+
+@pytest.mark.long
+def test_a_shortfall_is_seen_from_the_moment_that_the_demand_steps():
+    """The demand falls by 0.9 in the first half hour. Until then the output must cover 400."""
+    run = run_case("load_following", 2 * HOUR)
+    assert true_values(run, "generation", 0, 1800)[-1] == pytest.approx(400, abs=0.1)
+
+
+def test_a_forecast_is_not_answered_with_the_plan_for_steady_conditions():
+    """The tank has five hours of the same price before its first draw, and leaks heat meanwhile."""
+    run = run_case("hot_water", HOUR)
+    assert true_values(run, "heater").max() < 0.01
+    assert true_values(run, "tank").max() <= 48
+
+
+@pytest.mark.long
+def test_a_culture_may_use_up_its_substrate_while_its_feed_is_out():
+    run = run_case("chemostat", 23 * HOUR, with_window=True)
+    assert_clean(run)
+    assert true_values(run, "substrate").min() < 1e-3
+    assert run.verdicts[0].safe
+
+
+@pytest.mark.long
+def test_a_slow_plant_keeps_up_its_production_while_its_window_is_hours_away():
+    """The kiln earns most at about 33. Its window begins at 6 h, and it starts at 25."""
+    run = run_case("lime_kiln", 3 * HOUR, with_window=True)
+    assert true_values(run, "mud", HOUR).min() > 32
+
+
+@pytest.mark.long
+def test_a_plant_under_a_tariff_leaves_its_plan_when_its_window_is_over():
+    run = run_case("house", 8 * HOUR, with_window=True)
+    assert_clean(run)
+    assert [cycle.mode for cycle in run.cycles[-3:]] == [Mode.ECONOMIC] * 3
