@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _PROBES = 64
 """The points at which each limit is tested. With too few, a real limit could pass for natural."""
-_REACH = 3.0
+_REACH = 100.0
 """How many times its own size each variable is probed to, on each side of zero that it can be."""
 _STILL = 1e-9
 """The outward motion in a period, as a share of the state's scale, that counts as rounding."""
@@ -136,10 +136,10 @@ def _signs(plant: "Plant", rows: Array) -> tuple[tuple[bool, ...], tuple[bool, .
 
 
 def _probes(sizes: Array, may_be_negative: Mask, may_be_positive: Mask, seed: int) -> Array:
-    """Return values, as (variable, probe), from next to nothing up to several times each size."""
+    """Return values, as (variable, probe), from next to nothing up to many times each size."""
     random = np.random.default_rng(seed)  # A fixed seed makes the answer repeatable.
     shape = len(sizes), _PROBES
-    magnitudes = sizes[:, None] * random.choice([1e-3, 0.3, 1.0, _REACH], shape)
+    magnitudes = sizes[:, None] * random.choice([1e-3, 0.3, 1.0, 3.0, _REACH], shape)
     is_negative = np.where(
         (may_be_negative & may_be_positive)[:, None],
         random.integers(2, size=shape),
