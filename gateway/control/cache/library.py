@@ -108,12 +108,14 @@ class Library:
         offline: Collection[str],
         already: Configuration = ALL_IN_SERVICE,
         expected: Array | None = None,
+        planned: Array | None = None,
     ) -> Configuration:
         """Return the configuration with some actuators or equipment out, beside those `already`.
 
         Each actuator rests at its `offline` value. An actuator that has none holds its position,
         and is left where that is best. That is under the measured disturbances that are `expected`
         during the work, if they are given and the plant could also stay there under the present.
+        The inputs that would be `planned` for that time are preferred to those of a steady state.
         """
         equipment = self.plant.equipment
         members = [each for name in offline for each in equipment.acting(name)]
@@ -123,7 +125,7 @@ class Library:
         if not holding:
             return fixed
         if expected is not None:
-            foreseen = fixed.adding(self._rests_under(expected, fixed, holding))
+            foreseen = fixed.adding(self._rests_under(expected, planned, fixed, holding))
             if self.design(foreseen).regime:
                 return foreseen
         key = (fixed, tuple(holding))
@@ -134,7 +136,7 @@ class Library:
         return fixed.adding(self._rests[key])
 
     def _rests_under(
-        self, measured: Array, fixed: Configuration, holding: Collection[str]
+        self, measured: Array, planned: Array | None, fixed: Configuration, holding: Collection[str]
     ) -> dict[str, float]:
         """Return the best rests under other values of the measured disturbances."""
         disturbances = self._disturbances_in(fixed).copy()
@@ -144,6 +146,8 @@ class Library:
         lower, upper = (each.tolist() for each in working_limits(plant))
         backed_off = plant.narrowed(tuple(map(Limit, plant.visible.names, lower, upper)))
         usual = Designer(backed_off, disturbances, self.solvers).optimum(fixed)
+        if usual and planned is not None:
+            usual = replace(usual, inputs=planned)
         return Designer(plant, disturbances, self.solvers).choose_rests(fixed, holding, usual)
 
     def cases(self, configurations: Sequence[Configuration]) -> list[Case]:

@@ -36,7 +36,7 @@ from gateway.control.windows.instability import steadying_inputs
 from gateway.control.windows.limits import crossable_within
 from gateway.control.windows.overrun import first_on_time, following, is_as_safe, runs_out
 from gateway.control.windows.plan import WindowPlan
-from gateway.model import Array, Limit, Named, Outage, Plant, Situation, middles
+from gateway.model import Array, Limit, Named, Outage, Plant, Situation, middles, vector
 
 _MOST_WINDOWS = 3
 """The most windows in one plan. Each takes stages, so later ones are left to a later plan."""
@@ -143,6 +143,18 @@ class WindowPlanner:
         if not self._plant.has_extra_cycles:
             edges = edges.round()
         return self._on_stages(replace(situation, outages=()), edges, {})
+
+    def usual_inputs(self, situation: Situation, outage: Outage) -> Array | None:
+        """Return the mean inputs over a window's time in the best plan without it, if found."""
+        plant = self._plant
+        span = outage.end - situation.time + outlook_span(plant, [outage])
+        in_service = replace(situation, outages=())
+        plan = self._on_stages(in_service, plan_edges(plant, in_service, [outage], span), {})
+        if plan is None:
+            return None
+        ends = plan.reference.ends.clip(outage.start, outage.end)
+        seconds = np.diff(ends, prepend=outage.start)
+        return vector(np.average(plan.reference.inputs, axis=0, weights=seconds))
 
     def _punctual(
         self, situation: Situation, careful: WindowPlan, until: float, cases: _Cases

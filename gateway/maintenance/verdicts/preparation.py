@@ -17,16 +17,19 @@ import numpy as np
 
 from gateway.control.cache.library import Library
 from gateway.control.design.design import Regime
+from gateway.control.design.roaming import may_leave_its_region
 from gateway.control.design.transition import TransitionPlanner
 from gateway.control.lookahead import lookahead_for
 from gateway.control.mpc.goal import hand_over_margin, lead_time
 from gateway.control.windows.plan import reserve_for
+from gateway.control.windows.planner import outlook_span
 from gateway.maintenance.verdicts.forecast_ends import is_changing, will_change
 from gateway.maintenance.verdicts.rides import RideFinder
 from gateway.maintenance.verdicts.what_if import (
     acting_parts,
     calendar_order,
     failures,
+    settled_at,
     together,
 )
 from gateway.model import Array, Configuration, Outage, Situation
@@ -196,7 +199,17 @@ class Preparer:
         fixed = self._with_failures([each for each in earlier if each.overlaps(outage)], present)
         free = {each.actuator for each in remaining if each.overlaps(outage)}
         expected = self._expected_during(outage, present)
-        return dict(self._library.configuration(sorted(free), fixed, expected).rests)[name]
+        planned = None if expected is None else self._planned_during(outage, present)
+        configuration = self._library.configuration(sorted(free), fixed, expected, planned)
+        return dict(configuration.rests)[name]
+
+    def _planned_during(self, outage: Outage, present: Situation) -> Array | None:
+        """Return where the inputs would be at an outage's time. A store keeps them from steady."""
+        if not (self._lookahead.needs_window_plans and may_leave_its_region(self._plant)):
+            return None
+        begin = outage.start - outlook_span(self._plant, [outage])
+        start = present if begin <= present.time else settled_at(self._library, present, begin)
+        return self._library.window_planner.usual_inputs(start, outage)
 
     def _expected_during(self, outage: Outage, present: Situation) -> Array | None:
         """Return the mean measured disturbances in an outage, if any changes before its end."""
