@@ -252,14 +252,14 @@ def test_an_actuator_that_the_plant_can_do_without_gets_no_last_burst(formulatio
     plant = plant_for(formulation, VESSEL, changes)
     library = Library(plant)
     regime = library.design(library.configuration(["pump"])).regime
-    window = (Outage("pump", 8, 20, rest=0, lead=8),)
+    window = (Outage("pump", 6, 20, rest=0, lead=6),)
     loop = Loop(plant)
     now = replace(loop.at([5], [1, 4]), outages=window)
     assert loop.step(replace(now, outages=())).inputs[0] > 2
 
     goal = Goal(library.normal.configuration, (regime,), window)
     memory = Memory()
-    for _ in range(8):
+    for _ in range(6):
         decision = loop.controller.step(now, goal, memory)
         assert decision.source is Source.OPTIMIZER
         assert decision.inputs[0] <= now.positions[0] + 1e-4
