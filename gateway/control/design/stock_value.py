@@ -4,7 +4,8 @@ A plan's terminal cost is the *costate* of the best steady state: the profit tha
 each state will bring. A design works that out for the present prices and loads. Under a tariff it
 would value a full tank at the peak price all through the peak, and a car's battery at nothing while
 the car is away. What is left at the end will be used over the days that follow, so it is priced
-here at the best steady state for the forecast's mean.
+here at the best steady state for the forecast's mean. That is taken over the later half of the
+plan, in which a change that comes only once is mostly over.
 """
 
 import functools
@@ -29,11 +30,11 @@ def final_costate(plant: Plant, situation: Situation, regime: Regime, span: floa
     has_terminal_cost = plant.file.control.terminal_cost and not plant.file.tracking
     if not has_terminal_cost or situation.foreseen(span) is None:
         return regime.best.costate
-    means = situation.outlook(vector([span]))
+    means = situation.outlook(vector([span / 2, span / 2]))
     assert means is not None
     # A window that is in view is over by the end. A failure is not.
     configuration = regime.configuration if situation.failed else ALL_IN_SERVICE
-    mean = plant.equipment.switched(means[0], configuration.offline)
+    mean = plant.equipment.switched(means[-1], configuration.offline)
     costate = _costate_at(plant, configuration, mean.tobytes())
     return regime.best.costate if costate is None else costate
 

@@ -27,7 +27,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from gateway.control.schedule.gates import gates_of
-from gateway.control.schedule.grid import Grid
+from gateway.control.schedule.grid import NEVER, Grid
 from gateway.model import Array, Integrator, Plant, Situation
 from gateway.model.linear import LinearMotion, Steps
 
@@ -84,6 +84,8 @@ class Predictor:
         expected = plant.equipment.outlook(situation, grid.lengths, returning=True)
         if expected is None:
             expected = situation.disturbances
+        elif situation.forecast and _gets_everything_back(situation, grid):
+            expected = _with_mean_while_settling(grid, expected)
         self.outlook = np.broadcast_to(expected, (len(grid.checks), len(situation.disturbances)))
         """The disturbances in each interval."""
         self._first_tap = len(plant.inputs) + len(plant.nominal)
@@ -237,6 +239,24 @@ class Predictor:
             return plant.equations.delayed(states.T, *plant.timing.split_drives(changed.T)).full()
 
         return np.nan_to_num((rates_with(above) - rates_with(below)) / (above - below)).T
+
+
+def _gets_everything_back(situation: Situation, grid: Grid) -> bool:
+    """Return whether all is in service by the last stage. If not, it must show when stock ends."""
+    return not situation.failed and all(each.back < NEVER for each in grid.outages)
+
+
+def _with_mean_while_settling(grid: Grid, outlook: Array) -> Array:
+    """Return the disturbances of each interval, with their mean all through the last stage.
+
+    Its one move stands for all the moves of hours or days. It could not follow a load up and down,
+    and the earlier stages would give up real limits to lessen those breaches on paper.
+    """
+    is_last = grid.stage_of == len(grid.stages) - 1
+    if not np.ptp(outlook[is_last], axis=0).any():
+        return outlook
+    mean = np.average(outlook[is_last], axis=0, weights=grid.lengths[is_last])
+    return np.where(is_last[:, None], mean, outlook)
 
 
 def _transitions(state_matrices: Array, lengths: Array) -> Array:

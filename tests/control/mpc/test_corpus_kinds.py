@@ -39,7 +39,7 @@ def test_a_store_is_worth_the_mean_price_and_not_the_present_one():
     normal = Library(plant).normal
     steady = Situation(0.0, plant.states.initial, plant.nominal, plant.inputs.initial)
     foreseen = replace(steady, forecast=plant.forecast({}))
-    worths = [final_costate(plant, each, normal, 24 * HOUR) / HOUR for each in (steady, foreseen)]
+    worths = [final_costate(plant, each, normal, 48 * HOUR) / HOUR for each in (steady, foreseen)]
     assert np.concatenate(worths) == pytest.approx([1, 2], rel=0.01)
 
 
