@@ -7,7 +7,10 @@ USUAL = (
     *("solvers", "scaling", "release", "verdicts", "cycle", "windows", "rides", "lag"),
     *("responses", "identification", "prognosis"),
 )
-LONG = "history", "soak", "uncertain", "inside", "generated", "safety", "tennessee", "corpus"
+LONG = (
+    *("history", "soak", "uncertain", "inside", "generated", "safety", "tennessee", "corpus"),
+    "services",
+)
 NAMES = USUAL + LONG
 
 if __name__ == "__main__":

@@ -43,6 +43,8 @@ class Shifts:
 
         A job that is longer than any spell has to start as one does, and then runs on.
         """
+        if not self.pattern.varies:
+            return True
         spells = self.spells(start, start + WEEK)
         if end - start > max(until - begin for begin, until in spells):
             return any(begin == start for begin, _ in spells)

@@ -66,9 +66,10 @@ ORIGIN = 1_900_000_000.0
 _VERDICTS = {}
 
 
-def heaters(plant="heaters", steam="steam", period=1.0, electric=ELECTRIC):
+def heaters(plant="heaters", steam="steam", period=1.0, electric=ELECTRIC, more=""):
     scaled = {"lag": 2 * period, "margin": 4 * period, "rate": 0.5 / period}
-    return HEATERS.format(plant=plant, steam=steam, period=period, electric=electric, **scaled)
+    text = HEATERS.format(plant=plant, steam=steam, period=period, electric=electric, **scaled)
+    return text + more
 
 
 class Field:
@@ -151,8 +152,9 @@ def _remembering(judge):
 
 
 @functools.cache
-def _brains(steam, electric):
-    planner = Planner(plant_from(tomllib.loads(heaters(steam=steam, electric=electric))).file)
+def _brains(steam, electric, more=""):
+    text = heaters(steam=steam, electric=electric, more=more)
+    planner = Planner(plant_from(tomllib.loads(text)).file)
     host = ControllerHost(planner.plant.file, planner.solvers)
     planner.library(Conditions.nominal(planner.plant))
     return InlineWorker(planner), planner, InlineWorker(host), planner.first_design()
@@ -177,7 +179,7 @@ class Station:
         rig.starting = self._jobs = []
         spool = self._stack.enter_context(open_spool(site))
         self._store = BackgroundStore(site, database, spool, lease).__enter__()
-        worker, _, host, design = _brains(rig.steam, rig.electric)
+        worker, _, host, design = _brains(rig.steam, rig.electric, rig.more)
         parts = Parts(
             link,
             self._store,
@@ -234,6 +236,8 @@ class Station:
 
 class Rig:
     electric, tags = ELECTRIC, TAGS
+    more = ""
+    """Further tables of the plant file."""
 
     def __init__(self, folder, database=None, hand_back=None, readbacks=True, policy=""):
         self.folder, self.field, self.readbacks = Path(folder).resolve(), Field(), readbacks
@@ -303,9 +307,8 @@ class Rig:
 
     def write_site(self, folder):
         folder.mkdir(exist_ok=True)
-        return _site(
-            folder, self.plant, self.steam, self.url, self._policy, self.electric, self.tags
-        )
+        settings = self.url, self._policy, self.electric, self.tags, self.more
+        return _site(folder, self.plant, self.steam, *settings)
 
     @property
     def site(self):
@@ -314,7 +317,8 @@ class Rig:
     @contextlib.contextmanager
     def bookings(self, who="the planner"):
         with Database(site := self.site) as database:
-            bookings = Bookings(site, database, who, _brains(self.steam, self.electric)[1])
+            planner = _brains(self.steam, self.electric, self.more)[1]
+            bookings = Bookings(site, database, who, planner)
             bookings._knowledge.clock_offset = 0.0
             yield bookings
 
@@ -337,8 +341,8 @@ def _empty_database():
 
 
 @functools.lru_cache(maxsize=8)
-def _site(folder, plant, steam, url, policy, electric=ELECTRIC, tags=TAGS):
-    (folder / "plant.toml").write_text(heaters(plant, steam, electric=electric))
+def _site(folder, plant, steam, url, policy, electric=ELECTRIC, tags=TAGS, more=""):
+    (folder / "plant.toml").write_text(heaters(plant, steam, electric=electric, more=more))
     (folder / "site.toml").write_text(
         f'plant = "plant.toml"\ndatabase = "{url}"\n'
         f"[policy]\nlease = 3\nresume_cycles = 1\n{policy}\n"

@@ -225,7 +225,8 @@ class Search:
     def _is_progress(self, trial: _Trial, around: Prediction) -> bool:
         """Return whether the trial's schedule should replace the one that it was made around."""
         # Keeping the limits says nothing of the cost if the change went across a kink.
-        is_trusted = trial.is_borne_out and not self._kinks.count
+        # Nor does it where wear has a price, since the program lacks the curvature of its rate.
+        is_trusted = trial.is_borne_out and not (self._kinks.count or self._situation.wear_prices)
         return is_trusted or trial.merit < self._merit(around)
 
     def _second_order_correction(self, trial: _Trial, radius: float) -> _Trial:

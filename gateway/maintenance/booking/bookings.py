@@ -198,6 +198,8 @@ class Bookings:
         overlaps = list(cautions.of_overlaps({"this window": outage}, others))
         if outage.end > self.now:
             overlaps += self.staffing.cautions(outage, replacing)
+        if replacing is None:
+            overlaps += cautions.of_services(self._plant, outage)
         if self._is_isolated(replacing):
             # Its actuator is out already, and stays out whatever the new times are.
             return overlaps

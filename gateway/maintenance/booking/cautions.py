@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import tzinfo
 
 from gateway.base.instants import format_instant, from_seconds
-from gateway.model import Outage
+from gateway.model import Outage, Plant
 
 _JUST_NOW = 60.0
 """The seconds by which a start may have passed with no warning. Times are typed to the minute, so
@@ -33,6 +33,14 @@ class Cautions:
                 "taken out at once, wherever it stands."
             ]
         return []
+
+    def of_services(self, plant: Plant, outage: Outage) -> list[str]:
+        """Warn of a window that is long enough for a service of its actuator, and is not one."""
+        return [
+            f"This window will not count as {service.name}. For that, book '{service.title}'."
+            for service in plant.services.values()
+            if service.on == outage.actuator and outage.end - outage.start >= service.duration
+        ]
 
     def of_overlaps(self, new: Mapping[str, Outage], old: Mapping[str, Outage]) -> Iterator[str]:
         """Warn of each new window that shares its actuator and some time with another window.
