@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from gateway.api import Outage, Scenario, design, load_plant, simulate
 from gateway.model import Ellipsoid
 from gateway.simulation.strategy import Strategy
-from gateway.views.plots.trends import trend_figure
+from gateway.views.plots.trends import WINDOW_STYLE, trend_figure
 
 COOLER_WINDOW = Outage("cooler", 300, 600)
 BLUE, ORANGE, GREY = "#1f5fa8", "#c2410c", "#6b7280"
@@ -69,6 +69,35 @@ def regions() -> Figure:
     return figure
 
 
+def exchanger() -> Figure:
+    """Return the exchanger's fouling, its cleanings, and what it earns with and without them."""
+    plant = load_plant("exchanger")
+    figure = Figure(figsize=(9, 5.5), dpi=110, layout="constrained")
+    fouling, earnings = figure.subplots(2, sharex=True)
+    for label, colour, services in (
+        ("cleaned when it earns most", BLUE, True),
+        ("never cleaned", ORANGE, False),
+    ):
+        run = simulate(plant, Scenario(500 * 3600, services=services))
+        lengths = np.array([period.seconds for period in run.periods]) / 3600
+        profits = np.array([period.motion.mean_profit for period in run.periods])
+        hours = lengths.cumsum()
+        fouling.plot(hours, [each.motion.end[0] for each in run.periods], color=colour, label=label)
+        earnings.plot(hours, (profits * lengths).cumsum() / 1000, color=colour)
+        for window in run.scenario.outages:
+            for axes in (fouling, earnings):
+                axes.axvspan(window.start / 3600, window.end / 3600, **WINDOW_STYLE)
+    fouling.axvspan(0, 0, label="cleaning", **WINDOW_STYLE)
+    fouling.set_title("fouling", loc="left")
+    earnings.set_title("earned so far, after the cleanings' cost, in thousands", loc="left")
+    earnings.set(xlabel="time, h", xlim=(0, 500))
+    for axes in (fouling, earnings):
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(alpha=0.2)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
 def _draw_region(axes: Axes, region: Ellipsoid, colour: str, label: str) -> None:
     angles = np.linspace(0, 2 * np.pi, 400)
     edge = region.from_unit_ball(np.column_stack([np.cos(angles), np.sin(angles)]))
@@ -77,6 +106,6 @@ def _draw_region(axes: Axes, region: Ellipsoid, colour: str, label: str) -> None
 
 
 if __name__ == "__main__":
-    plots = {plot.__name__: plot for plot in (reactor, reservoir, regions)}
+    plots = {plot.__name__: plot for plot in (reactor, reservoir, regions, exchanger)}
     for name in sys.argv[1:] or plots:
         plots[name]().savefig(Path(__file__).with_name(f"{name}.png"))

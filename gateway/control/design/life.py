@@ -34,7 +34,8 @@ _SETPOINT_WEIGHT = 100.0
 """The weight on the squared distance from any setpoints, in scales. They come before the profit."""
 _TIE_BREAK = 1e-7
 """The weight on the distance from the first guess. It settles what earns nothing, like a level."""
-_IPOPT_OPTIONS = {"ipopt.max_iter": 150, "ipopt.mu_strategy": "adaptive"}
+_IPOPT_OPTIONS = {"ipopt.max_iter": 200}
+"""A life takes about twenty iterations, but one that cannot keep its limits may take them all."""
 _MOST_EXPANDED = 20_000
 """The most instructions in all the stages for which the program is one flat expression."""
 

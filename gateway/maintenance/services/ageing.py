@@ -113,7 +113,7 @@ class ServiceEconomics:
             life, is_forced = self._longest_life(by_meter - self._now)
             seconds = (life.seconds if life else 0.0) if is_forced else math.inf
         else:
-            life = self._life(0.0, self._longest)
+            life = self._best_life(self._longest, self._going_rate)
             shortest = _SHORTEST_LIFE * self._cycle.seconds / _AT_BOUND
             seconds = life.seconds if life and life.seconds > shortest else 0.0
             beyond = seconds + _LOOK_BEYOND * self._cycle.seconds
@@ -201,7 +201,22 @@ class ServiceEconomics:
         wanted = min(max(wanted, 0.0), self._longest)
         if life := self._life(wanted, wanted):
             return life, False
-        return self._life(0.0, wanted, self._going_rate - _HASTE * self._plant.profit_scale), True
+        return self._best_life(wanted, self._going_rate - _HASTE * self._plant.profit_scale), True
+
+    def _best_life(self, most: float, going_rate: float) -> Life | None:
+        """Return the best life up to some length, or None if the wear is at a limit already.
+
+        A solver that gives up must not pass for that, or the service would be due for ever.
+        """
+        assert self._cycle
+        life = self._life(0.0, most, going_rate)
+        shortest = _SHORTEST_LIFE * self._cycle.seconds
+        if life is None and self._life(shortest, shortest):
+            raise AgeingError(
+                f"{self._service.name} cannot be projected: the solver found no best time for it. "
+                "Smooth the formulas of what it restores, or give it `every`."
+            )
+        return life
 
     def _life(self, least: float, most: float, going_rate: float | None = None) -> Life | None:
         assert self._cycle

@@ -93,9 +93,7 @@ class CostModel:
 
     def _best_profit(self, out: frozenset[str], disturbances: tuple[float, ...]) -> float:
         """Return the best steady profit without `out`, or minus infinity with no steady state."""
-        equipment = self._library.plant.equipment
-        members = [member for name in out for member in equipment.members(name)]
-        switched = equipment.switched(vector(disturbances), members)
+        switched = self._library.plant.equipment.switched(vector(disturbances), out)
         finder = self._finder(tuple(switched.tolist()))
         best = finder.best(self._library.configuration(sorted(out)))
         return best.profit if best else -math.inf

@@ -133,7 +133,7 @@ def _terms(
     booked = [each for each in calendar if each.end > first and each.start < last]
 
     def cost_of(outages: Sequence[Outage]) -> float:
-        return model.cost([each for each in outages if acting(each.actuator)])
+        return model.cost([each for each in workforce.stops(outages) if acting(each.actuator)])
 
     # A window that was forced has no finite cost, but still takes its crew.
     priced = booked if math.isfinite(cost_of(booked)) else []
@@ -144,7 +144,10 @@ def _terms(
 
     # A stock that rides out a job is taken to need as long as the job to fill again.
     refills = [
-        job.duration for job in jobs if acting(job.actuator) and model.ride(job.at(job.earliest))
+        job.duration
+        for job in jobs
+        for stop in workforce.stops([job.at(job.earliest)])
+        if acting(stop.actuator) and model.ride(stop)
     ]
     longest_reach = max(*reaches.values(), *refills, 0.0)
     return Terms(

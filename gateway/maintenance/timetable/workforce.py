@@ -1,7 +1,7 @@
 """The crews that can do a plant's maintenance, and when they are free."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from gateway.model import Outage, Plant
 from gateway.model.shifts import Shifts
@@ -24,6 +24,20 @@ class Workforce:
         spells = self.shifts.spells(start, end) if self.shifts else []
         spells += [(each.start, each.end) for each in self.elsewhere]
         return [time for spell in spells for time in spell]
+
+    def stops(self, outages: Sequence[Outage]) -> list[Outage]:
+        """Return the outages by machine, with those that overlap on one machine as one stop."""
+        stops: list[Outage] = []
+        last: dict[str, int] = {}
+        for outage in sorted(outages, key=lambda each: each.start):
+            machine = self.machines.get(outage.actuator, outage.actuator)
+            place = last.get(machine)
+            if place is not None and outage.start < stops[place].end:
+                stops[place] = replace(stops[place], end=max(stops[place].end, outage.end))
+            else:
+                last[machine] = len(stops)
+                stops.append(replace(outage, actuator=machine))
+        return stops
 
     def can_take(self, outage: Outage, others: Sequence[Outage]) -> bool:
         """Return whether a window is in working hours, with a crew free beside our `others`."""

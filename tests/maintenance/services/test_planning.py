@@ -124,6 +124,16 @@ def test_jobs_that_stop_the_same_line_are_joined_within_working_hours_and_crews(
 
 
 @pytest.mark.long
+def test_one_crew_does_a_small_job_in_the_stop_that_its_machine_has_anyway(lempc):
+    seal = '[service.seal]\non = "flow"\nduration = 7200\nevery = { days = 6 }'
+    cleaning, seal = sorted(
+        plan(lempc, site_of(f"{text_of('exchanger')}\n{seal}"))["windows"],
+        key=lambda window: window["service"],
+    )
+    assert cleaning["starts_at"] <= seal["starts_at"] < seal["ends_at"] <= cleaning["ends_at"]
+
+
+@pytest.mark.long
 def test_a_plan_moves_its_own_window_when_that_is_too_late_and_never_a_persons(lempc):
     site = site_of(LINE)
     ids = {each["service"]: each["id"] for each in plan(lempc, site, "--book")["windows"]}

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from gateway.maintenance.services.due import deadline, due_of
@@ -43,6 +44,17 @@ def test_the_date_follows_the_estimated_pace_and_the_price_follows_the_booked_da
     _, prospect, due = project(plant, booked=booked, disturbances=vector([0, 0.00045 / HOUR]))
     assert due.time / HOUR == pytest.approx(best_exchanger_interval(0.00195), rel=1e-3)
     assert prospect.ageing.prices_at(0.0)[0][1] / HOUR == pytest.approx(-100 * 50, rel=1e-3)
+
+
+def test_the_date_moves_evenly_with_the_wear_where_the_profit_has_corners():
+    capped = {
+        "tables.duty": {"x": [0, 0.1, 0.9], "y": [1, 0.95, 0]},
+        "economics.profit": "100 * min(flow * duty(fouling), 0.9) - 10 * flow^2",
+    }
+    dues = [project(make("exchanger", capped), state=[each])[2] for each in (0, 0.01, 0.02)]
+    assert {due.by for due in dues} == {"wear"}
+    # The flow is held to 0.9 / duty at first, so 0.01 of fouling takes about 7.4 hours.
+    assert np.diff([due.time / HOUR for due in dues]) == pytest.approx([-7.4, -7.4], abs=1)
 
 
 def test_wear_that_is_past_its_best_is_due_now_and_wear_that_costs_nothing_never_is():
