@@ -19,11 +19,11 @@ from gateway.model import Array, Plant
 
 _STILL = 1e-6
 """A mode that grows by less than this share in a period is an integrator, and not unstable."""
-_DEAR_REGION = 0.05
+_DEAR_REGION = 0.02
 """The share of the profit's scale that a region may cost, before the plant leaves it to earn more.
 
-That is the margin which a region's centre keeps from the limits. The back-offs would take much of
-a smaller gain, and so would the longer way into a region before each window.
+The back-offs would take much of a smaller gain, and so would the longer way into a region before
+each window.
 """
 
 

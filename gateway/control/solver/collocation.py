@@ -162,6 +162,10 @@ def _agrees(plant: Plant, scheme: Collocation, probes: list[_Probe]) -> bool:
 
     def error(probe: _Probe) -> float:
         solved = vector(solve(np.tile(probe.end, point_count), probe.inputs))
-        return float(np.abs(solved[-state_count:] - probe.end).max())
+        end = solved[-state_count:] * plant.state_scale
+        # The slight lag that stands in for an output's formula is no error of the scheme.
+        taps = plant.timing.taps_now(probe.inputs, plant.nominal, None)
+        end = plant.timing.with_prompt_outputs(end, probe.inputs, plant.nominal, taps)
+        return float(np.abs(end / plant.state_scale - probe.end).max())
 
     return all(error(probe) <= _TOLERANCE for probe in probes)
