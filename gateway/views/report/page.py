@@ -12,10 +12,11 @@ from gateway.connections.site.site import Site
 from gateway.connections.store.calendar import Calendar
 from gateway.connections.store.database import Database
 from gateway.connections.store.history import History
+from gateway.connections.store.predictions import predicted_costs
 from gateway.connections.store.records import Cycle, Event
 from gateway.connections.store.summaries import Summaries
 from gateway.views.report import model_check
-from gateway.views.report.accounts import totals, window_accounts
+from gateway.views.report.accounts import WindowAccount, totals, window_accounts
 from gateway.views.report.limits import broken_limits, stretches
 from gateway.views.report.plots import trend_pictures
 
@@ -42,12 +43,9 @@ def period_report(
 
 def window_report(site: Site, database: Database, window_id: int) -> str:
     plant = site.plant
-    entry = Calendar(database, plant).entry(window_id)
-    outage = entry.window(plant).outage
-    accounts = window_accounts(
-        plant, History(database, plant.name), [entry], outage.start, outage.end
-    )
-    first, last = accounts[0].span if accounts else (outage.start, outage.end)
+    outage = Calendar(database, plant).entry(window_id).window(plant).outage
+    spans = {each.id: each.span for each in _windows(site, database, outage.start, outage.end)}
+    first, last = spans.get(window_id, (outage.start, outage.end))
     margin = max(_WINDOW_MARGIN * (last - first), 3 * plant.period)
     title = f"{plant.name}: window {window_id}, {outage.actuator}"
     return _page(site, database, title, first - margin, last + margin)
@@ -59,14 +57,14 @@ def _page(site: Site, database: Database, title: str, start: float, end: float) 
     def local(seconds: float) -> str:
         return format_local(from_seconds(seconds), zone)
 
-    sums = totals(plant, history, start, end)
+    sums = totals(plant, history, start, end, zone)
     if not sums.cycles:
         raise BadInputError(
             f"No cycle is recorded from {local(start)} to {local(end)}. Choose a time that is past."
         )
     trend = Summaries(database, plant.name).trend(start, end, _POINTS)
     limited = stretches(plant, database, trend, start, end)
-    windows = window_accounts(plant, history, Calendar(database, plant).entries(), start, end)
+    windows = _windows(site, database, start, end)
     events = (
         e for e in history.read(Event, from_seconds(start), from_seconds(end)) if e.kind != "design"
     )
@@ -85,6 +83,8 @@ def _page(site: Site, database: Database, title: str, start: float, end: float) 
         start=start,
         end=end,
         totals=sums,
+        # A plant that only has costs is read more easily without a minus before every figure.
+        sign=-1 if all(day.earned <= 0 for day in sums.days.values()) and sums.earned else 1,
         recorded=sum(sums.seconds.values()),
         money=plant.file.economics.unit,
         broken=broken_limits(plant, limited),
@@ -98,6 +98,13 @@ def _page(site: Site, database: Database, title: str, start: float, end: float) 
     )
 
 
+def _windows(site: Site, database: Database, start: float, end: float) -> list[WindowAccount]:
+    plant = site.plant
+    entries = Calendar(database, plant).entries()
+    history = History(database, plant.name)
+    return window_accounts(plant, history, entries, start, end, predicted_costs(database))
+
+
 def _last_cycles(history: History, start: float, end: float) -> list[Cycle]:
     return history.last_cycles(model_check.CYCLES, from_seconds(start), from_seconds(end))
 
@@ -105,7 +112,8 @@ def _last_cycles(history: History, start: float, end: float) -> list[Cycle]:
 def _number(value: float | None) -> str:
     if value is None:
         return "\u2013"
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    # Adding zero turns a negative zero into a plain one.
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0.0:.4g}"
 
 
 def _lasting(seconds: float) -> str:

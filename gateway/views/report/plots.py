@@ -33,7 +33,10 @@ def trend_pictures(
         for group in (plant.visible, plant.inputs, plant.disturbances)
         for name in group.names
     }
-    titles = {"profit": f"profit, {plant.profit_unit}", FILL: "V as a share of the region's level"}
+    titles = {
+        "profit": f"profit, {plant.profit_unit}",
+        FILL: "nearness to the region's edge, which is at 1",
+    }
     titles |= {name: axis_label(group, name) for name, group in groups.items()}
     pictures = {}
     for name, title in titles.items():
