@@ -22,7 +22,7 @@ def insert(rig, variable, low="NULL", high="NULL", plant="heaters"):
 def limits_in_report(rig, lempc, *options):
     lempc("report", rig.site.path, *options)
     text = " ".join(re.sub(r"<[^>]*>", " ", Path("report.html").read_text("utf-8")).split())
-    return re.search(r"Limits ((?:All kept|Passed).*?) (?:Windows|The model|Wear)", text)[1]
+    return re.search(r"Limits ((?:All kept|Broken).*?) By day", text)[1]
 
 
 @pytest.mark.long(but=["tag"])
@@ -65,7 +65,7 @@ def test_the_report_holds_each_cycle_to_the_limits_that_it_had(tmp_path, lempc, 
         rig.run(2)
         assert limits_in_report(rig, lempc, "--end", kept_until).startswith("All kept")
         assert limits_in_report(rig, lempc) == (
-            "Passed T fell to 300, past the operator&#39;s 305; "
+            "Broken T fell to 300, past the operator&#39;s 305; "
             "electric rose to 0.5, past the operator&#39;s 0.25"
         )
 

@@ -5,9 +5,10 @@ from pathlib import Path
 import pytest
 
 from gateway.base.instants import from_seconds
+from gateway.connections.site.site import load_site
 from gateway.connections.store.calendar import Calendar
 from gateway.connections.store.database import Database
-from gateway.connections.store.records import Event, Status
+from gateway.connections.store.records import Event, Judgement, Status
 from gateway.model import Outage
 from tests.support.history import ORIGIN, cycle, record
 from tests.support.plants import make, write_site
@@ -44,7 +45,9 @@ def test_the_sums_of_a_known_history(lempc):
     text = " ".join(re.sub(r"<[^>]*>", " ", page).split())
     assert f"Earned {120 + 50 + 40 + 20 + 30 + 20} " in text
     assert "Time in control 60.0% shadow 0 s, shed 20 s, not recorded 20 s" in text
-    assert f"done 123 {10 * 1 + 20 * 4 + 5 * 2} &lt;script&gt;" in text
+    assert (
+        f"done 123 {10 * 1 + 20 * 4 + 5 * 2} against the best steady operation &lt;script" in text
+    )
     assert "level rose to 10.5 m" in text
     assert page.count("<img") == 7
     assert not re.search(r'(src|href)="(?!data:)', page)
@@ -60,9 +63,9 @@ def text_of_report(lempc, site, cycles):
 @pytest.mark.parametrize(
     ("command", "read_back", "expected"),
     [
-        (1.0, {"pump": 2.0}, "Limits Passed pump rose to 2"),
+        (1.0, {"pump": 2.0}, "Limits Broken pump rose to 2"),
         (2.0, {"pump": 1.0}, "Limits All kept"),
-        (2.0, None, "Limits Passed pump rose to 2"),
+        (2.0, None, "Limits Broken pump rose to 2"),
     ],
     ids=["stuck beyond it", "stuck within it", "no read-back"],
 )
@@ -93,4 +96,63 @@ def test_a_wrong_equation_is_shown_in_its_own_measurement_and_wear_in_its_actuat
     run = run_of(true, 20)
     text = text_of_report(lempc, write_site(), run.cycles)
     assert re.search(r"level good .* outlet poor", text)
-    assert f"pump {travels(run)[0]:.1f} " in text
+    assert re.search(rf"pump \S+ \d+ {travels(run)[0]:.1f} ", text)
+
+
+HOUR = 3600
+HOURLY = {"period = 0.25": "period = 3600", "/ 2": "/ 7200", '"level - outlet"': '"-outlet / 7200"'}
+
+
+def hourly_site(extra=""):
+    write_site(extra=extra)
+    text = Path("plant.toml").read_text()
+    for old, new in HOURLY.items():
+        text = text.replace(old, new)
+    Path("plant.toml").write_text(f'time_unit = "h"\n{text}')
+    return load_site("site.toml", tags_needed=False)
+
+
+def test_costs_are_summed_by_the_local_day_with_run_hours_and_starts(lempc):
+    # The origin is 20:00 UTC, which is 01:30 here. So midnight falls in the middle of a cycle.
+    site = hourly_site('timezone = "Asia/Kolkata"')
+    cycles = [
+        replace(cycle(hour * HOUR, profit=-2), inputs={"pump": 3.0 * (hour % 8 < 2), "valve": 2.0})
+        for hour in range(30)
+    ]
+    text = text_of_report(lempc, site, cycles)
+    assert "Cost 60 a mean of 2 per h" in text
+    assert "Wed 2023-11-15 45 22.5 22.5 Thu 2023-11-16 15 7.5 7.5" in text
+    assert re.search(r"pump 8 3 \S+ \d+ valve 30 0 ", text)
+
+
+@pytest.mark.long
+def test_each_window_has_its_costs_or_says_why_not(lempc):
+    """Under a tariff the plant earns 9 an hour from 08:00 on the record's clock, and else 1."""
+    site = hourly_site()
+    briefing = {"seen": {"steady": 0.0, "forecast_times": [0.0]}}
+
+    def hour_of(hour):
+        is_out = 34 <= hour < 36
+        profit = 4 if is_out else 9 if hour % 24 >= 8 else 1
+        made = cycle(hour * HOUR, profit=profit, out=["pump"] * is_out)
+        return replace(made, briefing=briefing)
+
+    def told(status, cost):
+        details = {"window": 1, "start": ORIGIN + 34 * HOUR, "status": status, "lead_time": 0}
+        details |= {"normal_profit": 5, "expected_cost": cost}
+        return Event("tank", from_seconds(ORIGIN + 33 * HOUR), "info", "x", "", details=details)
+
+    with Database(site) as database:
+        calendar = Calendar(database, site.plant)
+        for start, end, status, judgement in (
+            (34, 36, Status.DONE, None),
+            (41, 43, Status.DONE, None),
+            (46, 50, Status.ACTIVE, Judgement("safe", "", 77)),
+        ):
+            outage = Outage("pump", ORIGIN + start * HOUR, ORIGIN + end * HOUR)
+            calendar.add(outage, "", status, judgement=judgement)
+    records = [hour_of(hour) for hour in range(48) if not 40 <= hour < 45]
+    text = text_of_report(lempc, site, [*records, told("at_risk", None), told("ready", 11)])
+    assert f"done 11 {2 * (9 - 4)} against the same hours 1 day before" in text
+    assert "done none made not known not recorded" in text
+    assert "active 77 not known not over yet" in text
