@@ -50,10 +50,15 @@ def own_change(connection: sa.Connection) -> Iterator[None]:
     connection.execute(own_changes.delete().filter_by(uid=uid))
 
 
-def last_status_change(connection: sa.Connection, window_id: int) -> Change | None:
+def changes_of_window(connection: sa.Connection, window_id: int) -> list[Change]:
+    """Return all that was done to a window, the newest first."""
     query = sa.select(*(audit.c[field.name] for field in fields(Change)))
     query = query.where(audit.c.subject == f"window {window_id}").order_by(audit.c.id.desc())
-    for change in [Change(*row) for row in connection.execute(query)]:
+    return [Change(*row) for row in connection.execute(query)]
+
+
+def last_status_change(connection: sa.Connection, window_id: int) -> Change | None:
+    for change in changes_of_window(connection, window_id):
         if (change.before or {}).get("status") != (change.after or {}).get("status"):
             return change
     return None

@@ -1,6 +1,7 @@
 """The recorded cycles, events and audit trail of one plant."""
 
-from collections.abc import Generator, Sequence
+import itertools
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any, NamedTuple, TypeVar
@@ -24,6 +25,16 @@ class Stamped:
     record: Cycle | Event | Change | Settlement
     recorded_at: datetime
     """On the gateway's wall clock, which the plant's clock need not follow."""
+
+
+@dataclass(frozen=True)
+class Page:
+    """This says where a page of records lies. Pages go from the newest record to the oldest."""
+
+    before: str | None = None
+    """The uid of the last record on the page before. Unlike a count, new records do not move it."""
+    start: datetime | None = None
+    end: datetime | None = None
 
 
 class Outline(NamedTuple):
@@ -104,9 +115,44 @@ class History:
 
     def newest(self, kind: type[Record], count: int) -> list[Record]:
         """Return the `count` records that were stored last, the newest first."""
-        query = self._select(kind).order_by(_TABLES[kind].c.id.desc()).limit(count)
+        return self._page(kind, self._select(kind), count)
+
+    def events(
+        self, count: int, page: Page, words: Sequence[str] = (), severities: Sequence[str] = ()
+    ) -> list[Event]:
+        """Return a page of the events that have all the words, and any of the severities."""
+        query = self._select(Event, page.start, page.end)
+        for word in words:
+            query = query.where(events.c.message.icontains(word, autoescape=True))
+        if severities:
+            query = query.where(events.c.severity.in_(severities))
+        return self._page(Event, query, count, page.before)
+
+    def changes(self, count: int, page: Page, is_wanted: Callable[[Change], bool]) -> list[Change]:
+        """Return a page of those lines of the audit trail that are wanted."""
+        query = self._select(Change, page.start, page.end)
+        found: list[Change] = []
+        before = page.before
+        while len(found) < count and (batch := self._page(Change, query, _PAGE, before)):
+            found += itertools.islice(filter(is_wanted, batch), count - len(found))
+            before = batch[-1].uid
+        return found
+
+    def _page(
+        self,
+        kind: type[Record],
+        query: "sa.Select[*tuple[Any, ...]]",
+        count: int,
+        before: str | None = None,
+    ) -> list[Record]:
+        """Return the newest records of a query, of those stored before the one with that uid."""
+        table = _TABLES[kind]
         with self._database.transaction() as connection:
-            return [kind(*row) for row in connection.execute(query)]
+            if before is not None:
+                last = connection.scalar(sa.select(table.c.id).where(table.c.uid == before))
+                query = query.where(table.c.id < (last or 0))
+            rows = connection.execute(query.order_by(table.c.id.desc()).limit(count))
+            return [kind(*row) for row in rows]
 
     def latest(self, *, in_charge: bool = False) -> Stamped | None:
         """The cycle that was recorded last; with `in_charge`, not one of a gateway in shadow."""

@@ -19,19 +19,19 @@ _LATEST = 50
 
 
 class LabResults:
-    def __init__(self, database: Database, plant: Plant) -> None:
-        self._database, self._plant = database, plant
+    def __init__(self, database: Database, plant: Plant, who: str | None = None) -> None:
+        """`who` goes into the audit trail. By default it is the user of this machine."""
+        self._database, self._plant, self._who = database, plant, who
 
     def add(self, output: str, value: float, sampled_at: datetime) -> None:
-        self._check(output, value)
+        self.check(output, value)
+        who = self._who or local_user()
         row = {"sampled_at": format_instant(sampled_at), "value": value}
         with self._database.transaction() as connection:
             connection.execute(
                 lab_results.insert().values(plant=self._plant.name, output=output, **row)
             )
-            note_changes(
-                connection, [Change(self._plant.name, local_user(), "lab", output, None, row)]
-            )
+            note_changes(connection, [Change(self._plant.name, who, "lab", output, None, row)])
 
     def latest(self) -> tuple[tuple[LabResult, ...], dict[int, str]]:
         """The oldest first. And by its id, why a row is not among them."""
@@ -43,15 +43,15 @@ class LabResults:
         results, troubles = [], {}
         for row in reversed(rows):
             try:
-                self._check(output := str(row.output).strip(), row.value)
+                self.check(output := str(row.output).strip(), row.value)
                 time = parse_instant(str(row.sampled_at)).timestamp()
                 results.append(LabResult(row.id, output, time, row.value))
             except BadInputError as error:
                 troubles[row.id] = f"Row {row.id} of the table lab_result is not used: {error}"
         return tuple(results), troubles
 
-    def _check(self, output: str, value: object) -> None:
-        """A slip of the decimal point would move the whole plant."""
+    def check(self, output: str, value: object) -> None:
+        """Refuse a value that is not plausible. A slip of the point would move the whole plant."""
         plant, outputs = self._plant, self._plant.file.outputs
         if output not in outputs:
             raise BadInputError(

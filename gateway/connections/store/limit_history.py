@@ -1,11 +1,12 @@
 """The operator's limits as each recorded cycle had them, with what the plant then did.
 
 The report uses this to judge each cycle against the limits that were in force at the time. A
-cycle's limits are in its briefing, the record of all that the cycle was given.
+trend draws them as they were. A cycle's limits are in its briefing, the record of all that the
+cycle was given.
 """
 
 from collections.abc import Generator
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
@@ -19,7 +20,10 @@ from gateway.model import Limits
 _FORMAT = TypeAdapter(Limits)
 _PAGE = 500
 """The rows fetched at a time. Far fewer cost round trips to the database, and far more memory."""
-_LIMITS = cycles.c.briefing["seen", "limits"]
+_LIMITED = sa.select(
+    *cycles.c["time", "measurements", "estimates", "inputs", "positions", "configuration"],
+    cycles.c.briefing["seen", "limits"].label("limits"),
+).order_by(cycles.c.time, cycles.c.id)
 
 
 class Limited(NamedTuple):
@@ -31,6 +35,8 @@ class Limited(NamedTuple):
     """Each state's measurement, or its estimate where there was no good measurement."""
     inputs: Numbers
     """The read-back of each input in service, or its command where there was no good read-back."""
+    measurements: Numbers
+    """What was measured, with the disturbances that a limit may follow."""
 
 
 class LimitHistory:
@@ -38,7 +44,10 @@ class LimitHistory:
 
     def __init__(self, database: Database, plant_name: str, start: datetime, end: datetime) -> None:
         self._database = database
-        self._within = (cycles.c.plant == plant_name, cycles.c.time >= start, cycles.c.time < end)
+        self._start = start
+        self._end = end
+        self._until_the_end = (cycles.c.plant == plant_name, cycles.c.time < end)
+        self._within = (*self._until_the_end, cycles.c.time >= start)
 
     def has_limits(self) -> bool:
         """Return whether an operator's limit was in force in any cycle."""
@@ -49,14 +58,26 @@ class LimitHistory:
 
     def read(self) -> Generator[Limited]:
         """Stream every cycle, in order of time."""
-        columns = cycles.c[
-            "time", "measurements", "estimates", "inputs", "positions", "configuration"
-        ]
-        query = sa.select(*columns, _LIMITS.label("limits")).where(*self._within)
-        query = query.order_by(cycles.c.time, cycles.c.id).execution_options(yield_per=_PAGE)
+        query = _LIMITED.where(*self._within).execution_options(yield_per=_PAGE)
         with self._database.transaction() as connection:
             for row in connection.execute(query):
                 yield _limited(row)
+
+    def sample(self, count: int) -> list[Limited]:
+        """Return up to `count` cycles that are spread over the span, in order of time.
+
+        Each is found through the index, so a year takes no longer than an hour.
+        """
+        step = (self._end - self._start) / count
+        query = _LIMITED.where(*self._until_the_end, cycles.c.time >= sa.bindparam("since"))
+        query = query.limit(1)
+        found = []
+        since = self._start
+        with self._database.transaction() as connection:
+            while row := connection.execute(query, {"since": since}).first():
+                found.append(_limited(row))
+                since = row.time + max(step, timedelta(milliseconds=1))
+        return found
 
 
 def _limited(row: "sa.Row[*tuple[Any, ...]]") -> Limited:
@@ -64,4 +85,6 @@ def _limited(row: "sa.Row[*tuple[Any, ...]]") -> Limited:
     actual = row.inputs | (row.positions or {})
     in_service = {name: value for name, value in actual.items() if name not in row.configuration}
     limits = _FORMAT.validate_python(row.limits or ())
-    return Limited(row.time.timestamp(), limits, row.estimates | measured, in_service)
+    return Limited(
+        row.time.timestamp(), limits, row.estimates | measured, in_service, row.measurements
+    )

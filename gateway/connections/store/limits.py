@@ -1,7 +1,7 @@
 """The limits that an operator has narrowed."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import sqlalchemy as sa
@@ -38,30 +38,26 @@ class OperatorLimits:
 
     def set(self, limit: Limit) -> None:
         """A limit with neither side removes the row."""
-        sides = {"low": limit.lower, "high": limit.upper}
-        given = {key: value for key, value in sides.items() if math.isfinite(value)}
+        self.edit(limit.name, lambda _: limit)
+
+    def edit(self, name: str, how: Callable[[Limit], Limit]) -> Limit:
+        """Replace a variable's limit by what `how` makes of it, and return that.
+
+        It is one transaction, so that a side which is kept cannot undo someone else's change.
+        """
         with self._database.transaction() as connection, own_change(connection):
-            row = spelled_as(connection, limits, self._plant), limits.c.variable == limit.name
-            old = connection.execute(sa.select(limits.c.low, limits.c.high).where(*row)).first()
-            before = (
-                {k: v for k, v in old._asdict().items() if math.isfinite(_side(v, math.inf))}
-                if old
-                else {}
-            )
+            row = spelled_as(connection, limits, self._plant), limits.c.variable == name
+            stored = connection.execute(sa.select(limits).where(*row).with_for_update()).first()
+            old = _limit(stored) if stored else Limit(name)
+            new = how(old)
             connection.execute(limits.delete().where(*row))
-            if given:
+            if given := _given(new):
                 connection.execute(
-                    limits.insert().values(plant=self._plant, variable=limit.name, **given)
+                    limits.insert().values(plant=self._plant, variable=name, **given)
                 )
-            change = Change(
-                self._plant,
-                self._who or local_user(),
-                "limit",
-                limit.name,
-                before or None,
-                given or None,
-            )
-            note_changes(connection, [change])
+            who = self._who or local_user()
+            note_changes(connection, [Change(self._plant, who, "limit", name, _given(old), given)])
+        return new
 
     def _rows(self) -> Sequence[Any]:
         with self._database.transaction() as connection:
@@ -71,6 +67,12 @@ class OperatorLimits:
 
 def _limit(row: Any) -> Limit:
     return Limit(row.variable, _side(row.low, -math.inf), _side(row.high, math.inf))
+
+
+def _given(limit: Limit) -> dict[str, float] | None:
+    """Return the sides that are set by their columns, or None if neither is."""
+    sides = {"low": limit.lower, "high": limit.upper}
+    return {key: value for key, value in sides.items() if math.isfinite(value)} or None
 
 
 def _fault(plant: Plant, row: Any) -> str:

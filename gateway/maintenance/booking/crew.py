@@ -12,7 +12,7 @@ from typing import Literal
 
 from gateway.base.errors import BadInputError, UnsafeError
 from gateway.connections.site.site import Site
-from gateway.connections.store.audit import local_user, note_changes
+from gateway.connections.store.audit import changes_of_window, local_user, note_changes
 from gateway.connections.store.calendar import Calendar
 from gateway.connections.store.database import Database, DatabaseError
 from gateway.connections.store.entry import Entry
@@ -157,6 +157,18 @@ class Crew:
         with self._database.transaction() as connection:
             note_changes(connection, [change])
         return name
+
+    def sign_ons(self, window_id: int) -> list[Change]:
+        """Return each person's first sign-on since the window's actuator was last handed back."""
+        with self._database.transaction() as connection:
+            changes = changes_of_window(connection, window_id)
+        first: dict[str, Change] = {}
+        for change in reversed(changes):
+            if change.action == "hand back":
+                first.clear()
+            elif change.action == "isolate" and "crew" in (change.after or {}):
+                first.setdefault(change.who, change)
+        return list(first.values())
 
     def complete(self, window_id: int, now: float) -> None:
         """Close the window as done, and hand its actuator back."""

@@ -2,7 +2,6 @@
 
 import mimetypes
 from importlib import metadata
-from pathlib import Path
 
 from fastapi import Depends, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
@@ -15,13 +14,31 @@ from gateway.views.console.routes import (
     alarms,
     files,
     history,
+    laboratory,
     model,
     operation,
+    pages,
     prognosis,
+    services,
     session,
+    what_if,
     windows,
 )
 from gateway.views.console.security import SecurityMiddleware
+
+_SUBJECTS = (
+    operation,
+    alarms,
+    prognosis,
+    laboratory,
+    what_if,
+    windows,
+    services,
+    files,
+    history,
+    model,
+)
+"""The routes that need at least a viewer."""
 
 
 def create_app(backend: Backend) -> FastAPI:
@@ -35,12 +52,13 @@ def create_app(backend: Backend) -> FastAPI:
     )
     app.state.backend = backend
     app.add_middleware(SecurityMiddleware, settings=backend.settings)
+    app.include_router(pages.router)
     app.include_router(session.router)
-    for subject in (operation, alarms, prognosis, windows, files, history, model):
+    for subject in _SUBJECTS:
         app.include_router(subject.router, dependencies=[Depends(viewer)])
     # Windows's registry often has this wrong, and a browser then refuses the scripts.
     mimetypes.add_type("text/javascript", ".js")
-    app.mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True))
+    app.mount("/", StaticFiles(directory=pages.STATIC, html=True))
     return app
 
 
@@ -53,7 +71,10 @@ async def _refusal(_: Request, error: GatewayError) -> JSONResponse:
 
 async def _malformed(_: Request, error: RequestValidationError) -> JSONResponse:
     """Refuse a malformed request as we refuse others, without echoing what may be a password."""
-    problems = (f"{each['loc'][-1]}: {each['msg']}." for each in error.errors())
+    problems = (
+        f"{each['loc'][-1]}: {each['msg'].removeprefix('Value error, ')}."
+        for each in error.errors()
+    )
     return JSONResponse({"detail": _printable("\n".join(problems))}, 422)
 
 

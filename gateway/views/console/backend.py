@@ -20,12 +20,19 @@ from gateway.views.console.mailbox import Mailbox
 from gateway.views.console.overview import Overview, overview
 from gateway.views.console.roles import Role
 from gateway.views.console.settings import Settings
+from gateway.views.what_if import WhatIf
 
 
 class Backend:
     def __init__(
-        self, site: Site, settings: Settings, mailbox: Mailbox, database: Database
+        self,
+        site: Site,
+        settings: Settings,
+        mailbox: Mailbox,
+        database: Database,
+        what_if: WhatIf | None = None,
     ) -> None:
+        self.what_if = what_if
         self.settings = settings
         self.mailbox, self.database, self.logins = mailbox, database, Logins(settings)
         self.history = History(database, site.plant.name)

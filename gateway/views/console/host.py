@@ -13,6 +13,7 @@ from gateway.cycle.snapshot import Snapshot
 from gateway.views.console.mailbox import Mailbox, Order
 from gateway.views.console.overview import overview
 from gateway.views.console.settings import Settings
+from gateway.views.what_if import WhatIf
 
 _STATUS_SECONDS = 0.2
 
@@ -25,7 +26,8 @@ class Addresses:
 
 
 class Host:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, what_if: WhatIf | None = None) -> None:
+        self._what_if = what_if
         self._site, self._mailbox = site, Mailbox()
         self._loop, self._tasks = asyncio.new_event_loop(), list[asyncio.Task[None]]()
         self._followers: list[Callable[[Site], None]] = []
@@ -64,7 +66,7 @@ class Host:
         listener = settings.bind()
         settings = replace(settings, port=listener.getsockname()[1])
         certificate, key = settings.tls or (None, None)
-        backend = Backend(self._site, settings, self._mailbox, Database(self._site))
+        backend = Backend(self._site, settings, self._mailbox, Database(self._site), self._what_if)
         self._followers.append(backend.adopt)
         config = uvicorn.Config(
             create_app(backend),

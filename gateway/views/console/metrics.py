@@ -1,30 +1,36 @@
 """A snapshot in Prometheus's text format."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from gateway.connections.store.records import Authority
+from gateway.connections.store.services import ServiceDue
 from gateway.cycle.snapshot import Snapshot
 from gateway.model import Plant
 from gateway.views.console.overview import overview
+from gateway.views.limits_in_force import finite
 
 
-def exposition(plant: Plant, snapshot: Snapshot | None) -> bytes:
-    return generate_latest(_Collector(plant, snapshot))
+def exposition(
+    plant: Plant, snapshot: Snapshot | None, services: Sequence[ServiceDue] = ()
+) -> bytes:
+    return generate_latest(_Collector(plant, snapshot, services))
 
 
 @dataclass(frozen=True)
 class _Collector:
     plant: Plant
     snapshot: Snapshot | None
+    services: Sequence[ServiceDue]
 
     def collect(self) -> Iterator[Metric]:
         """What is stale is left out, so that a graph shows a gap and not a flat line."""
         seen = overview(self.plant, self.snapshot)
         yield self._gauge("up", "Whether it cycles on fresh readings.", not seen.stale)
+        yield from self._of_services()
         if self.snapshot is None or seen.time is None:
             return
         for name, meaning, count in (
@@ -61,6 +67,20 @@ class _Collector:
         yield self._gauges("out_of_service", "Booked or failed.", "actuator", out)
         waits = {w.actuator: (w.starts_at - seen.time).total_seconds() for w in seen.windows[::-1]}
         yield self._gauges("window_start_seconds", "Until its next window.", "actuator", waits)
+
+    def _of_services(self) -> Iterator[Metric]:
+        """Yield each service's meter. It holds while no gateway counts, so it is never left out."""
+        measures: dict[str, tuple[str, Callable[[ServiceDue], float | None]]] = {
+            "run_hours": ("Since it was last done.", lambda each: each.run_hours),
+            "starts": ("Since it was last done.", lambda each: each.starts),
+            "travel": ("Since it was last done, in whole ranges.", lambda each: each.travel),
+            "used": ("The share of its interval that has gone.", lambda each: each.used),
+            "due_seconds": ("Until it is due.", lambda each: finite(each.seconds_left)),
+            "booked": ("Whether it has a window.", lambda each: each.window_id is not None),
+        }
+        for name, (meaning, measure) in measures.items() if self.services else ():
+            values = {each.service: measure(each) for each in self.services}
+            yield self._gauges(f"service_{name}", meaning, "service", values)
 
     def _gauge(self, name: str, meaning: str, value: float | None) -> Metric:
         gauge = GaugeMetricFamily(f"lempc_{name}", meaning, labels=["plant"])

@@ -2,7 +2,7 @@
 
 import math
 import time
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Literal
 
 from pydantic import BaseModel, Field
@@ -15,9 +15,13 @@ from gateway.cycle.snapshot import Snapshot
 from gateway.maintenance.verdicts.verdict import Verdict
 from gateway.model import Plant
 from gateway.model.alarm import Priority
+from gateway.views.console.variables import VariableState, variable_states
+from gateway.views.limits_in_force import finite as finite
+from gateway.views.limits_in_force import limits_in_force
 
 _SILENT_SECONDS = 5.0
 """A gateway that has not been heard for this long vouches for nothing."""
+_UNKNOWN = "The gateway is not cycling. Look at the DCS to see who has the plant."
 _MOST_PREDICTED = 200
 _ADVICE = {
     Status.PLANNED: "The plant is not prepared yet.",
@@ -76,7 +80,12 @@ class Overview(BaseModel):
     )
     sentence: str = "Starting: designing the controller."
     mode: Mode | None = Field(default=None, description="What was asked for.")
-    authority: Authority | None = Field(default=None, description="Who has the plant.")
+    authority: Authority | None = Field(
+        default=None, description="Who has the plant. Null if that is not known."
+    )
+    silence: float = Field(
+        default=0.0, description="Seconds since the gateway was heard, once that is too long."
+    )
     may_resume: bool = Field(
         default=False, description="Whether it has shed, and waits to be told."
     )
@@ -85,7 +94,11 @@ class Overview(BaseModel):
     )
     age: float | None = Field(default=None, description="Seconds since that reading.")
     speed: float = Field(default=1.0, description="Plant seconds in one real second.")
+    real_time: datetime = Field(
+        default_factory=lambda: datetime.now(UTC), description="On the gateway's own clock."
+    )
     values: Numbers = {}
+    variables: dict[str, VariableState] = {}
     limits: dict[str, tuple[float | None, float | None]] = Field(
         default={}, description="Those in force."
     )
@@ -122,9 +135,12 @@ def overview(plant: Plant, snapshot: Snapshot | None) -> Overview:
     alarms, quiet = _alarms(snapshot)
     if math.isinf(snapshot.age):
         return Overview(alarms=alarms, quiet_alarms=quiet)
-    stale = snapshot.age > shelf_life(plant.period, snapshot.rate) or snapshot.link_is_lost
-    read = plant.disturbances.ordered(snapshot.cycle.measurements if snapshot.cycle else {})
-    narrowed = plant.narrowed(snapshot.limits).under(plant.disturbance_vector(read))
+    is_silent = snapshot.silence > _SILENT_SECONDS
+    is_old = snapshot.age > shelf_life(plant.period, snapshot.rate)
+    stale = is_silent or is_old or snapshot.link_is_lost
+    # A gateway that is frozen, or makes no cycles, writes no heartbeat, so the DCS takes over.
+    is_unknown = is_silent or (is_old and snapshot.authority is Authority.CONTROL)
+    measurements = snapshot.cycle.measurements if snapshot.cycle else {}
     result = Overview(
         health="stale"
         if stale
@@ -134,18 +150,15 @@ def overview(plant: Plant, snapshot: Snapshot | None) -> Overview:
         if any(alarm.severity == "alarm" for alarm in alarms)
         else "warning",
         stale=stale,
-        sentence=_sentence(snapshot),
+        sentence=_UNKNOWN if is_unknown else _sentence(snapshot),
         mode="control" if snapshot.writing else "shadow",
-        authority=snapshot.authority,
+        authority=None if is_unknown else snapshot.authority,
+        silence=snapshot.silence if is_silent else 0.0,
         may_resume=snapshot.may_resume,
         time=from_seconds(snapshot.time),
         age=snapshot.age,
         speed=snapshot.rate,
-        limits={
-            name: (finite(low), finite(high))
-            for group in (narrowed.visible, narrowed.inputs)
-            for name, low, high in zip(group.names, group.lower, group.upper, strict=True)
-        },
+        limits=limits_in_force(plant, snapshot.limits, measurements),
         alarms=alarms,
         quiet_alarms=quiet,
         windows=[_near(plant, *each, snapshot, stale) for each in snapshot.windows],
@@ -167,6 +180,7 @@ def overview(plant: Plant, snapshot: Snapshot | None) -> Overview:
             cycle.estimates | measured | cycle.actual,
             cycle.configuration,
         )
+        result.variables = variable_states(plant, snapshot, result.values, result.limits)
         result.profit = cycle.profit
         result.fill = _fill(cycle.lyapunov, cycle.level)
         result.solve_ms, result.prediction = (
@@ -174,10 +188,6 @@ def overview(plant: Plant, snapshot: Snapshot | None) -> Overview:
             None if stale else _prediction(plant, snapshot),
         )
     return result
-
-
-def finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
 
 
 def _fill(lyapunov: float, level: float) -> float | None:
@@ -209,7 +219,6 @@ def _near(
 ) -> NearWindow:
     """The gateway's answer holds only while it is in control, and it and the plant are heard."""
     outage, key, status = window.outage, (window.id, window.outage), window.status
-    stale = stale or snapshot.silence > _SILENT_SECONDS
     trusted = snapshot.authority is Authority.CONTROL and not stale
     safe = trusted and key in snapshot.safe
     if status is Status.READY and not safe:

@@ -15,6 +15,7 @@ from gateway.cycle.worker import ProcessWorker
 from gateway.views.console.host import Addresses, Host
 from gateway.views.console.mailbox import Order
 from gateway.views.console.settings import Settings, check_status_server
+from gateway.views.what_if import WhatIf
 
 log = logging.getLogger(__name__)
 
@@ -28,12 +29,15 @@ _RETRY_SECONDS = 2.0
 class ConsoleProcess:
     """No cycle waits for it, and nothing that happens to the console can stop one."""
 
-    def __init__(self, site: Site, settings: Settings | None) -> None:
+    def __init__(
+        self, site: Site, settings: Settings | None, what_if: WhatIf | None = None
+    ) -> None:
+        """`what_if` is handed in, because simulations are in a layer above the console."""
         check_status_server(site)
         self._reloaded: Site | None = None
         status = site.file.status_server
         self._addresses = Addresses(settings, status.endpoint if status else None)
-        self._worker = ProcessWorker(functools.partial(Host, site), low_priority=True)
+        self._worker = ProcessWorker(functools.partial(Host, site, what_if), low_priority=True)
 
     def __enter__(self) -> "ConsoleProcess":
         return self

@@ -12,6 +12,8 @@ from gateway.views.console.settings import Settings
 
 MAX_REQUEST_BYTES = 256 * 1024
 UPLOAD_PATH = "/api/calendar"
+LAYOUT_PATH = "/api/calendar/layout"
+_UPLOADS = (UPLOAD_PATH, LAYOUT_PATH)
 _READS = ("GET", "HEAD", "OPTIONS")
 _HEADERS = {
     "content-security-policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
@@ -44,7 +46,7 @@ class SecurityMiddleware:
             return 403, "Without a login, the console answers only as localhost or 127.0.0.1."
         if scope["method"] not in _READS and _is_cross_site(headers, host):
             return 403, "A change must come from the console's own page, or from a script."
-        limit = MAX_FILE_BYTES if scope["path"] == UPLOAD_PATH else MAX_REQUEST_BYTES
+        limit = MAX_FILE_BYTES if scope["path"] in _UPLOADS else MAX_REQUEST_BYTES
         if "transfer-encoding" in headers:
             return 411, "Send a Content-Length."
         if int(headers.get("content-length", 0)) > limit:

@@ -1,16 +1,23 @@
 """The calendar as a file, in and out."""
 
+import contextlib
+import itertools
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Query, Request, Response
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
+from gateway.base.csvfile import HEADER_SEARCH
 from gateway.base.dates import DateOrder
+from gateway.base.errors import BadInputError
+from gateway.base.grids import grids
 from gateway.base.instants import ClockChange
+from gateway.maintenance.files.columns import known_titles
 from gateway.maintenance.files.exporting import export_windows
 from gateway.maintenance.files.formats import Format
+from gateway.maintenance.files.titles import ROLES
 from gateway.views.console.backend import Operator, WithBackend
-from gateway.views.console.security import UPLOAD_PATH
+from gateway.views.console.security import LAYOUT_PATH, UPLOAD_PATH
 
 router = APIRouter(tags=["calendar"])
 
@@ -36,6 +43,13 @@ class ImportOptions(BaseModel):
     sheet: str | None = None
     skip_unknown: bool = False
     column: list[str] = []
+
+
+class Layout(BaseModel):
+    """These are the choices that a file leaves to the options `sheet` and `column`."""
+
+    titles: dict[str, list[str]] = Field(description='By sheet. A text file has just "".')
+    roles: list[str]
 
 
 async def _content(request: Request, _: Operator) -> bytes:
@@ -67,3 +81,22 @@ def import_calendar(
             bookings, data, options.name, choices, dry_run=options.dry_run, force=options.force
         )
     return outcome.summary()
+
+
+@router.post(LAYOUT_PATH, openapi_extra=_ANY_FILE)
+def layout_of_file(
+    data: Annotated[bytes, Depends(_content)], name: str = "the file", encoding: str | None = None
+) -> Layout:
+    """List a file's sheets, each with the cells of the line that is most like a header."""
+    lines_by_sheet: dict[str, list[list[str]]] = {}
+    for grid in grids(data, name, encoding):
+        lines = lines_by_sheet.setdefault(grid.sheet or "", [])
+        # A text is split at each delimiter in turn, and the wrong one may not parse.
+        with contextlib.suppress(BadInputError):
+            for _, cells in itertools.islice(grid.lines, HEADER_SEARCH):
+                lines.append([cell for cell in cells if cell])
+    titles = {
+        sheet: max(lines, key=lambda cells: (known_titles(cells, {}), len(cells)), default=[])
+        for sheet, lines in lines_by_sheet.items()
+    }
+    return Layout(titles=titles, roles=list(ROLES))

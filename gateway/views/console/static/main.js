@@ -1,70 +1,65 @@
-// Logs in, keeps the status fresh, and starts the parts of the page.
+// Finds out who is reading, and draws the view that the address names.
 
-import { call, get, poll } from "./api.js";
-import { startCalendar } from "./calendar.js";
-import { ask, field } from "./dialog.js";
-import { byId } from "./dom.js";
-import { seconds, useZone } from "./format.js";
-import { showLimits } from "./limits.js";
-import { startLog } from "./log.js";
-import { showOverview } from "./overview.js";
-import { startPrognosis } from "./prognosis.js";
-import { startTrends } from "./trends.js";
+import { Crew } from "./crew.js";
+import { Header } from "./header.js";
+import { LogIn, LogOut } from "./login.js";
+import { Operator } from "./operator/view.js";
+import { Planner } from "./planner/view.js";
+import { get } from "./shared/api.js";
+import { html, render, useEffect, useState } from "./shared/dom.js";
+import { setZone } from "./shared/format.js";
+import { useLive } from "./shared/live.js";
+import { refresh, usePolled } from "./shared/polling.js";
+import { WhatIf } from "./what_if.js";
 
-const STATUS_MS = 500;
-const SILENT_SECONDS = 4;
+const VIEWS = {
+  operator: { label: "Operator", View: Operator },
+  planner: { label: "Planner", View: Planner },
+  crew: { label: "Crew", View: Crew },
+  "what-if": { label: "What if", View: WhatIf },
+};
+/** The session may end, and the plant file may be replaced, while a page is open. */
+const DESCRIPTION_SECONDS = 5;
 
-function logIn() {
-  byId("stale").textContent = "NO DATA: log in.";
-  ask({
-    title: "Log in",
-    fields: [
-      field("Name", "name", { required: true, autocomplete: "username" }),
-      field("Password", "password", { type: "password", required: true, autocomplete: "current-password" }),
-    ],
-    label: "Log in",
-    closable: false,
-    submit: (body) => call("POST", "session", { body }).then(() => location.reload()),
-  });
-}
-
-async function start() {
+async function describe() {
   const session = await get("session");
-  if (!session.name) return logIn();
-  const [plant, status] = await Promise.all([get("plant"), get("status")]);
-  useZone(plant.timezone);
-  byId("plant").textContent = plant.name;
-  document.body.classList.toggle("may-operate", session.role === "operator");
-  Object.assign(byId("log-out"), {
-    hidden: !session.needs_login,
-    textContent: `Log out ${session.name}`,
-    onclick: () => call("DELETE", "session").then(() => location.reload()),
-  });
-
-  const live = {
-    status,
-    heardAt: performance.now(),
-    silence: () => (performance.now() - live.heardAt) / 1000,
-    /** The plant's time. It runs on between readings, but by no more than a period. */
-    now: () => live.status.time
-      ? seconds(live.status.time) + Math.min((live.status.age + live.silence()) * live.status.speed, plant.period)
-      : Date.now() / 1000,
-  };
-  // On a timer of its own, so that a call which hangs still shows as stale.
-  const show = () => showOverview(plant, live.status, live.now(), live.silence() > SILENT_SECONDS ? live.silence() : 0);
-  setInterval(show, STATUS_MS);
-  poll(async () => {
-    Object.assign(live, { status: await get("status"), heardAt: performance.now() });
-    show();
-    showLimits(plant, live.status);
-  }, () => STATUS_MS, (error) => error?.status === 401 && location.reload());
-  startPrognosis(plant, live);
-  startTrends(plant, live);
-  startCalendar(plant, live);
-  startLog();
+  if (!session.name) return { session };
+  const plant = await get("plant");
+  setZone(plant.timezone);
+  return { session, plant };
 }
 
-start().catch((error) => {
-  byId("stale").textContent = `NO DATA: ${error.message}`;
-  setTimeout(() => location.reload(), 5000);
-});
+function Console() {
+  const { data, error } = usePolled(describe, DESCRIPTION_SECONDS);
+  const [isLeaving, setLeaving] = useState(false);
+  useEffect(() => {
+    document.body.classList.toggle("may-operate", data?.session.role === "operator");
+    if (data?.plant) return;
+    setLeaving(false);
+    document.getElementById("dialog")?.close();
+  }, [data]);
+  if (!data) return html`<${NoData} error=${error} />`;
+  if (!data.plant) return html`<${LogIn} />`;
+  if (isLeaving) return html`<${LogOut} />`;
+  return html`<${Page} ...${data} onLogOut=${() => setLeaving(true)} />`;
+}
+
+function Page({ session, plant, onLogOut }) {
+  const live = useLive(plant);
+  const isLoggedOut = live.error?.status === 401;
+  useEffect(() => void (isLoggedOut && refresh()), [isLoggedOut]);
+  if (!live.status) return html`<${NoData} error=${live.error} />`;
+  const named = location.pathname.split("/").at(-1);
+  const view = Object.hasOwn(VIEWS, named) ? named : "operator";
+  return html`
+    <div class="${view}-view ${live.stale ? "is-stale" : ""}">
+      <${Header} ...${{ session, plant, live, view, onLogOut }} views=${VIEWS} />
+      <main><${VIEWS[view].View} plant=${plant} live=${live} /></main>
+    </div>`;
+}
+
+function NoData({ error }) {
+  return html`<p id="stale" role="alert">NO DATA: ${error?.message ?? "connecting."}</p>`;
+}
+
+render(html`<${Console} />`, document.getElementById("page"));
