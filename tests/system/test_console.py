@@ -19,7 +19,7 @@ WATCH_STATUS = """() => {
     new MutationObserver(() => {
         const status = document.querySelector('tr[data-id="2"] .status')?.textContent;
         if (status && status !== seen.at(-1)) seen.push(status);
-    }).observe(document.getElementById("windows"), { childList: true, subtree: true });
+    }).observe(document.body, { childList: true, subtree: true, characterData: true });
 }"""
 
 
@@ -28,7 +28,8 @@ def test_a_window_is_booked_in_the_demo_and_goes_from_planned_to_done(start, pag
     plant = Path("plant.toml")
     plant.write_text(text_of("tank").replace("horizon = 6", "horizon = 6\nready_margin = 3"))
     demo = start("demo", plant, "--duration", 3000, "--speed", 1.5, "--console", 0)
-    page.goto(demo.says(r"http://\S+")[0])
+    url = demo.says(r"http://\S+")[0]
+    page.goto(url)
     expect(page.locator("#authority")).to_have_text("In control")
     expect(page.locator("#stale")).to_be_hidden()
     page.evaluate(WATCH_STATUS)
@@ -50,24 +51,25 @@ def test_a_window_is_booked_in_the_demo_and_goes_from_planned_to_done(start, pag
     expect(row).to_contain_text(NOTE)
     expect(page.locator("#next")).to_contain_text(re.compile(r"pump out in \d+ s.*Do not isolate"))
     expect(page.locator("#next")).to_contain_text("Safe to isolate")
-    expect(row.locator(".status")).to_have_text("done")
+    expect(row).to_be_hidden()
     seen = page.evaluate("seen")
     assert seen[0] == "planned"
-    assert seen == [
-        each for each in ("planned", "preparing", "ready", "active", "done") if each in seen
-    ]
+    assert seen == [each for each in ("planned", "preparing", "ready", "active") if each in seen]
     assert "active" in seen
     expect(page.locator("figure").first).to_contain_text(re.compile(r"level[\d.]+ m"))
     page.set_viewport_size({"width": 375, "height": 700})
     eventually(
         lambda: page.evaluate("document.documentElement.scrollWidth") <= 375, "a narrow page"
     )
+    page.goto(f"{url}planner?q=seal")
+    expect(row.locator(".status")).to_have_text("done")
     assert page.errors == []
 
     def costs():
-        report = Api(page.url)("GET", "/api/report?window=2").body.decode()
-        found = re.findall(r'<td class="number">([\d.]+)<', report.partition('id="model"')[0])
-        return len(found) == 2 and found
+        report = Api(url)("GET", "/api/report?window=2").body.decode()
+        windows = report.partition('id="windows"')[2].partition("</table>")[0]
+        found = re.findall(r'<td class="number">([\d.]+)<', windows)
+        return len(found) == 2 and "not included" not in windows and found
 
     predicted, actual = map(float, eventually(costs, "the plant to be back"))
     assert actual == pytest.approx(predicted, rel=0.15)

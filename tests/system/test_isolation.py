@@ -98,7 +98,7 @@ def test_a_late_crew_is_chased_and_hands_back_in_the_console(start, dcs, webhook
     gateway = start("run", site.path, "--mode", "control")
     page.goto(gateway.says(r"http://\S+")[0])
     gateway.says("In control")
-    book(site, "pump", time.time() + 800, time.time() + 3600)
+    book(site, "pump", time.time() + 120, time.time() + 3600)
     webhook.hears("pump is safe to isolate")
     isolated, row = time.time(), page.locator('tr[data-id="1"]')
     row.get_by_role("button", name="Isolate").click()
@@ -147,6 +147,8 @@ def test_a_ready_job_is_extended_postponed_and_released_in_the_console(start, dc
     expect(page.locator("#dialog")).to_contain_text("50 min before the present end")
     page.get_by_label("New end").fill("+30min")
     submit.click()
+    expect(page.locator("#dialog")).to_contain_text("30 min after the present end")
+    submit.click()
     expect(page.locator("#dialog")).to_be_hidden()
     expect(row).to_contain_text("1 h 30 min")
     dcs.beats()
@@ -165,4 +167,4 @@ def test_a_ready_job_is_extended_postponed_and_released_in_the_console(start, dc
     eventually(lambda: max(dcs.written("pump", held_until), default=0) > 1, "the pump to be used")
     eventually(lambda: statuses(site) == ["planned"])
     gateway.stop()
-    assert [each for each in page.errors if "status of 412" not in each] == []
+    assert page.errors == []

@@ -116,7 +116,7 @@ def test_the_operator_sees_the_candidates_and_applies_one(start, page):
         lambda: bench.read("near.PV", "spare.PV") == pytest.approx([2, 1], abs=0.05), "recovery"
     )
     page.get_by_label("Which log").select_option("audit")
-    expect(page.locator("#log")).to_contain_text("choose reconfiguration")
+    expect(page.locator("#log")).to_contain_text("Chose the reconfiguration")
     assert page.errors == []
     page.screenshot(path="console.png", full_page=True)
     gateway.stop()

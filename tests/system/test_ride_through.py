@@ -13,7 +13,7 @@ from tests.support.browser import Api, scada_reads
 from tests.support.plants import TANK
 from tests.support.processes import eventually
 from tests.support.replays import assert_replays
-from tests.support.sql import book, statuses
+from tests.support.sql import book, execute, statuses
 
 HOUR = 3600
 EQUIPMENT = """
@@ -85,3 +85,14 @@ def test_the_time_left_counts_down_everywhere_and_outlasts_a_restart(start, page
     end = format_instant(from_seconds(round(opens + 6 * HOUR)))
     refused = lempc("maintenance", "extend", bench.site.path, 1, "--end", end, status=3)
     assert "level reaches its limit" in refused.err
+
+    # At this speed, an hour on the plant's clock is not an hour on the shelf.
+    execute(bench.site, "INSERT INTO operator_limit (plant, variable) VALUES ('reservoir', 'typo')")
+    alarm = page.locator('li[data-subject="limit row typo"]')
+    alarm.get_by_role("button", name="Shelve").click()
+    page.get_by_label("For, in real time").select_option(label="1 h")
+    page.locator("#dialog-submit").click()
+    expect(alarm).to_contain_text(re.compile(r"Shelved until .*, real time.*, plant's clock"))
+    expect(page.locator("#clock")).to_contain_text(re.compile(r"Plant's clock .*Real time"))
+    page.get_by_label("Which log").select_option("audit")
+    expect(page.locator("#log")).to_contain_text(re.compile(r"Real time.*typo' for 1 h of real"))
