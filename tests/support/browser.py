@@ -2,6 +2,7 @@
 
 import asyncio
 import base64
+import contextlib
 import http.client
 import json
 import os
@@ -16,9 +17,9 @@ from asyncua import Client, ua
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 
 
-@pytest.fixture
-def page():
-    """`page.errors` has what the browser's console showed, and any request for another host."""
+@contextlib.contextmanager
+def chromium():
+    """While it is open, this thread has an event loop."""
     from playwright.sync_api import expect, sync_playwright
 
     program = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, NAMES)), None)
@@ -27,18 +28,54 @@ def page():
     with sync_playwright() as playwright:
         # No name resolves, so the browser can reach nothing but our own servers.
         offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
-        browser = playwright.chromium.launch(executable_path=program, args=offline)
-        opened = browser.new_page(viewport={"width": 1440, "height": 900})
-        opened.set_default_timeout(200_000)
-        errors = opened.errors = []
-        opened.on("console", lambda line: line.type == "error" and errors.append(line.text))
-        opened.on("pageerror", lambda error: errors.append(str(error)))
-        opened.on(
-            "request",
-            lambda r: urlsplit(r.url).hostname not in ("127.0.0.1", None) and errors.append(r.url),
+        browser = playwright.chromium.launch(
+            executable_path=program, args=[*offline, "--disable-gpu"]
         )
-        yield opened
+        yield browser
         browser.close()
+
+
+def watched_page(browser):
+    """`page.errors` has what the browser's console showed, and any request for another host."""
+    opened = browser.new_page(viewport={"width": 1440, "height": 900})
+    opened.set_default_timeout(200_000)
+    errors = opened.errors = []
+    opened.on("console", lambda line: line.type == "error" and errors.append(line.text))
+    opened.on("pageerror", lambda error: errors.append(str(error)))
+    opened.on(
+        "request",
+        lambda r: urlsplit(r.url).hostname not in ("127.0.0.1", None) and errors.append(r.url),
+    )
+    return opened
+
+
+@pytest.fixture
+def page():
+    with chromium() as browser:
+        yield watched_page(browser)
+
+
+def tab_to(target):
+    """Reach an element by the Tab key from the one before it, and return the keyboard."""
+    keyboard = target.page.keyboard
+    target.press("Shift+Tab")
+    keyboard.press("Tab")
+    assert target.evaluate("it => it === document.activeElement"), f"Tab passes over {target}"
+    return keyboard
+
+
+def press(within, name):
+    """Press a button by keyboard."""
+    tab_to(within.get_by_role("button", name=name, exact=True)).press("Enter")
+
+
+def type_into(field, text):
+    """Replace a field's text by keyboard, and return the keyboard."""
+    keyboard = tab_to(field)
+    keyboard.press("ControlOrMeta+a")
+    keyboard.press("Delete")
+    keyboard.insert_text(text)
+    return keyboard
 
 
 @dataclass

@@ -1,39 +1,20 @@
 """The console's own server on a real socket, with no gateway behind it."""
 
-import functools
 import io
 import ssl
 from dataclasses import replace
 
 import pytest
-from playwright.sync_api import expect
 
 from gateway.base.errors import BadInputError
 from gateway.connections.opcua.pki import Pki
 from gateway.connections.store.database import Database
-from gateway.cycle.worker import ProcessWorker
-from gateway.views.console.host import Addresses, Host
 from gateway.views.console.settings import console_settings, users_of
 from tests.support.browser import Api
 from tests.support.history import cycle, record
 from tests.support.plants import write_site
 
 WINDOW = {"actuator": "pump", "start": "2067-03-01 09:00", "end": "+1min"}
-
-
-@pytest.fixture
-def serve():
-    def begin(site):
-        with Database(site):
-            workers.append(ProcessWorker(functools.partial(Host, site)))
-        wanted = Addresses(console_settings(site, "0"), None)
-        got = workers[-1].submit(Host.start, wanted).result().console
-        return got.url(got.port)
-
-    workers = []
-    yield begin
-    for worker in workers:
-        worker.__exit__()
 
 
 def test_the_calendar_limits_and_history_over_http(serve):
@@ -152,19 +133,3 @@ def test_roles_over_tls(serve, lempc, monkeypatch):
     lempc("user", "remove", site.path, "day")
     operator("GET", "/api/status", status=401)
     assert 429 in [guesser("GET", "/api/status", status=None).status for _ in range(11)]
-
-
-@pytest.mark.long
-def test_a_viewer_logs_in_on_the_page_and_is_offered_no_change(serve, page):
-    site = write_site()
-    users_of(site).set("wall", "viewer", "wall password")
-    page.goto(serve(site))
-    page.get_by_label("Name").fill("wall")
-    page.get_by_label("Password").fill("wall password")
-    page.get_by_role("button", name="Log in").click()
-    expect(page.locator("#stale")).to_contain_text("starting")
-    expect(page.locator("#limits")).to_contain_text("level")
-    assert page.locator("button:visible").all_inner_texts() == ["Log out wall"]
-    page.get_by_role("button", name="Log out").click()
-    expect(page.get_by_label("Password")).to_be_visible()
-    assert [error for error in page.errors if "401" not in error] == []
