@@ -20,8 +20,9 @@ from gateway.base.event_log import silence_events
 from gateway.base.instants import format_duration, format_instant, from_seconds
 from gateway.connections.site.site import Site
 from gateway.connections.store.database import Database
-from gateway.connections.store.history import History
+from gateway.connections.store.history import History, Stamped
 from gateway.connections.store.records import Cycle
+from gateway.connections.store.versions import Versions
 from gateway.maintenance.booking.bookings import Bookings
 from gateway.maintenance.verdicts.premises import Knowledge, Premises
 from gateway.maintenance.verdicts.verdict import Verdict
@@ -39,6 +40,9 @@ from plant_sim.script import Change, series_of
 
 _FORESEEN = 2 * WEEK
 """The seconds beyond a run's end for which the forecast is written out. No plan looks further."""
+_NOT_RELOADED = (
+    "The plant file has been changed and not reloaded. Both courses use the one in force."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,12 +94,14 @@ def earned(run: Run) -> float:
 
 def read_outset(site: Site, duration: float) -> Outset:
     """Gather what the gateway last knew, from the same premises that a verdict has."""
-    plant = site.plant
     with Database(site) as database:
+        last = History(database, site.plant.name).latest()
+        on_disk = site.plant
+        site = _as_it_is_run(site, database, last)
+        plant = site.plant
         bookings = Bookings(site, database)
         bookings.check_forecast()
         premises = bookings.premises(bookings.booked())
-        last = History(database, plant.name).latest()
         judgements = bookings.calendar.judgements()
         leads = {
             window.outage: judgements[window.id].lead_time
@@ -118,7 +124,7 @@ def read_outset(site: Site, duration: float) -> Outset:
         _windows_in_reach(plant, premises, leads, start, duration),
         premises.lost_sensors,
         _foreseen(plant, present, start, duration + _FORESEEN),
-        _assumptions(premises),
+        _assumptions(premises) + ([] if plant is on_disk else [_NOT_RELOADED]),
     )
 
 
@@ -167,6 +173,15 @@ def courses(site: Site, supposition: Supposition) -> Courses:
 
 
 # The present, on the clock of a run
+
+
+def _as_it_is_run(site: Site, database: Database, last: Stamped | None) -> Site:
+    """Return the site with the version of its plant file that the last cycle ran on."""
+    version = last.record.version if last and isinstance(last.record, Cycle) else None
+    if version is None or version == site.plant.version:
+        return site
+    stored = Versions(database, site.plant.name).find(version)
+    return replace(site, plant=stored.plant()) if stored else site
 
 
 def _shifted(outage: Outage, seconds: float) -> Outage:

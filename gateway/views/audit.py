@@ -59,11 +59,13 @@ class _Teller:
         return ""
 
     def _operators_step(self) -> str:
-        """Tell of the mode, an alarm or a laboratory value. It is empty for any other action."""
+        """Tell of what a control room does. It is empty for any other action."""
         subject = self._subject
         match self._action, self._after:
             case "switch", {"mode": mode}:
                 return f"switched to {mode}"
+            case "reload", {"version": version}:
+                return f"put version {version} of the plant file in force"
             case "choose", {"reconfiguration": chosen}:
                 return f"chose the reconfiguration {chosen}"
             case "acknowledge", _:

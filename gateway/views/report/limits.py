@@ -16,10 +16,11 @@ from gateway.model import LIMIT_TOLERANCE, Limits, Plant
 
 @dataclass
 class Stretch:
-    """A time in which the operator's limits stayed the same."""
+    """A time in which the plant file and the operator's limits stayed the same."""
 
     start: float
     end: float
+    plant: Plant
     limits: Limits = ()
     extremes: Extremes = field(default_factory=dict)
 
@@ -31,31 +32,31 @@ class Stretch:
 def stretches(
     plant: Plant, database: Database, trend: Trend, start: float, end: float
 ) -> list[Stretch]:
-    """Where no limit was narrowed, the trend has the extremes, and no cycle need be read."""
-    history = LimitHistory(database, plant.name, from_seconds(start), from_seconds(end))
-    if history.has_limits():
-        return list(_by_limits(history.read(), plant.period))
-    whole = Stretch(start, end)
+    """Where no limit differed, the trend has the extremes, and no cycle need be read."""
+    history = LimitHistory(database, plant, from_seconds(start), from_seconds(end))
+    if history.has_other_limits():
+        return list(_by_limits(history.read()))
+    whole = Stretch(start, end, plant)
     for _, extremes in trend.points:
         for name, (low, high) in extremes.items():
             whole.include(name, low, high)
     return [whole]
 
 
-def broken_limits(plant: Plant, stretches: Sequence[Stretch]) -> list[str]:
+def broken_limits(stretches: Sequence[Stretch]) -> list[str]:
     """Say how far each variable went, on each side on which it passed a limit."""
     worst: dict[tuple[str, int], tuple[float, str]] = {}
     for stretch in stretches:
-        for name, side, excess, text in _breaches(plant, stretch):
+        for name, side, excess, text in _breaches(stretch):
             worst[name, side] = max(worst.get((name, side), (0.0, "")), (excess, text))
     return [text for _, text in worst.values()]
 
 
-def _by_limits(cycles: Iterable[Limited], period: float) -> Iterator[Stretch]:
-    for limits, group in itertools.groupby(cycles, lambda cycle: cycle.limits):
-        stretch = Stretch(math.inf, -math.inf, limits)
+def _by_limits(cycles: Iterable[Limited]) -> Iterator[Stretch]:
+    for (plant, limits), group in itertools.groupby(cycles, lambda each: (each.plant, each.limits)):
+        stretch = Stretch(math.inf, -math.inf, plant, limits)
         for cycle in group:
-            stretch.start, stretch.end = min(stretch.start, cycle.time), cycle.time + period
+            stretch.start, stretch.end = min(stretch.start, cycle.time), cycle.time + plant.period
             # An input has until the next cycle to come within a new limit.
             inputs = cycle.inputs if cycle.time > stretch.start else {}
             for name, value in (cycle.states | inputs).items():
@@ -64,7 +65,8 @@ def _by_limits(cycles: Iterable[Limited], period: float) -> Iterator[Stretch]:
         yield stretch
 
 
-def _breaches(plant: Plant, stretch: Stretch) -> Iterator[tuple[str, int, float, str]]:
+def _breaches(stretch: Stretch) -> Iterator[tuple[str, int, float, str]]:
+    plant = stretch.plant
     for stated, slacks in (
         (plant.visible, LIMIT_TOLERANCE * plant.state_scale),
         (plant.inputs, AT_REST * plant.input_scale),

@@ -87,7 +87,7 @@ def _page(site: Site, database: Database, title: str, start: float, end: float) 
         sign=-1 if all(day.earned <= 0 for day in sums.days.values()) and sums.earned else 1,
         recorded=sum(sums.seconds.values()),
         money=plant.file.economics.unit,
-        broken=broken_limits(plant, limited),
+        broken=broken_limits(limited),
         windows=windows,
         accuracies=model_check.accuracies(plant, _last_cycles(history, start, end)),
         pictures=trend_pictures(

@@ -76,16 +76,22 @@ def trend_pictures(
 
 
 def _draw_narrowed(axes: Axes, name: str, stated: Variables, stretches: Sequence[Stretch]) -> None:
-    """Draw each of the operator's limits over the time that it was in force."""
+    """Draw each limit that is not the present file's over the time that it was in force."""
     index, lines = stated.names.index(name), []
     for stretch in stretches:
-        in_force = stated.narrowed(stretch.limits)
-        for limit in (in_force.lower[index], in_force.upper[index]):
+        for limit in _sides(stretch, name):
             if np.isfinite(limit) and limit not in (stated.lower[index], stated.upper[index]):
                 lines += [(stretch.start, limit), (stretch.end, limit), (np.nan, np.nan)]
     if lines:
         times, limits = np.array(lines).T
         axes.plot(_days(times), limits, **LIMIT_STYLE)
+
+
+def _sides(stretch: Stretch, name: str) -> list[float]:
+    """Return a variable's limits in a stretch. An earlier plant file may not have had it."""
+    plant = stretch.plant.narrowed(stretch.limits)
+    groups = (group for group in (plant.states, plant.inputs) if name in group.names)
+    return [group.named(side)[name] for group in groups for side in (group.lower, group.upper)]
 
 
 def _days(seconds: Array) -> Array:

@@ -9,11 +9,12 @@ from playwright.sync_api import expect
 from gateway.base.instants import from_seconds
 from gateway.connections.store.database import Database
 from gateway.connections.store.records import Change, Event
+from gateway.connections.store.versions import Version, Versions
 from gateway.views.console.settings import users_of
 from tests.support.browser import Api, press, tab_to, type_into
 from tests.support.console import served
 from tests.support.history import ORIGIN, cycle, record
-from tests.support.plants import write_site
+from tests.support.plants import make, write_site
 
 pytestmark = pytest.mark.long
 
@@ -23,9 +24,10 @@ NARROWED = {"seen": {"steady": 0.0, "limits": [{"name": "level", "upper": 8}]}}
 
 @pytest.fixture(scope="module")
 def archive(tmp_path_factory):
-    """Serve two minutes of history. In the second the level was 7, and its limit 8."""
+    """Serve two minutes of history. The level's limit was 9 in an older plant file, and then 8."""
     site = write_site(extra='timezone = "Asia/Tokyo"', folder=tmp_path_factory.mktemp("archive"))
-    cycles = [cycle(n / 2) for n in range(120)]
+    older = Version.of(make("tank", {"states.level.max": 9}), "engineer")
+    cycles = [replace(cycle(n / 2), version=older.version) for n in range(120)]
     cycles += [replace(cycle(n / 2, level=7), briefing=NARROWED) for n in range(120, 240)]
     events = [
         Event("tank", from_seconds(ORIGIN + n), "info" if n % 10 else "alarm", "x", f"Event {n}.")
@@ -38,6 +40,7 @@ def archive(tmp_path_factory):
     changes = [Change("tank", "fitter", "move", "window 7", before, after)]
     changes += [Change("tank", "day", "limit", "level", None, {"high": n}) for n in range(30)]
     with Database(site) as database:
+        Versions(database, "tank").add(older)
         record(database, [*cycles, *events, *changes])
     with served(site) as url:
         yield site, url
@@ -52,13 +55,13 @@ def test_trends_go_to_a_past_time_zoom_and_show_the_limits_as_they_were(archive,
     tab_to(page.get_by_label("Time to go to")).press("Enter")
     expect(period).to_have_text("The past: 2023-11-15 05:00:30 to 2023-11-15 05:01:30")
     expect(level).to_have_accessible_name(
-        "level: measured from 4 to 7 m; low limit 0; high limit 10, then 8"
+        "level: measured from 4 to 7 m; low limit 0; high limit 9, then 8"
     )
 
     press(page, "Zoom in")
     press(page, "◀ Earlier")
     press(page, "◀ Earlier")
-    expect(level).to_have_accessible_name(re.compile("from 4 to 4 m.*high limit 10$"))
+    expect(level).to_have_accessible_name(re.compile("from 4 to 4 m.*high limit 9$"))
     press(page, "Zoom out")
     press(page, "Later ▶")
     expect(period).to_have_text("The past: 2023-11-15 05:00:45 to 2023-11-15 05:01:45")

@@ -9,6 +9,7 @@ from gateway.connections.site.site import load_site
 from gateway.connections.store.calendar import Calendar
 from gateway.connections.store.database import Database
 from gateway.connections.store.records import Event, Judgement, Status
+from gateway.connections.store.versions import Version, Versions
 from gateway.model import Outage
 from tests.support.history import ORIGIN, cycle, record
 from tests.support.plants import make, write_site
@@ -79,6 +80,17 @@ def test_an_operators_limit_on_an_input_is_judged_by_its_read_back(
         for each in quarters(0, 2)
     ]
     assert expected in text_of_report(lempc, write_site(), cycles)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("then", "level", "shown"), [(12, 11, "All kept"), (8, 9, "Broken")])
+def test_a_cycle_is_judged_by_the_plant_file_that_it_ran_on(lempc, then, level, shown):
+    site = write_site()
+    older = Version.of(make("tank", {"states.level.max": then}), "engineer")
+    with Database(site) as database:
+        Versions(database, "tank").add(older)
+    cycles = [replace(each, version=older.version) for each in quarters(0, 2, level=level)]
+    assert f"Limits {shown}" in text_of_report(lempc, site, cycles)
 
 
 def test_what_was_gained_over_shadow_leaves_out_the_windows(lempc):

@@ -94,11 +94,11 @@ def _limits_as_they_were(
     backend: Backend, start: float, end: float
 ) -> dict[str, list[tuple[float, float | None, float | None]]]:
     plant = backend.plant
-    history = LimitHistory(backend.database, plant.name, from_seconds(start), from_seconds(end))
+    history = LimitHistory(backend.database, plant, from_seconds(start), from_seconds(end))
     found: dict[str, list[tuple[float, float | None, float | None]]] = {}
     is_short = end - start <= _LIMIT_SAMPLES * plant.period
     for cycle in history.read() if is_short else history.sample(_LIMIT_SAMPLES):
-        for name, sides in limits_in_force(plant, cycle.limits, cycle.measurements).items():
+        for name, sides in limits_in_force(cycle.plant, cycle.limits, cycle.measurements).items():
             steps = found.setdefault(name, [])
             if not steps or steps[-1][1:] != sides:
                 steps.append((cycle.time, *sides))
