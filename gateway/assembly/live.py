@@ -24,6 +24,7 @@ from gateway.connections.store.records import Cycle
 from gateway.cycle.gateway import Gateway
 from gateway.cycle.parts import Parts
 from gateway.model.alarm import Notice
+from gateway.simulation.from_now import courses
 from gateway.views.console.process import ConsoleProcess
 from gateway.views.console.settings import Settings
 
@@ -75,7 +76,9 @@ async def live_gateway(
         for warning in site.unguarded if control else ():
             log.warning("%s", warning)
         console_process = (
-            enter(ConsoleProcess(site, console)) if console or site.file.status_server else None
+            enter(ConsoleProcess(site, console, courses))
+            if console or site.file.status_server
+            else None
         )
         link = await stack.enter_async_context(SiteLink(site, writing=control, clock=clock))
         database = enter(Database(site))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import json
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -80,6 +79,7 @@ def audit(
 ) -> None:
     """Show who changed the calendar, the limits or the mode."""
     from gateway.connections.store.records import Change
+    from gateway.views.audit import describe_change
 
     with open_history(site) as (loaded, _, history):
         changes = list(history.read(Change, *instants(loaded, start, end)))
@@ -88,18 +88,9 @@ def audit(
         return
     zone = loaded.file.timezone
     print_table(
-        (f"when ({zone})", "who", "action", "what", "before", "after"),
+        (f"when ({zone})", "who", "what"),
         (
-            [
-                format_local(each.time, zone),
-                each.who,
-                each.action,
-                each.subject,
-                *(
-                    side and json.dumps(side, ensure_ascii=False)
-                    for side in (each.before, each.after)
-                ),
-            ]
+            [format_local(each.time, zone), each.who, describe_change(loaded, each)]
             for each in changes
         ),
     )

@@ -9,6 +9,13 @@ import typer
 from gateway.base.errors import BadInputError, located
 from gateway.base.event_log import silence_events
 from gateway.base.outfile import replacing
+from gateway.cli.from_now import (
+    FromNowOption,
+    LimitOption,
+    SetOption,
+    simulate_from_now,
+    site_if_from_now,
+)
 from gateway.cli.options import (
     ForceOption,
     JsonOption,
@@ -76,16 +83,23 @@ def simulate(
     services: Annotated[
         bool, typer.Option("--services", help="Book the plant's services as they fall due.")
     ] = False,
+    from_now: FromNowOption = False,
+    limit: LimitOption = None,
+    values: SetOption = None,
 ) -> None:
     """Run the closed loop in one process, as fast as it goes."""
     from gateway.model import load_plant
     from gateway.simulation import simulate as simulation
     from gateway.views.cycles_csv import write_cycles
 
-    model = load_plant(plant)
+    only_with = {"--limit": limit, "--set": values}
+    is_taken_by_surprise = strategy is not Strategy.PROACTIVE
+    not_with = {"--strategy": is_taken_by_surprise, "--bound": bound, "--services": services}
+    site = site_if_from_now(plant, from_now, only_with, not_with)
+    model = site.plant if site else load_plant(plant)
     if services and not model.services:
         raise BadInputError(f"--services: {plant} has none. Add a table [service.NAME] to it.")
-    if services and strategy is not Strategy.PROACTIVE:
+    if services and is_taken_by_surprise:
         raise BadInputError("--services: they are booked ahead. Leave out --strategy.")
     with located("--true"):
         true_parameters = model.with_parameters(assignments(true)).file.parameters
@@ -102,6 +116,9 @@ def simulate(
         faults=faults_of(model, stick, weaken),
         services=services,
     )
+    if site:
+        simulate_from_now(site, scenario, limit, values, csv, plot, as_json)
+        return
     with contextlib.ExitStack() as stack:
         csv_draft = csv and stack.enter_context(replacing(csv))
         plot_draft = plot and stack.enter_context(replacing(plot))
