@@ -1,6 +1,6 @@
-"""The cycle: read, estimate, calendar, decide, write, record.
+"""The cycle: read, estimate, calendar, services, decide, write, record.
 
-`Gateway.step` runs the six stages in order. Each stage is a package beside this file, and knows
+`Gateway.step` runs the seven stages in order. Each stage is a package beside this file, and knows
 nothing of the others: `Gateway` hands each one the values (`values.py`) that the earlier ones gave.
 `lempc run`, `test` and `simulate` are all this cycle, put together from different `Parts`.
 

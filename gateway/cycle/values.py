@@ -5,6 +5,7 @@ No stage imports another. Whatever one stage needs of another's work is a field 
     read      gives a `Reading` (see `gateway.model`), with the `CalendarView` at its time
     estimate  makes an `Observation` of both
     calendar  has the windows judged from that observation, and adds their plans to it
+    services  adds what the meters know to that view, and the price of wear to the observation
     decide    chooses a `Target`, and solves for a `Move`
     write     says what was `Applied`
     record    stores all of it as a `Cycle` (see `gateway.connections.store`)

@@ -9,6 +9,7 @@ from gateway.connections.store.database import Database
 from gateway.connections.store.housekeeping import Housekeeper
 from gateway.connections.store.services import services_due
 from gateway.cycle.services.counting import Stretch, counted
+from gateway.cycle.services.stage import Services
 from gateway.maintenance.services.desk import ServiceDesk
 from gateway.model import vector
 from gateway.model.meter import Meter
@@ -88,6 +89,20 @@ def test_a_meter_that_a_careless_edit_removes_comes_back_with_its_count(rig):
         station.stop()
         assert len(execute(rig.site, "SELECT * FROM service_due")) == bool(more)
     assert seconds(rig) == [3, 3]
+
+
+def test_a_meter_goes_on_under_a_new_plant_file_before_the_database_has_been_read_again(rig):
+    station = rig.stations[0]
+    station.start()
+    rig.run(4)
+    rig.database_is_up = False
+    store = station.gateway.parts.store
+    store.adopt(station.site, store.forecasts)
+    station.gateway.services = Services(station.site.plant, store, station.gateway.journal, None)
+    rig.run(1)
+    rig.database_is_up = True
+    rig.run(2)
+    assert seconds(rig) == [6, 0]
 
 
 def test_readings_by_sql_set_a_running_meter_and_a_bad_one_is_told(rig):

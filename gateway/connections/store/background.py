@@ -161,7 +161,7 @@ class BackgroundStore:
         self._calendar = Calendar(database, plant, former_names=self._folder.former_names)
         self._laboratory = LabResults(database, plant) if plant.file.outputs else None
         self._publisher = Publisher(database, plant)
-        self._meters = MeterKeeper(database, plant)
+        self._meters = MeterKeeper(database, plant, self._meters.meters)
         self.isolations.adopt_site(site, database)
         self.forecasts = forecasts
         self._poller.prompt()

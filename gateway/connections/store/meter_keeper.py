@@ -13,10 +13,14 @@ from gateway.model.meter import Due, Meter
 class MeterKeeper:
     """The cycle offers its meters and takes the readings. `read` and `write` do the waiting."""
 
-    def __init__(self, database: Database, plant: Plant) -> None:
+    def __init__(
+        self, database: Database, plant: Plant, inherited: Mapping[str, Meter] | None = None
+    ) -> None:
+        """`inherited` are the meters under an earlier version of the plant file, not yet stored."""
         self._table = StoredMeters(database, plant)
         self._services = plant.services
-        self.meters: Mapping[str, Meter] = {}
+        self._inherited = inherited or {}
+        self.meters: Mapping[str, Meter] = self._inherited
         """As last read or offered. It is the same object for as long as it has not changed."""
         self.readings = Readings()
         """The readings that some of those meters lack."""
@@ -30,6 +34,8 @@ class MeterKeeper:
             if self._services:
                 self._offered = None
             stored = self._table.read() if self._services or not self._has_read else {}
+            if is_in_charge:
+                stored |= self._inherited
             ours = {name: meter for name, meter in stored.items() if name in self._services}
             if stored and not self._services:
                 self._offered = {}, {}  # That takes the services which are gone out of the view.
@@ -55,6 +61,7 @@ class MeterKeeper:
     def write(self) -> None:
         """Store what was last offered, unless that has been done."""
         offered = self._offered
-        if offered is not None and offered is not self._written:
+        # A meter that was begun before the stored ones were read must not take their place.
+        if self._has_read and offered is not None and offered is not self._written:
             self._table.write(*offered)
             self._written = offered
