@@ -49,7 +49,9 @@ def design(
     model = load_plant(plant)
     if offline is None:
         wanted = [[], *([name] for name in model.inputs.names)]
-        wanted += [[name] for name in model.equipment.takes if model.equipment.acting(name)]
+        # A service has the design of its machine.
+        equipment = [name for name in model.equipment.takes if not model.service_titled(name)]
+        wanted += [[name] for name in equipment if model.equipment.acting(name)]
     else:
         with located("--offline"):
             wanted = [[_acting(model, name) for name in listed(offline)]]

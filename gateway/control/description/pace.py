@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gateway.control.design.held_wear import with_wear_held
 from gateway.control.mpc.all_room import tail_durations
 from gateway.control.mpc.lempc import stage_durations
 from gateway.model import Plant
@@ -35,7 +36,8 @@ class Pace:
 
     @classmethod
     def of(cls, plant: Plant) -> "Pace":
-        """Return the pace of a plant."""
+        """Return the pace of a plant. Any wear is far slower, and is left out."""
+        plant = with_wear_held(plant)
         slopes = plant.jacobian(plant.states.initial, plant.inputs.initial, plant.nominal)
         # An output only follows the states, and has no pace of its own.
         first = len(plant.file.states)
