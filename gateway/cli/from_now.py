@@ -152,12 +152,13 @@ def _print_side_by_side(summary: dict[str, Any], money: str) -> None:
         spans = (each["broken_limits"].get(name) for each in both)
         told = ("{min:.5g} to {max:.5g}".format(**span) if span else "kept" for span in spans)
         rows.append([f"  {name}", *told])
-    print_table((f"from {summary['start']}", "present course", "what if"), rows)
+    print_table(("from now", "present course", "what if"), rows)
     gain = f"{abs(summary['gain']):.4g} {money}".rstrip()
     print(f"It would earn {gain} {'less' if summary['gain'] < 0 else 'more'}.")
     for window in summary["windows"]:
         print(
-            "{actuator} {start:g} to {end:g} s:".format(**window), describe_verdict(window, money)
+            "{actuator} {start:.1f} to {end:.1f} s:".format(**window),
+            describe_verdict(window, money),
         )
     for premise in summary["premises"]:
         print(premise)

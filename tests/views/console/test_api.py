@@ -9,9 +9,10 @@ import pytest
 from gateway.base.errors import BadInputError
 from gateway.connections.opcua.pki import Pki
 from gateway.connections.store.database import Database
+from gateway.connections.store.records import Event
 from gateway.views.console.settings import console_settings, users_of
 from tests.support.browser import Api
-from tests.support.history import cycle, record
+from tests.support.history import ORIGIN, cycle, record
 from tests.support.plants import write_site
 
 WINDOW = {"actuator": "pump", "start": "2067-03-01 09:00", "end": "+1min"}
@@ -133,3 +134,26 @@ def test_roles_over_tls(serve, lempc, monkeypatch):
     lempc("user", "remove", site.path, "day")
     operator("GET", "/api/status", status=401)
     assert 429 in [guesser("GET", "/api/status", status=None).status for _ in range(11)]
+
+
+@pytest.mark.long
+def test_pages_edits_and_past_limits_on_postgresql(serve, postgres):
+    site = write_site(extra=f'database = "{postgres.url}"')
+    api = Api(serve(site))
+    api("PATCH", "/api/limits/level", {"max": "8,5"})
+    api("PATCH", "/api/limits/level", {"min": 1, "seen": {"max": 9}}, status=412)
+    api("PATCH", "/api/limits/level", {"min": 1, "seen": {"max": 8.5}})
+    assert api.get("/api/waiting-limits") == {"level": {"min": 1, "max": 8.5}}
+    newer, older = api.get("/api/audit?q=LIMIT")
+    assert api.get(f"/api/audit?before={newer['uid']}") == [older]
+
+    narrowed = {"seen": {"limits": [{"name": "level", "upper": 8}]}}
+    cycles = [replace(cycle(n), briefing=narrowed if n >= 300 else None) for n in range(600)]
+    events = [Event("tank", cycles[0].time, "info", "x", text) for text in ("At 5%.", "At 50.")]
+    with Database(site) as database:
+        record(database, [*cycles, *events])
+    assert [each["message"] for each in api.get("/api/events?q=at+5%25")] == ["At 5%."]
+    assert api.get("/api/events?q=%00&before=%00") == []
+    span = "start=2023-11-14T20:00Z&end=2023-11-14T20:10Z"
+    limits = api.get(f"/api/trends?{span}&name=level")["limits"]
+    assert limits == {"level": [[ORIGIN, 0, 10], [ORIGIN + 300, 0, 8]]}
