@@ -58,10 +58,13 @@ def page():
 def tab_to(target):
     """Reach an element by the Tab key from the one before it, and return the keyboard."""
     keyboard = target.page.keyboard
-    target.press("Shift+Tab")
-    keyboard.press("Tab")
-    assert target.evaluate("it => it === document.activeElement"), f"Tab passes over {target}"
-    return keyboard
+    # An answer that comes between the two keys may put a new element in the way.
+    for _ in range(3):
+        target.press("Shift+Tab")
+        keyboard.press("Tab")
+        if target.evaluate("it => it === document.activeElement"):
+            return keyboard
+    raise AssertionError(f"Tab passes over {target}")
 
 
 def press(within, name):

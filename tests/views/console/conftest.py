@@ -24,6 +24,8 @@ def browser():
 def page(browser):
     """Whatever else a test does, no script may fail and nothing may be asked of another host."""
     opened = watched_page(browser)
+    # A small screen costs less to draw.
+    opened.set_viewport_size({"width": 900, "height": 600})
     yield opened
     opened.context.close()
     # The browser logs each refusal and each lost call, which many tests bring about.
