@@ -84,11 +84,11 @@ def test_the_present_course_has_the_calendar_the_limits_and_the_local_forecast(l
     site = load_site("site.toml", tags_needed=False)
     dear = replace(full_tank, measurements=full_tank.measurements | {"price": 3})
     now = left_by_a_gateway(site, dear)
-    book(site, "pump", now + 60, now + 600)
+    book(site, "pump", now + 20, now + 600)
     book(site, "valve", now + 86400, now + 90000)
     execute(site, "INSERT INTO operator_limit VALUES ('tank', 'valve', NULL, 4.5)")
 
-    options = "--duration", 80, "--json", "--csv", "run.csv"
+    options = "--json", "--csv", "run.csv"
     found = what_if(lempc, *options).json
     assert [each["actuator"] for each in found["windows"]] == ["pump"]
     assert set(column("price")) == {3}
