@@ -1,6 +1,7 @@
 """A service from coming due to its meter starting again, with `sim` and `run` as processes."""
 
 import time
+from datetime import datetime
 from pathlib import Path
 
 import pytest
@@ -16,16 +17,17 @@ pytestmark = pytest.mark.long
 
 def test_a_service_comes_due_and_is_done_across_a_restart(start, lempc, monkeypatch):
     metered = plants.text_of("exchanger").replace("cost =", "every = { run_hours = 16 }\ncost =")
-    monkeypatch.setitem(plants.OWN, "metered", metered)
+    # The simulator goes a whole period at a time, so the hand-over has to as well.
+    hourly = metered.replace("period = 1800", "period = 3600\nhand_over_period = 3600")
+    monkeypatch.setitem(plants.OWN, "metered", hourly)
     soon = time.gmtime(time.time() + 3 * 3600)
     task = (
         f'[[task]]\ncron = "0 {soon.tm_hour} {soon.tm_mday} * *"\ndo = "report"\nfolder = "pages"'
     )
     bench = Bench(start, "metered", "--lockstep", "--speed", 7200, settings=task)
     site = bench.site
-    site.path.write_text(
-        site.path.read_text().replace("[policy]", '[policy]\nhand_back = "confirm"')
-    )
+    policy = '[policy]\nhand_back = "confirm"\nresume_cycles = 1'
+    site.path.write_text(site.path.read_text().replace("[policy]", policy))
 
     def due():
         [row] = lempc("maintenance", "due", site.path, "--json").json
@@ -35,27 +37,39 @@ def test_a_service_comes_due_and_is_done_across_a_restart(start, lempc, monkeypa
         return max(execute(site, "SELECT run_hours FROM service_due"), default=[0])[0]
 
     def run():
-        gateway = start("run", site.path, "--mode", "control")
-        gateway.says("In control")
-        return gateway
+        program = start("run", site.path, "--mode", "control")
+        program.says("In control")
+        return program
+
+    def has_caught_up():
+        [(last,)] = execute(site, "SELECT max(counted_at) FROM service_due")
+        return last and datetime.fromisoformat(f"{last}Z").timestamp() > bench.time - 1800
+
+    def step_until(condition):
+        """The plant waits for each of the gateway's cycles, however slow the machine is."""
+        for _ in range(20):
+            eventually(has_caught_up)
+            if condition():
+                return
+            bench.call("Step")
+        pytest.fail(gateway.output)
 
     began = bench.time
-    gateway = run()
-    eventually(lambda: counted() >= 2)
     bench.call("Pause")
+    gateway = run()
+    step_until(lambda: counted() >= 2)
     gateway.stop()
     bench.call("Step")
     gateway = run()
-    bench.call("Resume")
+    step_until(lambda: counted() >= 8)
     gateway.says("cleaning of flow is due in")
-    bench.call("Pause")
-    eventually(lambda: counted() >= 7)
     row = due()
-    assert row["unknown_hours"] >= 0.5
+    assert row["unknown_hours"] == pytest.approx(1)
     assert row["run_hours"] + row["unknown_hours"] == pytest.approx(row["days"] * 24, abs=0.01)
 
     [window] = lempc("maintenance", "plan", site.path, "--due", "--book", "--json").json["windows"]
     assert (window["actuator"], window["verdict"]["safe"]) == ("flow", True)
+    step_until(lambda: statuses(site)[0] not in ("planned", "preparing"))
     bench.call("Resume")
     eventually(lambda: execute(site, "SELECT safe_to_isolate FROM window_state") == [(1,)])
     assert "It is safe to isolate flow" in lempc("maintenance", "isolate", site.path, 1).out
@@ -72,7 +86,7 @@ def test_a_service_comes_due_and_is_done_across_a_restart(start, lempc, monkeypa
     gateway.stop()
     row = due()
     assert (statuses(site), row["window_id"], row["unknown_hours"]) == (["done"], None, 0)
-    assert row["run_hours"] <= 24 * row["days"] + 0.5 < (bench.time - began) / 3600 - 10
+    assert row["run_hours"] <= 24 * row["days"] + 1 < (bench.time - began) / 3600 - 9
     assert_replays(site)
 
 
