@@ -30,7 +30,7 @@ HIDE_AND_SHOW = """async () => {
 def job(station, page):
     """Book a window of the pump that is ready at once, and give its id."""
     page.set_viewport_size(PHONE)
-    begins = round(time.time()) + 60
+    begins = round(time.time()) + 240
     book(station.site, "pump", begins, begins + 900)
     [(number,)] = execute(station.site, "SELECT max(id) FROM maintenance_window")
     execute(

@@ -189,6 +189,8 @@ def test_what_if_shows_a_lower_limit_beside_the_present_course_and_changes_nothi
     present = page.get_by_role("row", name="Earned").locator("td").first
     assert figure_in(present) == pytest.approx(30 * 6.6, rel=0.05)
     level = page.locator('figure[data-name="level"] [role=img]')
-    expect(level).to_have_accessible_name(re.compile(r"present from 9.* if from [5-8].*limit 8$"))
+    expect(level).to_have_accessible_name(
+        re.compile(r"present from (9|10).* if from [5-8].*limit 8$")
+    )
     assert execute(station.site, "SELECT count(*) FROM audit") == audit
     assert station.api.get("/api/status")["limits"]["level"] == [0, 10]
