@@ -83,10 +83,15 @@ def test_a_job_is_found_signed_on_to_and_handed_back_on_a_phone(station, page, j
 
 
 def test_an_extension_is_previewed_and_counts_once_when_its_reply_is_lost(station, page, job):
-    def lose_the_reply(route):
-        route.fetch(timeout=0)
-        route.abort()
+    def lose_the_first_reply(route):
+        replies.append(route.fetch(timeout=0))
+        if len(replies) == 1:
+            route.abort()
+        else:
+            route.fulfill(response=replies[-1])
 
+    replies = []
+    page.route("**/extend", lose_the_first_reply)
     opened(station, page, job)
     answer = page.locator("#dialog-answer")
     press(page, "Extend")
@@ -96,12 +101,12 @@ def test_an_extension_is_previewed_and_counts_once_when_its_reply_is_lost(statio
     expect(answer).to_contain_text("3 min after the present end")
     assert length_of(station, job) == 900
 
-    page.route("**/extend", lose_the_reply, times=1)
     page.keyboard.press("Enter")
     expect(answer).to_contain_text("does not answer")
     assert length_of(station, job) == 1080
     page.keyboard.press("Enter")
     expect(page.locator("#dialog")).to_be_hidden()
+    assert [each.status for each in replies] == [200, 200]
     assert length_of(station, job) == 1080
     [line] = station.api.get(f"/api/audit?q=extended+window+{job}+(pump)")[:1]
     assert line["text"].startswith(f"Extended window {job} (pump) by 3 min, to end at")
