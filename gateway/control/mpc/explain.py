@@ -75,9 +75,16 @@ def _equipment(out: Sequence[str]) -> str:
 
 
 def _are_out(names: Sequence[str]) -> str:
-    return f"{_listed(names)} {'is' if len(names) == 1 else 'are'} out of service"
+    verb = "is" if len(_once_each(names)) == 1 else "are"
+    return f"{_listed(names)} {verb} out of service"
 
 
 def _listed(names: Sequence[str]) -> str:
     """Join names as in "F4, F6 and Q1"."""
+    names = _once_each(names)
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def _once_each(names: Sequence[str]) -> list[str]:
+    """Leave out a machine that the title of its service names already, as "flow for cleaning"."""
+    return [name for name in names if not any(each.startswith(f"{name} for ") for each in names)]
