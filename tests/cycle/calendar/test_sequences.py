@@ -371,7 +371,8 @@ class Plant(RuleBasedStateMachine):
         if not (path := self.rig.folder / "site.db").exists():
             return []
         with contextlib.closing(sqlite3.connect(path)) as client:
-            return list(map(Row._make, client.execute("SELECT * FROM maintenance_window")))
+            rows = client.execute(f"SELECT {', '.join(Row._fields)} FROM maintenance_window")
+            return list(map(Row._make, rows))
 
     def row(self, number):
         found = self.rows() if self.rig.database_is_up else []
