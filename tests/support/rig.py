@@ -36,6 +36,7 @@ from gateway.cycle.parts import Parts
 from gateway.cycle.worker import InlineWorker
 from gateway.maintenance.booking.bookings import Bookings
 from gateway.maintenance.planner import Planner
+from gateway.maintenance.verdicts.assessor import Assessor
 from gateway.model import Reading, Standing, plant_from
 from gateway.views.console.mailbox import Order, Switch
 from gateway.views.console.overview import overview
@@ -149,6 +150,13 @@ def _remembering(judge):
         return _VERDICTS[key]
 
     return remembered
+
+
+@contextlib.contextmanager
+def without_costs():
+    """Pricing a window is much of a verdict's work, and has no bearing on whether it is safe."""
+    with mock.patch.object(Assessor, "_added_cost", lambda *_: None), mock.patch.dict(_VERDICTS):
+        yield
 
 
 @functools.cache

@@ -31,7 +31,7 @@ from gateway.maintenance.files.importing import import_windows
 from gateway.maintenance.files.request import Choices
 from gateway.model import Limit
 from tests.support.modal_field import AUTO, MAN, RCAS, ModalRig
-from tests.support.rig import NODES, Rig
+from tests.support.rig import NODES, Rig, without_costs
 from tests.support.sql import book, execute
 
 SEQUENCES = int(os.environ.get("LEMPC_SEQUENCES", 200))
@@ -457,6 +457,7 @@ class ModalPlant(Plant):
         super().cycles(count)
 
 
+@without_costs()
 def run_sequences(machine, count, part):
     SEEN.clear()
     run_state_machine_as_test(
