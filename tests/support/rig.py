@@ -155,7 +155,8 @@ def _remembering(judge):
 @contextlib.contextmanager
 def without_costs():
     """Pricing a window is much of a verdict's work, and has no bearing on whether it is safe."""
-    with mock.patch.object(Assessor, "_added_cost", lambda *_: None), mock.patch.dict(_VERDICTS):
+    unpriced = mock.patch.object(Assessor, "_added_cost", return_value=None)
+    with unpriced, mock.patch.dict(_VERDICTS):
         yield
 
 
