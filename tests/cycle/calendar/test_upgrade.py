@@ -40,8 +40,9 @@ def test_it_opens_whole_with_the_actuator_isolated(tmp_path, database_url, spoil
         if spoiled == "before":
             execute(rig.site, "UPDATE maintenance_window SET ends_at = 'soon' WHERE id = 1")
         stored = [execute(rig.site, f"SELECT * FROM {table}") for table in TABLES]
-        stored[0] = [(*window, None) for window in stored[0]]  # It has no `external_id`.
-        stored[1] = [(*cycle, None) for cycle in stored[1]]  # It has no `positions`.
+        # Its windows have no `external_id` or `service`, its cycles no `positions` or `version`.
+        stored[0] = [(*window, None, None) for window in stored[0]]
+        stored[1] = [(*cycle, None, None) for cycle in stored[1]]
         with Database(rig.site):
             assert [execute(rig.site, f"SELECT * FROM {table}") for table in TABLES] == stored
         execute(rig.site, "DELETE FROM maintenance_window WHERE id = 1")
