@@ -48,4 +48,5 @@ def test_loops_in_auto_are_drawn_still_and_earn_nothing_more(start, dcs, lempc):
     assert execute(site, "SELECT DISTINCT value FROM trend WHERE variable = 'pump'") == [(2,)]
     with Database(site) as database:
         wear = totals(site.plant, History(database, "tank"), 1e9, 4e9).wear
-    assert wear["pump"] == wear["valve"] == {"travel": 0, "reversals": 0}
+    assert wear["pump"] == wear["valve"]
+    assert [wear["pump"][key] for key in ("travel", "reversals", "starts")] == [0, 0, 0]
