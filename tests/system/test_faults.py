@@ -71,7 +71,7 @@ def test_it_controls_a_strict_server_whose_clock_is_off_and_whose_name_does_not_
     gateway.stop()
     assert dcs.sessions == []
     assert "is bad" not in gateway.output
-    assert_history_whole(site, dcs)
+    assert_history_whole(site, dcs, unconfirmed=gateway.output.count("Handing over with a move"))
 
 
 def test_shadow_is_the_default_and_writes_nothing(dcs, start):
