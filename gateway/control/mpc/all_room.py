@@ -52,7 +52,8 @@ class AllRoom:
         self.tail = tail_durations(plant)
         self._limits = lempc.working_limits(plant)
         test = functools.partial(can_run_away, plant, disturbances=plant.nominal)
-        self._can_run_away = functools.lru_cache(maxsize=_KEPT_REGIMES)(test)
+        self.can_run_away = functools.lru_cache(maxsize=_KEPT_REGIMES)(test)
+        """Says whether a mode of the plant grows by itself in a regime."""
         self._tail_seconds = float(self.tail.sum())
         self.span = float(lempc.stage_durations(plant).sum()) + self._tail_seconds
         """The seconds that a plant looks ahead while it uses all its room."""
@@ -65,7 +66,7 @@ class AllRoom:
         if not len(self.tail) or situation.out or regime.configuration.rests:
             return False
         has_reason = regime.is_best_beyond_region or is_forecast_moving(situation, self.span)
-        return has_reason and not self._can_run_away(regime)
+        return has_reason and not self.can_run_away(regime)
 
     def problem(
         self, situation: Situation, goal: Goal, regime: Regime, horizon: Array

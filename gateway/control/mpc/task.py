@@ -198,12 +198,15 @@ class TaskSetter:
         reference = plan.reference.after(situation.time)
         states = reference.states_at(stages.ends)
         inputs = reference.inputs_at(middles(stages.durations))
-        tracking = lempc.following_objective(plant, states, inputs)
+        objective = lempc.following_objective(plant, states, inputs)
+        # A plant that can run away would swing about the plan for a little more profit.
+        if not self.all_room.can_run_away(regime):
+            objective = lempc.thrifty(plant, objective, regime, float(stages.ends[-1]), situation)
         problem = Problem(
             situation.state,
             situation.disturbances,
             stages,
-            lempc.thrifty(plant, tracking, regime, float(stages.ends[-1]), situation),
+            objective,
             region,
             np.full(len(stages), np.inf),
             *self._limits,
