@@ -173,6 +173,9 @@ class RegionFormulation:
         handed_back = memory.out - situation.out
         if has_arrived or handed_back:
             task = replace(task, is_new=True)
+        if handed_back and goal.window_plan:
+            # The last step's plan did without the actuator, and may lie along an empty store.
+            guess = goal.window_plan.reference.after(situation.time)
         return task, guess
 
     def _solve(
