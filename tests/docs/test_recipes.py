@@ -39,11 +39,16 @@ def test_a_store_lets_the_pump_run_evenly(cook):
 
 @pytest.mark.long
 def test_a_boiler_runs_in_spells_at_a_high_load(cook):
+    """At best, one start and 2.25 hours at full load make 225 of heat."""
     run = cook("boiler")
 
     spells = "".join(f"{running:.0f}" for running in run["running"]).rstrip("1").split("0")
     assert min(len(spell) for spell in spells if spell) >= 2
-    assert run["load"][run["running"] == 1].min() > 70
+    loads = run["load"][run["running"] == 1]
+    assert loads.mean() > 70
+    heat, starts = loads.sum() / 2, (np.diff(run["running"]) > 0).sum()
+    cost = 0.05 * heat + 0.5 * len(loads) / 2 + starts
+    assert cost / heat < 1.1 * (0.05 + (0.5 * 2.25 + 1) / 225)
 
 
 def test_power_is_bought_at_night(cook):
