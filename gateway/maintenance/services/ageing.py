@@ -160,6 +160,11 @@ class ServiceEconomics:
             disturbances=plant.equipment.switched(self._as_new.disturbances, members),
         )
         reduced = self._finder.steady(out)
+        if reduced is None:
+            # An offset that was found while running can push what rests on a limit beyond it.
+            as_written = out.disturbances.copy()
+            as_written[plant.mismatch_from :] = 0.0
+            reduced = self._finder.steady(replace(out, disturbances=as_written))
         if not (self._clean and reduced):
             return 0.0
         loss = max(self._clean.profit - reduced.profit, 0.0)

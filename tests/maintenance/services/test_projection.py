@@ -38,6 +38,15 @@ def test_an_exchanger_is_due_at_its_best_interval_less_what_it_has_run(cost, fou
     assert price / HOUR == pytest.approx(-100 * (left - 10), rel=1e-3)
 
 
+@pytest.mark.parametrize("offset", [-1e-9, -1e-5])
+def test_a_stop_keeps_its_cost_where_an_offset_would_put_a_resting_output_past_its_limit(offset):
+    plant = make("exchanger", {"outputs.drop": {"value": "flow", "min": 0}})
+    disturbances = plant.nominal.copy()
+    disturbances[plant.mismatch_from + plant.states.names.index("drop")] = offset
+    _, _, due = project(plant, disturbances=disturbances)
+    assert due.time / HOUR == pytest.approx(best_exchanger_interval(cost=500), rel=1e-3)
+
+
 def test_the_date_follows_the_estimated_pace_and_the_price_follows_the_booked_date():
     plant = make("exchanger")
     booked = [Outage("flow for cleaning", 50 * HOUR, 56 * HOUR)]
