@@ -134,7 +134,7 @@ class Tasks:
             notice = (
                 Notice("a maintenance plan", output, "info", "medium") if has_proposal else None
             )
-            host.tell(f"The {task.do} of {name} is done. {output}".strip(), notice)
+            host.tell(f"The {task.do} of {name} is done.\n{output}".strip(), notice)
         succeeded_at = claimed.succeeded_at if trouble else claimed.began_at
         self._runs.replace(claimed, replace(claimed, succeeded_at=succeeded_at, trouble=trouble))
 

@@ -31,6 +31,12 @@ def test_the_bundled_plants_get_no_warning(name):
     assert difficulties(load_plant(name)) == []
 
 
+@pytest.mark.parametrize(("duration", "count"), [(2, 1), (1800, 0)])
+def test_a_service_whose_duration_looks_like_hours_is_pointed_out(duration, count):
+    plant = tank(service={"seals": {"on": "u", "duration": duration, "every": {"days": 90}}})
+    assert sum("service.seals takes only" in each for each in difficulties(plant)) == count
+
+
 def test_it_tells_a_region_from_a_schedule_and_gives_the_plants_own_times():
     region = describe_method(tank())
     assert "stability region" in region["control"]

@@ -24,13 +24,15 @@ That is over four machines for 24 periods.
 """
 _MOST_NOISE = 0.025
 """The noise, as a share of a scale, beyond which the back-off from a limit grows no further."""
+_SHORTEST_JOB = 60.0
+"""The seconds under which a service that is also shorter than a period is likely a wrong unit."""
 _COMPARE = "See what that costs with `lempc simulate --bound`."
 """The advice to compare the controller's run with the best run that can be found."""
 
 
 def difficulties(plant: Plant) -> list[str]:
     """Return a warning for each thing that may cost profit or a limit."""
-    warnings = list(_of_limits(plant))
+    warnings = [*_of_limits(plant), *_of_services(plant)]
     if plant.file.has_model:
         pace = Pace.of(plant)
         warnings += [*_of_profit(plant), *_of_kinks(plant), *_of_switching(plant)]
@@ -53,6 +55,15 @@ def _of_limits(plant: Plant) -> Iterator[str]:
             yield (
                 f"The noise of {name} is {share:.0%} of the room between its limits, so it may "
                 "pass them now and then. Narrow them by the margin that you need."
+            )
+
+
+def _of_services(plant: Plant) -> Iterator[str]:
+    for name, spec in plant.file.service.items():
+        if spec.duration < min(plant.period, _SHORTEST_JOB):
+            yield (
+                f"service.{name} takes only {format_duration(spec.duration)}. "
+                "Its duration is in seconds, whatever the time_unit."
             )
 
 
