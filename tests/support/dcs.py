@@ -161,6 +161,9 @@ class Dcs:
                 self.answering.wait()
                 last, before = time.monotonic(), last
                 self._advance(min(last - before, 0.2))
+            # asyncua drops its clients before it stops listening, so one could come back for good.
+            server.bserver._server.close()
+            await asyncio.sleep(0.02)
 
     def _advance(self, seconds):
         values = self.values
