@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from gateway.base.errors import BadInputError, UnsafeError
+from gateway.base.errors import BadInputError
 from gateway.base.event_log import silence_events
 from gateway.base.instants import format_duration, format_instant, from_seconds
 from gateway.connections.site.site import Site
@@ -31,7 +31,7 @@ from gateway.model.pattern import WEEK
 from gateway.model.plant_file import Followed
 from gateway.simulation.memory_store import MemoryStore
 from gateway.simulation.offline import OfflineGateway
-from gateway.simulation.simulate import Run, Scenario
+from gateway.simulation.simulate import Run, Scenario, refuse_unsafe
 from gateway.views.limits_in_force import limits_in_force
 from gateway.views.what_if import Course, Courses, Supposition
 from plant_sim.link import InProcessLink
@@ -329,7 +329,9 @@ def _run(
     def after(cycle: Cycle) -> None:
         if len(store.cycles) == 1:
             verdicts.extend(filter(None, map(offline.verdicts.verdict, booked)))
-            _refuse_unsafe([] if scenario.force else verdicts, scenario.outages)
+            # A window that is at risk in the calendar is a fact, and is not refused.
+            asked = [each for each in verdicts if each.outage.booking in scenario.outages]
+            refuse_unsafe([] if scenario.force else asked)
         tell(cycle.time.timestamp() / scenario.duration)
 
     offline.run(scenario.duration, after)
@@ -363,15 +365,6 @@ def _process_at(plant: Plant, present: Situation, noise_seed: int | None) -> Pro
     has_failed = np.isin(plant.inputs.names, list(present.failed))
     process.imposed[has_failed] = present.positions[has_failed]
     return process
-
-
-def _refuse_unsafe(verdicts: Sequence[Verdict], asked: Sequence[Outage]) -> None:
-    """Refuse a window that was asked for. One that is at risk in the calendar is a fact."""
-    for verdict in verdicts:
-        if not verdict.safe and verdict.outage.booking in asked:
-            start = verdict.safe_start
-            message = verdict.refusal("" if start is None else f"{start:g} s")
-            raise UnsafeError(message, verdict.summary() | {"safe_start": start})
 
 
 def _course(run: Run, start: float) -> Course:

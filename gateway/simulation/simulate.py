@@ -156,7 +156,7 @@ def simulate(
     def after(cycle: Cycle) -> None:
         if len(store.cycles) == 1:
             first_verdicts.extend(filter(None, map(offline.verdicts.verdict, booked)))
-            _refuse_unsafe([] if scenario.force else first_verdicts)
+            refuse_unsafe([] if scenario.force else first_verdicts)
         if scenario.services:
             servicing.after(cycle)
         if on_cycle:
@@ -173,7 +173,8 @@ def simulate(
     return Run(plant, scenario, link.periods, store.cycles, store.events, verdicts, *ending)
 
 
-def _refuse_unsafe(verdicts: Sequence[Verdict]) -> None:
+def refuse_unsafe(verdicts: Sequence[Verdict]) -> None:
+    """Raise `UnsafeError` for the first window that is not safe, with its times in seconds."""
     for verdict in verdicts:
         if not verdict.safe:
             start = verdict.safe_start
