@@ -138,7 +138,7 @@ class Dcs:
         inputs = self._plant.inputs
         beat = await blocks.scan(self.injector.elapsed)
         self._process.setpoints = blocks.working_setpoints(setpoints)
-        self.written = inputs.ordered(inputs.named(self.written) | blocks.pulsed)
+        self.written = inputs.updated(self.written, blocks.pulsed)
         # The regulator moves every input at once, so it would undo a motor's pulses.
         is_regulated = blocks.is_shed and not blocks.motors
         self._regulator = (self._regulator or Regulator(self._process)) if is_regulated else None

@@ -97,7 +97,7 @@ def _carried_sighting(old: Plant, new: Plant, sighting: Sighting) -> Sighting:
 
 
 def _by_name(old: Variables, new: Variables, values: Array) -> Array:
-    return new.ordered(new.named(new.initial) | old.named(values))
+    return new.updated(new.initial, old.named(values))
 
 
 def _layout(plant: Plant) -> object:

@@ -225,7 +225,7 @@ class StepTest:
 
         # An input that was not written is wherever the DCS has put it.
         actual = np.where(np.isfinite(reading.readbacks), reading.readbacks, positions)
-        applied = plant.inputs.ordered(plant.inputs.named(actual) | written)
+        applied = plant.inputs.updated(actual, written)
         is_written = np.isin(names, list(written))
         is_away = np.abs(applied - self._home) > _AT_HOME * self._plant.input_scale
         self._is_away = np.where(is_written, is_away, self._is_away)

@@ -202,4 +202,4 @@ def with_readings(
 def with_wear_of(plant: Plant, state: Array, meters: Iterable[Meter]) -> Array:
     """Return a state with the wear that the meters hold, which outlasts any other estimate."""
     wear = {name: worn.value for meter in meters for name, worn in meter.wear.items()}
-    return plant.states.ordered(plant.states.named(state) | wear)
+    return plant.states.updated(state, wear)

@@ -39,6 +39,10 @@ class Variables:
     def named(self, values: Array) -> dict[str, float]:
         return dict(zip(self.names, map(float, values), strict=True))
 
+    def updated(self, values: Array, changes: Mapping[str, float]) -> Array:
+        """Return a vector of these variables, with the values that `changes` has by name."""
+        return self.ordered(self.named(values) | dict(changes))
+
     def ordered(self, values: Mapping[str, float | None]) -> Array:
         """NaN for any that is missing."""
         return vector([values.get(name) for name in self.names])

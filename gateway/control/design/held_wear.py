@@ -29,7 +29,7 @@ def worn_to(plant: Plant, wear: Named) -> Plant:
     if not wear:
         return plant
     worn = copy.copy(plant)
-    initial = plant.states.ordered(plant.states.named(plant.states.initial) | dict(wear))
+    initial = plant.states.updated(plant.states.initial, dict(wear))
     worn.states = replace(plant.states, initial=initial)
     return worn
 

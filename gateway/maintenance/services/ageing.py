@@ -83,7 +83,7 @@ class ServiceEconomics:
         disturbances = present.disturbances if means is None else means[0]
         wearing = np.isin(plant.states.names, list(service.restores))
         self._as_it_is = replace(operation_under(plant, present, disturbances), wearing=wearing)
-        restored = plant.states.ordered(plant.states.named(present.state) | dict(service.restores))
+        restored = plant.states.updated(present.state, dict(service.restores))
         self._as_new = replace(self._as_it_is, state=restored)
         self._clean = finder.steady(self._as_new)
         self.stop_cost = service.cost + self._lost_profit()
