@@ -15,6 +15,7 @@ from gateway.base.errors import BadInputError, located
 from gateway.base.instants import localize
 from gateway.base.notation import DAY_NUMBERS
 from gateway.base.numerals import is_number
+from gateway.connections.historian.states import STATE_WORDS
 from gateway.connections.store.records import Cycle
 from gateway.control.estimation.predictor import Record
 from gateway.model import Array, Plant
@@ -47,7 +48,7 @@ def from_table(plant: Plant, path: Path, zone: tzinfo) -> Record:
     def sample(row: Row) -> Sample:
         unseen = row.cells.get("cycle.estimated", "").split()
         given = (name for name in variables if row.cells.get(name, "").casefold() not in _UNKNOWN)
-        return _time(row, zone), {name: row.number(name) for name in given if name not in unseen}
+        return _time(row, zone), {name: _value(row, name) for name in given if name not in unseen}
 
     record = _record(plant, sorted(map(sample, rows), key=lambda each: each[0]))
     if _are_day_numbers(record.times, plant.period):
@@ -62,6 +63,12 @@ def _are_day_numbers(times: Array, period: float) -> bool:
     """Taken for seconds, they would be a hundred rows or more in each period."""
     low, high = DAY_NUMBERS
     return len(times) > 1 and low < times[0] < high and median(np.diff(times)) < period / 100
+
+
+def _value(row: Row, name: str) -> float:
+    """A number, or the one for which a word such as ON stands."""
+    word = row.cells[name].casefold()
+    return STATE_WORDS[word] if word in STATE_WORDS else row.number(name)
 
 
 def _time(row: Row, zone: tzinfo) -> float:

@@ -13,6 +13,7 @@ from gateway.base.errors import BadInputError
 from gateway.base.outfile import replacing
 from gateway.cli.commands.check import print_noise
 from gateway.cli.commands.history import EndOption, StartOption, instants, open_history
+from gateway.cli.interrupts import deferred_interrupt
 from gateway.cli.options import JsonOption, PlotOption
 from gateway.views.terminal import print_json, print_table, progress
 
@@ -25,6 +26,11 @@ _ALIKE = 0.95
 _WIDENING = 2.0
 """Of the 95% interval, since a range is taken to hold always."""
 _LEAST_SHARE = 1e-3
+_READINGS = {
+    "between": "that row's disturbances, and the inputs of the row before",
+    "after": "that row's own inputs and disturbances",
+}
+"""What a prompt output answers to, if not to the row before."""
 
 
 def fit(
@@ -39,13 +45,10 @@ def fit(
     as_json: JsonOption = False,
 ) -> None:
     """Estimate parameters from what the plant did. No file is changed."""
-    from gateway.control.estimation import fitting
-
     if csv and (start or end):
         raise BadInputError("--start and --end choose from the history. Cut the table instead.")
     plant, record = _from_table(file, csv) if csv else _from_history(file, start, end)
-    with progress(1, f"Fitting to {len(record.times)} rows"):
-        result = fitting.fit(plant, record, parameters)
+    result = _fit_with_progress(plant, record, parameters)
     summary = _summary(plant, record, result)
     if as_json:
         print_json(summary)
@@ -58,6 +61,19 @@ def fit(
 
         with replacing(plot) as draft:
             fit_figure(plant, record, result).savefig(draft)
+
+
+def _fit_with_progress(plant: Plant, record: Record, parameters: list[str]) -> Fit:
+    from gateway.control.estimation import fitting
+
+    first = f"Fitting to {len(record.times)} rows"
+    with progress(None, first) as show, deferred_interrupt() as stop_if_interrupted:
+
+        def on_progress(doing: str) -> None:
+            stop_if_interrupted()
+            show(0, doing)
+
+        return fitting.fit(plant, record, parameters, on_progress)
 
 
 def _from_table(file: str, csv: Path) -> tuple[Plant, Record]:
@@ -96,6 +112,7 @@ def _summary(plant: Plant, record: Record, result: Fit) -> dict[str, Any]:
             name: {"before": before, "value": value, "interval": [value - margin, value + margin]}
             for name, before, value, margin in found
         },
+        "outputs_read": result.reading.value,
         "correlation": result.correlation.tolist(),
         "rms_error": {
             name: {"before": rms(before), "fitted": rms(after)}
@@ -105,7 +122,7 @@ def _summary(plant: Plant, record: Record, result: Fit) -> dict[str, Any]:
         "noise": {
             name: measured_noise(column)
             for name, column in zip(plant.states.names, result.misses.T, strict=True)
-            if plant.file.process_variables[name].measured
+            if plant.specs[name].measured
         },
         "toml": _as_tables(result),
     }
@@ -142,6 +159,8 @@ def _print_summary(summary: dict[str, Any]) -> None:
             for name, error in summary["rms_error"].items()
         ),
     )
+    if answers_to := _READINGS.get(summary["outputs_read"]):
+        print(f"Note: the outputs in a row are taken to answer to {answers_to}. That fits best.")
     for (i, one), (j, other) in itertools.combinations(enumerate(summary["parameters"]), 2):
         if abs(summary["correlation"][i][j]) > _ALIKE:
             print(f"Note: {one} and {other} act alike here. Take both values or neither.")

@@ -14,8 +14,9 @@ the sandwich estimate of Newey and West (1987), which allows for that:
 J is the Jacobian of the normalized errors in θ, and g[k] is instant k's part of the gradient.
 """
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +25,8 @@ from scipy.special import stdtrit
 
 from gateway.base.errors import BadInputError, GatewayError
 from gateway.control.estimation.noise import Noise
-from gateway.control.estimation.predictor import Predictor, Record
+from gateway.control.estimation.prediction_errors import Misses, Predictor, Reading
+from gateway.control.estimation.predictor import Record
 from gateway.model import Array, Mask, Plant, vector
 
 _CONFIDENCE = 0.95
@@ -40,9 +42,6 @@ scales the noise by all that it was found to lack."""
 _ACCEPTED_RMS = 1.1
 """The root mean square of a sensor's normalized errors below which its noise is left as it is. With
 the right noise it is 1, and a weight that is 10% off hardly moves the fit."""
-_DIFFERENCE_STEP = 1e-5
-"""The step of the finite differences, as a share of a parameter. It is far above the integrator's
-tolerance, whose error would otherwise swamp the derivative."""
 _COST_TOLERANCE = 1e-5
 """The relative fall in the cost at which the search stops. Over 5,000 errors that is 0.05, where a
 change of one standard error in a parameter makes 1."""
@@ -51,7 +50,9 @@ _LEAST_SENSITIVITY = 1.0
 that, the parameter's standard error is larger than its value."""
 _LEAST_EIGENVALUE = 1e-7
 """The least eigenvalue of JᵀJ with unit columns. Below it, some parameters make up for each other
-to within 0.03%, which the errors of the finite differences could account for."""
+to within 0.03%, which is closer than any model is right."""
+_LEAST_PART = 0.01
+"""The share of a parameter's effect that others make up for, from which it is named among them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,8 @@ class Fit:
     misses: Array
     """The prediction errors under the fitted values, in the plant's units, with a row an instant
     and a column a state. They are NaN where there is no measurement or no prediction."""
+    reading: Reading = Reading.BEFORE
+    """When in its row a prompt output was read, by what fits best."""
 
     @property
     def margins(self) -> Array:
@@ -87,43 +90,116 @@ class Fit:
         return np.nan_to_num(self.covariance / np.outer(deviations, deviations))
 
 
-def fit(plant: Plant, record: Record, names: Sequence[str]) -> Fit:
+def fit(
+    plant: Plant,
+    record: Record,
+    names: Sequence[str],
+    on_progress: Callable[[str], None] = lambda _: None,
+) -> Fit:
     """Fit the named parameters to a record, by a local search from the plant file's values.
 
     Each round fixes the filter's gains, fits, and raises the noise of any sensor whose errors are
-    larger than the filter expected. Raises `GatewayError` if the record is too short, says too
-    little of a parameter, or cannot tell the parameters apart.
+    larger than the filter expected. `on_progress` is told often how far the search is. Raises
+    `GatewayError` if the record is too short, says too little of a parameter, or cannot tell the
+    parameters apart.
     """
     names = tuple(dict.fromkeys(names))
-    predictor = Predictor(plant, record, names)
+    progress = _Progress(on_progress)
+    predictor = Predictor(plant, record, names, progress.tell)
     _check_length(int(predictor.counted.sum()), len(names))
     file_factors = np.ones(len(names))
     factors = file_factors
     sensor_noise = Noise.of(plant).measurement
+    reading = Reading.BEFORE
     for _ in range(_MOST_ROUNDS):
-        predictor.tune(factors, sensor_noise)
-        solution = least_squares(
-            predictor.normalized_errors,
-            factors,
-            diff_step=_DIFFERENCE_STEP,
-            ftol=_COST_TOLERANCE,
-            x_scale="jac",
-        )
-        factors = solution.x
-        errors = solution.fun.reshape(record.states.shape)
-        rms = _rms_by_sensor(errors, predictor.counted)
+        progress.begin_round()
+        predictor.tune(factors, sensor_noise, reading)
+        search = _Round(predictor, progress)
+        reading = search.best_reading(factors)
+        factors = search.best_factors(factors, reading)
+        fitted = search.misses(factors, reading)
+        rms = _rms_by_sensor(fitted.normalized, predictor.counted)
         if rms.max() < _ACCEPTED_RMS:
             break
         sensor_noise = sensor_noise * np.maximum(rms, 1)
-    covariance = _sandwich_covariance(solution.jac.reshape(*errors.shape, -1), errors, names)
+    covariance = _sandwich_covariance(fitted.jacobian, fitted.normalized, names)
     return Fit(
         names=names,
         before=predictor.file_values,
         values=predictor.values(factors),
         covariance=covariance * np.outer(predictor.parameter_scales, predictor.parameter_scales),
-        misses_before=predictor.errors(file_factors) * plant.state_scale,
-        misses=predictor.errors(factors) * plant.state_scale,
+        misses_before=search.misses(file_factors, reading).errors * plant.state_scale,
+        misses=fitted.errors * plant.state_scale,
+        reading=reading,
     )
+
+
+class _Progress:
+    """Tells which round it is, and the least errors that it has found."""
+
+    def __init__(self, listener: Callable[[str], None]) -> None:
+        self._listener = listener
+        self._round = 0
+        self._least_rms = math.inf
+
+    def begin_round(self) -> None:
+        self._round += 1
+        self._least_rms = math.inf
+
+    def found(self, normalized_errors: Array) -> None:
+        rms = math.hypot(*normalized_errors) / math.sqrt(len(normalized_errors))
+        self._least_rms = min(self._least_rms, rms)
+        self.tell()
+
+    def tell(self) -> None:
+        state = f"the errors are {self._least_rms:.3g} times the expected noise"
+        self._listener(
+            f"Round {self._round}: {state if self._least_rms < math.inf else 'starting'}"
+        )
+
+
+class _Round:
+    """The search for the least errors, while the filter's gains stay as they are."""
+
+    def __init__(self, predictor: Predictor, progress: _Progress) -> None:
+        self._predictor = predictor
+        self._progress = progress
+        # The errors and their Jacobian come from one run, and are asked for one after the other.
+        self._recent = functools.lru_cache(maxsize=len(Reading))(self._run)
+
+    def misses(self, factors: Array, reading: Reading) -> Misses:
+        """Return the prediction errors under these factors."""
+        return self._recent(tuple(factors), reading)
+
+    def best_reading(self, factors: Array) -> Reading:
+        """Return the reading under which one Gauss-Newton step would leave the least errors."""
+
+        def cost(reading: Reading) -> float:
+            errors, jacobian = self._flattened(factors, reading)
+            step = np.linalg.lstsq(jacobian, errors, rcond=None)[0]
+            return float(np.linalg.norm(errors - jacobian @ step))
+
+        return min(self._predictor.readings, key=cost)
+
+    def best_factors(self, start: Array, reading: Reading) -> Array:
+        """Return the factors with the least errors, by a trust-region search."""
+        solution = least_squares(
+            lambda factors: self._flattened(factors, reading)[0],
+            start,
+            jac=lambda factors: self._flattened(factors, reading)[1],
+            ftol=_COST_TOLERANCE,
+            x_scale="jac",
+        )
+        return vector(solution.x)
+
+    def _flattened(self, factors: Array, reading: Reading) -> tuple[Array, Array]:
+        misses = self.misses(factors, reading)
+        return misses.normalized.flatten(), misses.jacobian.reshape(-1, len(factors))
+
+    def _run(self, factors: tuple[float, ...], reading: Reading) -> Misses:
+        misses = self._predictor.misses(vector(factors), reading)
+        self._progress.found(misses.normalized[self._predictor.counted])
+        return misses
 
 
 def _check_length(measurements: int, parameters: int) -> None:
@@ -155,11 +231,18 @@ def _sandwich_covariance(jacobian: Array, errors: Array, names: tuple[str, ...])
         )
     unit_jacobian = jacobian / norms
     information = np.einsum("tsp,tsq->pq", unit_jacobian, unit_jacobian)
-    if np.linalg.eigvalsh(information)[0] < _LEAST_EIGENVALUE:
-        raise GatewayError(f"The record cannot tell {' and '.join(names)} apart. Fit fewer.")
+    if alike := _confounded(information, names):
+        raise GatewayError(f"The record cannot tell {' and '.join(alike)} apart. Fit fewer.")
     gradients = np.einsum("tsp,ts->tp", unit_jacobian, errors)
     inverse = np.linalg.inv(information)
     return np.array(inverse @ _long_run_covariance(gradients) @ inverse / np.outer(norms, norms))
+
+
+def _confounded(information: Array, names: tuple[str, ...]) -> list[str]:
+    """Return the parameters that make up for each other, from JᵀJ with unit columns."""
+    eigenvalues, directions = np.linalg.eigh(information)
+    parts = np.linalg.norm(directions[:, eigenvalues < _LEAST_EIGENVALUE], axis=1)
+    return [name for name, part in zip(names, parts, strict=True) if part > _LEAST_PART]
 
 
 def _long_run_covariance(gradients: Array) -> Array:
