@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,11 +12,14 @@ import numpy as np
 
 from gateway.control.identification.estimate import Estimate, Interval
 from gateway.control.identification.identify import Model
+from gateway.control.identification.operating_point import OperatingPoint, operating_point
 from gateway.control.identification.shapes import Response, Shape
+from gateway.control.identification.switching import Evidence, InputKind
 from gateway.control.identification.trial import Trial
 from gateway.model import PlantFile
 from gateway.model.plant_file import SECONDS_PER_TIME_UNIT
 from gateway.views.doubts import doubt_facts, doubt_warnings
+from gateway.views.input_kinds import kind_notes
 
 _LEAST_SHARE = 0.01
 _DELAY_DIGITS = 3
@@ -27,6 +30,9 @@ numbers have four digits, so the filter would take their rounding for a sensor's
 _HORIZONS = 10, 100
 _POOR_FIT = 0.25
 """Below this, the errors are nearly as large as the output's own movement."""
+_UNIT_STEP_LAG = 0.01
+"""The time constant, in periods, of the state that stands for a constant. A response acts on its
+source's departure from `initial`, so no source can be a constant from the very start."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +44,8 @@ class Identified:
     units: Mapping[str, str]
     known: PlantFile | None = None
     """A site's plant file, from which the limits and the profit are taken."""
+    kinds: Mapping[str, InputKind] = field(default_factory=dict)
+    """Whether each input is switched. One that is left out is as the site's plant file says."""
 
     def summary(self) -> dict[str, Any]:
         outputs = {
@@ -61,7 +69,17 @@ class Identified:
             }
             for name, model in self.models.items()
         }
-        return {"outputs": outputs, "period": self.trial.period, "warnings": list(self.warnings())}
+        inputs = {
+            name: {"values": self._switched.get(name), "evidence": kind.evidence.value}
+            for name, kind in self.kinds.items()
+        }
+        return {
+            "outputs": outputs,
+            "inputs": inputs,
+            "period": self.trial.period,
+            "warnings": list(self.warnings()),
+            "notes": list(kind_notes(self.kinds)),
+        }
 
     def warnings(self) -> Iterator[str]:
         yield from self.trial.warnings
@@ -104,7 +122,13 @@ class Identified:
             f"name = {_toml(self.name)}",
             f'time_unit = "{self._time_unit}"',
         ]
-        for part in (self._outputs(), self._sources(), self._gains(), self._rest()):
+        for part in (
+            self._outputs(),
+            self._constant(),
+            self._sources(),
+            self._gains(),
+            self._rest(),
+        ):
             lines += part
         return "\n".join(lines) + "\n"
 
@@ -119,6 +143,28 @@ class Identified:
                 plain += "_"
             names[tag] = plain
         return names
+
+    @cached_property
+    def _constant_name(self) -> str:
+        name = "constant"
+        while name in (*self._names.values(), *self._parameters_in_use):
+            name += "_"
+        return name
+
+    @cached_property
+    def _switched(self) -> dict[str, list[float]]:
+        """The values of each switched input."""
+        declared = {tag: self._given("inputs", tag).get("values") for tag in self.inputs}
+        found = {tag: list(kind.values) for tag, kind in self.kinds.items() if kind.is_switched}
+        return {tag: values for tag, values in (declared | found).items() if values}
+
+    @cached_property
+    def _point(self) -> OperatingPoint:
+        return operating_point(self.trial, self.models, self._switched)
+
+    @property
+    def _period_in_time_units(self) -> float:
+        return self.trial.period / SECONDS_PER_TIME_UNIT[self._time_unit]
 
     @cached_property
     def _time_unit(self) -> str:
@@ -155,7 +201,7 @@ class Identified:
             found = {"noise": None if is_clean else float(f"{model.noise:.2g}")}
             found |= {} if "sample" in given else {"sample": self.trial.samples.get(tag)}
             yield from _pairs(
-                {"initial": float(f"{model.level:.6g}")}
+                {"initial": float(f"{self._point.levels[tag]:.6g}")}
                 | given
                 | {k: v for k, v in found.items() if v}
             )
@@ -169,6 +215,19 @@ class Identified:
                     yield f'{key} = "{text}"{remark}'
                 elif source in model.doubts:
                     yield f"# {key}: none was found, but the data do not rule one out"
+            if drift := self._point.drifts[tag] / self._period_in_time_units:
+                remark = "its rate with every other source at its initial value"
+                yield f'response.{self._constant_name} = "{drift:.4g} / s"   # {remark}'
+
+    def _constant(self) -> Iterator[str]:
+        """Yield the source of the outputs' drifts, if any has one."""
+        if any(self._point.drifts.values()):
+            name = self._constant_name
+            lag = _UNIT_STEP_LAG * self._period_in_time_units
+            yield f"\n[states.{name}]   # no tag: it steps to 1 at the start, and stays there"
+            yield from _pairs(
+                {"rate": f"(1 - {name}) / {lag:.4g}", "initial": 0, "measured": False}
+            )
 
     def _sources(self) -> Iterator[str]:
         for tag, values in self.trial.sources.items():
@@ -177,9 +236,15 @@ class Identified:
             given = self._given(table, tag, ("initial", "delay"))
             low, high = given.get("min", -math.inf), given.get("max", math.inf)
             mean = min(max(float(f"{values.mean():.6g}"), low), high)
-            steps = given.get("values", [mean])
-            yield from _pairs({"initial": min(steps, key=lambda each: abs(each - mean))} | given)
-            if table == "inputs" and "min" not in given:
+            yield from _pairs({"initial": self._point.inputs.get(tag, mean)} | given)
+            if table == "disturbances" or "min" in given:
+                continue
+            if tag in self._switched:
+                is_assumed = self.kinds[tag].evidence is not Evidence.OPTION
+                remark = "   # TO DO: check that it is switched, and has no others" * is_assumed
+                yield f"values = {_toml(self._switched[tag])}{remark}"
+                yield "# offline =   # TO DO: its value while it is out of service"
+            else:
                 for key, end in (
                     ("min", min(values.min(), mean)),
                     ("max", max(values.max(), mean)),
@@ -249,7 +314,7 @@ class Identified:
         return f"{name}_gain" if name in self._names.values() else name
 
     def _transfer(self, output: str, source: str, response: Response) -> str:
-        unit = self.trial.period / SECONDS_PER_TIME_UNIT[self._time_unit]
+        unit = self._period_in_time_units
         shape, gain, lag = response.shape, response.gain, response.lag * unit
         # An analyser's own delay is in the data, and is not the process's.
         own = self._given("process_variables", output).get("delay", 0.0) / self.trial.period

@@ -62,10 +62,17 @@ def identify(
     force: Annotated[
         bool, typer.Option("--force", help="Write a model even if it fits worse than none.")
     ] = False,
+    switched: Annotated[
+        str, typer.Option(metavar="A,B", help="Inputs that can take only the recorded values.")
+    ] = "",
+    continuous: Annotated[
+        str, typer.Option(metavar="A,B", help="Inputs that only look switched.")
+    ] = "",
 ) -> None:
     """Find each output's responses in recorded data, and write them as a plant file."""
     from gateway.control.identification.identify import identify as find
     from gateway.control.identification.ramps import with_ramps_settled
+    from gateway.control.identification.switching import input_kinds
     from gateway.control.identification.trial import on_grid
     from gateway.views.identified import Identified
 
@@ -75,14 +82,21 @@ def identify(
     names, mark = [*sources, *responding], _MARKS[decimal_mark] if decimal_mark else None
     trends, known = _read(data, names, (start, end), timezone, mark, listed(good_quality))
     period = period or (known.control.period if known else None)
-    trial = on_grid({n: trends[n] for n in sources}, {n: trends[n] for n in responding}, period)
+    moved = {name: trends[name] for name in listed(inputs)}
+    kinds = input_kinds(moved, known.inputs if known else {}, listed(switched), listed(continuous))
+    trial = on_grid(
+        {name: trends[name] for name in sources},
+        {name: trends[name] for name in responding},
+        period,
+        [name for name, kind in kinds.items() if kind.is_switched],
+    )
     _warn(trial.warnings)
     with progress(len(responding), "Starting") as show:
         told, trial = len(trial.warnings), with_ramps_settled(trial)
         models = find(trial, lambda name: show(responding.index(name), f"Fitting {name}"))
     units = {name: trend.unit for name, trend in trends.items()}
     found = Identified(
-        known.name if known else out.stem, trial, models, listed(inputs), units, known
+        known.name if known else out.stem, trial, models, listed(inputs), units, known, kinds
     )
     if plot:
         from gateway.views.plots.identified import identified_figure
@@ -158,6 +172,8 @@ def _print_summary(summary: dict[str, Any]) -> None:
             for source in output["responses"]
         ),
     )
+    for note in summary["notes"]:
+        print(f"Note: {note}")
 
 
 def _cells(output: dict[str, Any], source: str) -> list[object]:

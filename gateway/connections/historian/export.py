@@ -21,12 +21,10 @@ from gateway.base.workbook import UNCALCULATED, Line
 from gateway.connections.historian import quality
 from gateway.connections.historian.compression import compressed
 from gateway.connections.historian.layouts import TOP, Column, find_columns, place_of
+from gateway.connections.historian.states import STATE_WORDS
 from gateway.connections.historian.times import is_time, seconds_of
 from gateway.control.identification.trial import Trend
 
-_STATES = dict.fromkeys(("on", "true", "running", "open"), 1.0) | dict.fromkeys(
-    ("off", "false", "stopped", "closed"), 0.0
-)
 _MOST_REASONS_TOLD = 3
 
 
@@ -125,13 +123,15 @@ def _trend(
 ) -> Trend:
     seconds = seconds_of([time for _, _, time in column.rows], column.time_title, notation, zone)
     numbers, reasons = np.full(len(seconds), math.nan), Counter[str]()
+    is_worded = True
     for row, text in enumerate(column.values):
         if column.qualities and good and not good[row]:
             reasons[f"{column.qualities.title} '{column.qualities.cells[row]}'"] += 1
         elif is_number(text):
             numbers[row] = notation.number(text, name)
-        elif text.lower() in _STATES:
-            numbers[row] = _STATES[text.lower()]
+            is_worded = False
+        elif text.lower() in STATE_WORDS:
+            numbers[row] = STATE_WORDS[text.lower()]
         else:
             reasons[f"the value '{text}'"] += 1
     loss = _loss(reasons, len(numbers))
@@ -140,7 +140,9 @@ def _trend(
     order = np.argsort(seconds, kind="stable")
     order = order[np.isfinite(seconds[order])]
     warnings = tuple(f"{name}: {each}" for each in (loss, column.warning) if each)
-    return Trend(seconds[order], numbers[order], column.unit, warnings=warnings)
+    return Trend(
+        seconds[order], numbers[order], column.unit, warnings=warnings, is_worded=is_worded
+    )
 
 
 def _loss(reasons: Counter[str], rows: int) -> str:

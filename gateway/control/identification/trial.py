@@ -6,7 +6,7 @@ or is interpolated if its archive is compressed. Outputs are left out during and
 in which a source may have moved unseen. All times here are in seconds.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -54,6 +54,8 @@ class Trend:
     """Whether the tag was stored only where its course changed, so that a long step is no gap."""
     warnings: tuple[str, ...] = ()
     """What the user should be told of how the tag was read."""
+    is_worded: bool = False
+    """Whether every value was recorded as a word, such as ON or OFF, and is now 1 or 0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +81,16 @@ class Trial:
 
 
 def on_grid(
-    sources: Mapping[str, Trend], outputs: Mapping[str, Trend], period: float | None = None
+    sources: Mapping[str, Trend],
+    outputs: Mapping[str, Trend],
+    period: float | None = None,
+    switched: Collection[str] = (),
 ) -> Trial:
     """Return the tags on an even grid, over the time in which all of them have values.
 
-    By default the period is the spacing of the output that is sampled most often. Raises
-    `BadInputError` if a tag has no good value, or the grid would be too short or too long.
+    By default the period is the spacing of the output that is sampled most often. The `switched`
+    sources cannot have ramped. Raises `BadInputError` if a tag has no good value, or the grid would
+    be too short or too long.
     """
     trends = {**sources, **outputs}
     start = max(_first_good_time(name, trend) for name, trend in trends.items())
@@ -114,7 +120,7 @@ def on_grid(
         ramped={
             name: _ramped_means(trend, edges)
             for name, trend in sources.items()
-            if _may_have_ramped(trend, spacing)
+            if name not in switched and _may_have_ramped(trend, spacing)
         },
         warnings=_warnings(trends, outputs, period),
     )
