@@ -19,7 +19,7 @@ The region is where a Lyapunov function V is at most a level, and V/level is cal
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -256,10 +256,24 @@ class WindowPlanner:
     def _solve(self, problem: Problem) -> Trajectory | None:
         """Solve by Ipopt, from one first guess after another."""
         solver = self._solvers.ipopt(self._plant, STAGE_COUNT)
-        for guess in self._guesser.in_turn(problem, self._normal.best):
+        for guess in self._guesses(problem):
             if found := solver.solve(problem, guess).trajectory:
                 return found
         return None
+
+    def _guesses(self, problem: Problem) -> Iterator[Trajectory]:
+        """Yield the SQP's plan from the best guess, if that keeps the limits, and then each guess.
+
+        The SQP finds the limits that bind in a few iterations, where Ipopt needs up to a hundred.
+        It has no test of optimality, so Ipopt still has the last word.
+        """
+        guesses = self._guesser.in_turn(problem, self._normal.best)
+        first = next(guesses)
+        improved = self._solvers.sqp(STAGE_COUNT).solve(problem, first).trajectory
+        if improved and not first_break(self._plant, problem.state, improved):
+            yield improved
+        yield first
+        yield from guesses
 
     def _earned(self, problem: Problem, plan: Trajectory) -> Array:
         """Return profit times seconds up to each stage's end, by the collocation's quadrature."""

@@ -20,7 +20,7 @@ from gateway.control.design.conditions import Conditions
 from gateway.control.design.design import Regime
 from gateway.control.mpc.all_room import AllRoom
 from gateway.control.mpc.goal import Goal
-from gateway.control.windows.plan import WindowPlan
+from gateway.control.windows.plan import WindowPlan, hand_back_time
 from gateway.control.windows.planner import outlook_end, planned_among
 from gateway.maintenance.steering.renewal import Renewal, forecast_differs
 from gateway.model import Plant, Situation, vector
@@ -90,7 +90,9 @@ class WindowPlans(Renewal[WindowPlan]):
         if not has_begun and self._is_way_back_over(situation, normal):
             self._is_following = False
         until = self.looks_until(situation)
-        if until is None:
+        # No plan counts on an actuator that is overdue, so none is worth ordering meanwhile.
+        grace = hand_back_time(self._plant)
+        if until is None or any(each.end + grace <= situation.time for each in current_outages):
             self._is_following = False
             return goal
 
