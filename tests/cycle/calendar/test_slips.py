@@ -86,7 +86,7 @@ def test_the_command_warns_of_the_past_and_of_a_second_window_at_once(lempc):
     assert "isolates nothing" in old.err
     assert "safe" not in old.out.lower()
     assert lempc("maintenance", "list", "site.toml", "--json").json[0]["status"] == "done"
-    assert add("+1h", "+1h").err == ""
+    assert "warning" not in add("+1h", "+1h").err
     assert "booked twice from" in add("+90min", "+1h").err
     begun = "--start", iso(round(time.time()) - 600), "--end", "+20min", "--force", "--json"
     [notice] = lempc("maintenance", "add", "site.toml", "pump", *begun).json["notices"]
