@@ -29,6 +29,7 @@ from gateway.maintenance.booking.knowledge import StoredKnowledge
 from gateway.maintenance.booking.listing import Listing
 from gateway.maintenance.booking.staffing import Staffing
 from gateway.maintenance.booking.typed_times import TypedTimes
+from gateway.maintenance.onlooker import check_in
 from gateway.maintenance.planner import Planner
 from gateway.maintenance.verdicts.premises import Premises
 from gateway.maintenance.verdicts.verdict import Verdict
@@ -298,6 +299,7 @@ class Bookings:
             entry = None if window_id is None else self.calendar.entry(window_id)
             return Status.DONE, None, judgement_as_done(entry, verdict.outage)
         status, reason = self.admit(verdict, force)
+        check_in("Storing the window")
         return status, reason, verdict.judgement()
 
     def _longest_extension(self, window_id: int, refusal: Verdict) -> float | None:

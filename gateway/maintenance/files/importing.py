@@ -25,6 +25,7 @@ from gateway.maintenance.files.matching import Matcher
 from gateway.maintenance.files.request import Choices, Requests
 from gateway.maintenance.files.step import Step
 from gateway.maintenance.files.table_reader import read_table_windows
+from gateway.maintenance.onlooker import check_in
 from gateway.model.isolation import Isolation
 
 JUDGED = sys.maxsize
@@ -192,6 +193,7 @@ def _admit(bookings: Bookings, rehearsed: list[Step], force: bool) -> None:
 
 def _write(bookings: Bookings, steps: list[Step]) -> None:
     """Write the steps' edits in one transaction, and give the new windows' steps their ids."""
+    check_in("Storing the windows")
     with_edits = [step for step in steps if step.edit]
     window_ids = bookings.calendar.edit("import", [step.edit for step in steps if step.edit])
     for step, window_id in zip(with_edits, window_ids, strict=True):

@@ -5,16 +5,18 @@ A window is judged by *rehearsing* it, which is simulating the real controller t
 and the other bookings. A *finding* is what the rehearsals of some windows showed.
 
 Windows that are close together are rehearsed as a group. If the group is not safe, its windows are
-added one at a time in order of booking, and each that spoils the ones before it is refused. A safe
-window is then given the cost that it adds, and a refused window is offered what would work.
+added in order of booking, and each that spoils the ones before it is refused. A safe window is then
+given the cost that it adds, and a refused window is offered what would work.
 """
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from gateway.control.cache.library import Library
 from gateway.control.design.conditions import Conditions
+from gateway.maintenance.onlooker import Answer, announce, check_in, is_watched
 from gateway.maintenance.verdicts.findings import Examiner, Finding
 from gateway.maintenance.verdicts.offers import Offers, Starting
 from gateway.maintenance.verdicts.premises import Premises
@@ -26,6 +28,9 @@ from gateway.maintenance.verdicts.verdict import Verdict
 from gateway.maintenance.verdicts.what_if import acting_parts
 from gateway.model import Outage, Situation
 
+_CostOfGroup = Callable[[tuple[Outage, ...]], float]
+"""A function from some windows to the profit, times seconds, that they give up by themselves."""
+
 
 @dataclass(frozen=True, eq=False)
 class _Ruling:
@@ -36,10 +41,10 @@ class _Ruling:
     findings: dict[Outage, Finding]
     """The finding on each window. The accepted windows all share one."""
 
-    @property
+    @functools.cached_property
     def refused(self) -> list[Outage]:
         """The windows that are not safe beside the accepted ones."""
-        return [each for each in self.findings if each not in self.accepted]
+        return [each for each, finding in self.findings.items() if not finding.is_safe]
 
 
 class Assessor:
@@ -66,21 +71,28 @@ class Assessor:
         """Return the verdict on a window and, unless it is wanted `alone`, on its neighbours.
 
         A refusal offers what would work if asked for within `offer_delay` seconds. With None, it
-        offers nothing.
+        offers nothing. Whoever waits for one window with its offers is told the answer first.
         """
         if not self._plant.equipment.acting(outage.actuator):
             return [judge_sensors(self._library, outage, premises)]
-        ruling = self._rule(self._group(outage, premises), premises)
-        refused = ruling.refused
+        check_in(f"Rehearsing the window of {outage.actuator}")
+        group = self._group(outage, premises)
+        if alone and offer_delay is not None and is_watched():
+            ruling = self._rule_and_announce(outage, group, premises)
+        else:
+            ruling = self._rule(group, premises)
         bookings = [outage] if alone else list(ruling.findings)
+        # Neighbours are priced against the same few groups, each of which takes a rehearsal.
+        cost_of = functools.cache(functools.partial(self._trials.cost, premises=premises))
         verdicts = []
         for booking in bookings:
-            ignored = [each for each in refused if each != booking]
-            verdict = self._reporter.verdict(booking, ruling.findings[booking], premises, ignored)
+            verdict = self._bare_verdict(booking, ruling, premises)
             if verdict.safe:
-                verdict = replace(verdict, cost=self._added_cost(booking, ruling, premises))
+                check_in("Working out the cost")
+                cost = self._added_cost(booking, ruling, premises, cost_of)
+                verdict = replace(verdict, cost=cost)
             elif offer_delay is not None:
-                going_ahead = [each for each in premises.booked if each not in refused]
+                going_ahead = [each for each in premises.booked if each not in ruling.refused]
                 offers = self._offers(replace(premises, booked=going_ahead, in_force={}))
                 verdict = offers.advised(verdict, offer_delay)
             verdicts.append(self._reporter.with_other_obstacles(verdict, premises))
@@ -125,12 +137,32 @@ class Assessor:
         neighbours = self._preparer.neighbours(outage, booked, premises.present)
         return sorted(neighbours, key=lambda each: rank[each])
 
-    def _rule(self, group: list[Outage], premises: Premises) -> _Ruling:
+    def _bare_verdict(self, booking: Outage, ruling: _Ruling, premises: Premises) -> Verdict:
+        """Return a window's verdict as the rehearsals have it, with no cost and no offers."""
+        ignored = [each for each in ruling.refused if each != booking]
+        return self._reporter.verdict(booking, ruling.findings[booking], premises, ignored)
+
+    def _rule_and_announce(
+        self, outage: Outage, group: list[Outage], premises: Premises
+    ) -> _Ruling:
+        """Rule on a group, and tell the answer for one window before the grounds for a no."""
+        ruling = self._rule(group, premises, blame=False)
+        if outage in ruling.refused:
+            announce(Answer(safe=False))
+            check_in("Finding out why")
+            ruling = self._rule(group, premises)
+        verdict = self._bare_verdict(outage, ruling, premises)
+        verdict = self._reporter.with_other_obstacles(verdict, premises)
+        announce(Answer(verdict.safe, verdict.reason))
+        return ruling
+
+    def _rule(self, group: list[Outage], premises: Premises, *, blame: bool = True) -> _Ruling:
         """Refuse each window that cannot be added to the safe windows booked before it.
 
-        A window that a crew has taken is a fact, so it counts as booked first.
+        A window that a crew has taken is a fact, so it counts as booked first. Windows are added
+        in batches, and only a batch that fails is split, so a long calendar takes few rehearsals.
         """
-        whole = self._trials.examine(group, premises)
+        whole = self._trials.examine(group, premises, blame=blame)
         if whole.is_safe:
             return _Ruling(group, dict.fromkeys(group, whole))
         under_way = {each.booking for each in premises.present.under_way}
@@ -138,14 +170,23 @@ class Assessor:
         waiting = [each for each in group if each not in taken]
         accepted: list[Outage] = []
         findings: dict[Outage, Finding] = {}
-        for window in (*taken, *waiting):
-            trial = [*accepted, window]
-            finding = whole if len(trial) == len(group) else self._trials.examine(trial, premises)
+        *earlier, newest = *taken, *waiting
+        # The earlier windows were mostly found safe together when they were booked.
+        batches = [earlier, [newest]] if earlier else [[newest]]
+        while batches:
+            batch = batches.pop(0)
+            trial = [*accepted, *batch]
+            finding = whole
+            if len(trial) < len(group):
+                finding = self._trials.examine(trial, premises, blame=blame and len(batch) == 1)
             if finding.is_safe:
                 accepted = trial
                 findings |= dict.fromkeys(trial, finding)
+            elif len(batch) == 1:
+                findings[batch[0]] = finding
             else:
-                findings[window] = finding
+                half = len(batch) // 2
+                batches[:0] = batch[:half], batch[half:]
         return _Ruling(accepted, findings)
 
     def _offers(self, premises: Premises) -> Offers:
@@ -161,10 +202,12 @@ class Assessor:
             return True
         return self._trials.examine(self._group(outage, premises), premises, blame=False).is_safe
 
-    def _added_cost(self, booking: Outage, ruling: _Ruling, premises: Premises) -> float | None:
+    def _added_cost(
+        self, booking: Outage, ruling: _Ruling, premises: Premises, cost_of: _CostOfGroup
+    ) -> float | None:
         """Return the `cost` of an accepted window's verdict, which is None if it cannot be told."""
         try:
-            cost = self._profit_given_up(booking, ruling, premises)
+            cost = self._profit_given_up(booking, ruling, premises, cost_of)
         except UnknownCostError:
             return None
         # A plan or a schedule could have left the actuator idle anyway. So unless equipment's own
@@ -174,7 +217,9 @@ class Assessor:
             cost = max(cost, 0.0)
         return cost / self._plant.time_unit
 
-    def _profit_given_up(self, booking: Outage, ruling: _Ruling, premises: Premises) -> float:
+    def _profit_given_up(
+        self, booking: Outage, ruling: _Ruling, premises: Premises, cost_of: _CostOfGroup
+    ) -> float:
         """Return the profit, times seconds, that a window costs beyond its earlier neighbours."""
         whole = ruling.findings[booking]
         if whole.is_under_way:
@@ -186,8 +231,8 @@ class Assessor:
         if len(beside) + 1 == len(ruling.accepted):
             with_window = self._trials.cost_of(whole)
         else:
-            with_window = self._trials.cost([*beside, booking], premises)
-        without_window = sum(self._trials.cost(each, premises) for each in groups(beside, present))
+            with_window = cost_of((*beside, booking))
+        without_window = sum(cost_of(tuple(each)) for each in groups(beside, present))
         cost = with_window - without_window
         if math.isnan(cost):
             raise UnknownCostError("The profit is not a number somewhere along the way.")

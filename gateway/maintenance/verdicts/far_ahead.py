@@ -8,6 +8,7 @@ of one shape share a rehearsal. So do lone windows of any length in which the pl
 a longer window only has a longer settled stretch.
 """
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -40,6 +41,17 @@ class FarAhead:
         self._settled: dict[Shape, tuple[float, Rehearsal]] = {}
         """For each lone window with its end left open: an end by which the plant had settled,
         and the rehearsal with that end."""
+        self._keeps_failures = True
+
+    def terse(self, rehearse: Callable[[Shape], Rehearsal]) -> "FarAhead":
+        """Return the same cache for rehearsals that end as soon as they have failed.
+
+        Those that fail are not kept, since they would not tell a user enough.
+        """
+        twin = copy.copy(self)
+        twin._rehearse = rehearse
+        twin._keeps_failures = False
+        return twin
 
     def rehearsal(self, outages: list[Outage], begin: float) -> Rehearsal:
         """Return the rehearsal of the outages from the best steady state at the time `begin`."""
@@ -74,12 +86,15 @@ class FarAhead:
 
     def _of_shape(self, shape: Shape) -> Rehearsal:
         """Return the rehearsal of just this shape, making it if it is not in the cache."""
-        if shape not in self._by_shape:
-            if len(self._by_shape) >= _MOST_REMEMBERED:
-                self._by_shape.clear()
-                self._settled.clear()
-            self._by_shape[shape] = self._rehearse(shape)
-        return self._by_shape[shape]
+        if known := self._by_shape.get(shape):
+            return known
+        if len(self._by_shape) >= _MOST_REMEMBERED:
+            self._by_shape.clear()
+            self._settled.clear()
+        rehearsal = self._rehearse(shape)
+        if self._keeps_failures or not rehearsal.trouble:
+            self._by_shape[shape] = rehearsal
+        return rehearsal
 
 
 def _ending_at(shape: Shape, end: float) -> Shape:

@@ -10,10 +10,12 @@ time*, for which the plant prepares. An outage that a plan *rides* out also has 
 long after its end the plan still does without the actuator. The `library` has the regions.
 """
 
+import copy
 import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from gateway.control.cache.library import Library
 from gateway.control.lookahead import lookahead_for
@@ -57,6 +59,8 @@ class Finding:
     is_under_way: bool = False
     """Whether this is a way on which the plant has already set out, so that part of its cost is
     spent and the whole cannot be told."""
+    is_shared: bool = False
+    """Whether like outages have the same rehearsal, whatever their date."""
 
     @classmethod
     def refusal(cls, outages: list[Outage], start: Situation, trouble: str) -> "Finding":
@@ -97,6 +101,19 @@ class Examiner:
         has_upper_layer = plant.file.control.method == "two_layer"
         self._run_up = float(upper_durations(plant).sum()) if has_upper_layer else 0.0
         """The seconds in which an upper layer takes the plant to where it would really be."""
+        self._explains = True
+
+    @cached_property
+    def terse(self) -> "Examiner":
+        """An examiner with the same answers, which does not find out how badly a way fails.
+
+        That is most of the work of a refusal, and is wasted where no user will read the reason.
+        """
+        twin = copy.copy(self)
+        twin._explains = False
+        twin._far_ahead = self._far_ahead.terse(twin._rehearse_from_best)
+        twin.terse = twin
+        return twin
 
     def why_no_region(self, outages: list[Outage], present: Situation) -> str | None:
         """Return why there is no region for what is out at some time, or None if there always is.
@@ -126,7 +143,9 @@ class Examiner:
         """Return the profit given up against the same start with no window, times seconds."""
         if finding.cost is not None:
             return finding.cost
-        return self._rehearser.cost_of(finding.start, finding.outages, finding.rehearsal)
+        return self._rehearser.cost_of(
+            finding.start, finding.outages, finding.rehearsal, is_shared=finding.is_shared
+        )
 
     def from_opening(self, start: Situation, outages: list[Outage]) -> Finding:
         """Rehearse from a window's start that was prepared for under other conditions.
@@ -136,7 +155,9 @@ class Examiner:
         key = (shifted(outages, -start.time), start.state.tobytes())
         if not start.forecast and key in self._survived:
             return Finding(outages, start, Rehearsal(ending=Ending.COMPLETED), "")
-        rehearsal = self._rehearser.rehearse(start, outages, for_crews=False)
+        rehearsal = self._rehearser.rehearse(
+            start, outages, for_crews=False, explains=self._explains
+        )
         if rehearsal.trouble:
             trouble = f"If that shows only as the window opens, {rehearsal.trouble}."
             return Finding(outages, start, rehearsal, trouble)
@@ -148,9 +169,10 @@ class Examiner:
         """Rehearse the outages, and again with longer lead times if they fail or are late."""
         for factor in LEAD_FACTORS:
             tried = [replace(each, lead=factor * (each.lead or 0.0)) for each in outages]
-            finding = self.as_planned(tried, present)
             has_no_more_time = all(preparation_start(each) <= present.time for each in tried)
-            if has_no_more_time or (finding.is_safe and not finding.rehearsal.unprepared):
+            is_last = has_no_more_time or factor == LEAD_FACTORS[-1]
+            finding = (self if is_last else self.terse).as_planned(tried, present)
+            if is_last or (finding.is_safe and not finding.rehearsal.unprepared):
                 break
         return finding
 
@@ -171,8 +193,8 @@ class Examiner:
         else:
             shared = self._far_ahead.rehearsal(outages, begin)
             start = settled_at(self.library, None, begin)
-            return Finding(outages, start, shared, _trouble_in(shared), cost=shared.cost)
-        rehearsal = self._rehearser.rehearse(start, outages)
+            return Finding(outages, start, shared, _trouble_in(shared), is_shared=True)
+        rehearsal = self._rehearser.rehearse(start, outages, explains=self._explains)
         return Finding(outages, start, rehearsal, _trouble_in(rehearsal))
 
     def _ways(self, prepared: list[Outage], present: Situation) -> Iterator[Finding]:
@@ -195,7 +217,9 @@ class Examiner:
         self, prepared: list[Outage], present: Situation, why_no_region: str
     ) -> Finding:
         """Try a plan for outages that have no region to go to."""
-        ridden, ride = self._preparer.rides.last_resort(prepared, present)
+        ridden, ride = self._preparer.rides.last_resort(
+            prepared, present, best_effort=self._explains
+        )
         finding = self._rehearse_plan(ridden, ride, present)
         was_rehearsed = finding.rehearsal.track is not None
         if was_rehearsed:
@@ -231,7 +255,9 @@ class Examiner:
         if self.library.solvers.spare_ipopt and not is_moved:
             # On so large a plant, a plan takes too long to be tried on the off chance.
             return
-        ridden, ride = self._preparer.rides.last_resort(prepared, present, best_effort=is_moved)
+        ridden, ride = self._preparer.rides.last_resort(
+            prepared, present, best_effort=is_moved and self._explains
+        )
         finding = self._rehearse_plan(ridden, ride, present)
         if finding.is_safe or (is_moved and math.isfinite(finding.rehearsal.broken_at)):
             yield finding
@@ -277,15 +303,9 @@ class Examiner:
         return self.with_enough_lead(ridden, present)
 
     def _rehearse_from_best(self, shape: Shape) -> Rehearsal:
-        """Rehearse outages from the best steady state at time zero.
-
-        The result has the final cost, so that the windows which share it share that work too.
-        """
+        """Rehearse outages from the best steady state at time zero."""
         start = settled_at(self.library, None, 0.0)
-        rehearsal = self._rehearser.rehearse(start, shape)
-        if rehearsal.trouble:
-            return rehearsal
-        return replace(rehearsal, cost=self._rehearser.cost_of(start, shape, rehearsal))
+        return self._rehearser.rehearse(start, shape, explains=self._explains)
 
 
 def _trouble_in(rehearsal: Rehearsal) -> str:

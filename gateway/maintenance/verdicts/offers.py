@@ -15,6 +15,7 @@ from dataclasses import replace
 
 from gateway.base.instants import format_duration, rounded_down
 from gateway.control.windows.plan import length_within
+from gateway.maintenance.onlooker import StoppedError, check_in
 from gateway.maintenance.verdicts.forecast_ends import driving_changes
 from gateway.maintenance.verdicts.premises import Premises
 from gateway.maintenance.verdicts.preparation import Preparer
@@ -61,19 +62,36 @@ class Offers:
         self._present = present
 
     def advised(self, refusal: Verdict, delay: float) -> Verdict:
-        """Return a refusal with a remedy, and with offers that stand for `delay` seconds."""
+        """Return a refusal with a remedy, and with offers that stand for `delay` seconds.
+
+        If the search is stopped, the refusal stands with any length that had been found.
+        """
         outage = refusal.outage.booking
-        longest = self._longest_safe(outage, refusal.hold_time, delay)
-        refusal = replace(refusal, longest_safe=longest)
-        shorter = f"From this start, {format_duration(longest)} would be safe. " if longest else ""
+        try:
+            check_in("Looking for a shorter window")
+            longest = self._longest_safe(outage, refusal.hold_time, delay)
+            refusal = replace(refusal, longest_safe=longest)
+            check_in("Looking for a later start")
+            refusal = self._with_later_start(refusal, delay)
+        except StoppedError:
+            refusal = replace(refusal, remedy="The search for what would work was stopped.")
+        if not refusal.longest_safe:
+            return refusal
+        shorter = f"From this start, {format_duration(refusal.longest_safe)} would be safe."
+        return replace(refusal, remedy=f"{shorter} {refusal.remedy}")
+
+    def _with_later_start(self, refusal: Verdict, delay: float) -> Verdict:
+        """Return a refusal with the first later start that is safe, or with what else to do."""
+        outage = refusal.outage.booking
         when_booked = self._premises.after(delay)
         for start, remedy in self._later_starts(outage, when_booked.present.time):
             if self._accepts(_moved(outage, start), when_booked):
-                return replace(refusal, safe_start=start, remedy=shorter + remedy)
-        return replace(refusal, remedy=shorter + self._remedy_with_no_start(refusal))
+                return replace(refusal, safe_start=start, remedy=remedy)
+        return replace(refusal, remedy=self._remedy_with_no_start(refusal))
 
     def first_safe(self, starting: Starting, delay: float) -> Outage | None:
         """Return the earliest window that is safe if booked within `delay` seconds, if any is."""
+        check_in("Looking for the first safe start")
         plant = self._plant
         when_booked = self._premises.after(delay)
         now = when_booked.present.time

@@ -128,7 +128,8 @@ class Preparer:
 
         There are none if a plan fails even with all the notice that it can use.
         """
-        ride = self.rides.alone(outage) if self._lookahead.needs_window_plans else None
+        can_plan = self._lookahead.needs_window_plans
+        ride = self.rides.alone(outage, best_effort=False) if can_plan else None
         if ride is None:
             lead = self.prepare([outage], present)[0].lead or 0.0
             return [factor * lead for factor in LEAD_FACTORS]

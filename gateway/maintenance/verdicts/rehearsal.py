@@ -8,6 +8,7 @@ actuators out, of which the *normal* one has all in service. An outage that has 
 region. It is *ridden out* on stock, along a plan that lasts that long beyond its end.
 """
 
+import functools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -22,10 +23,11 @@ from gateway.maintenance.verdicts.forecast_ends import driving_changes
 from gateway.maintenance.verdicts.motion import Mover
 from gateway.maintenance.verdicts.results import Rehearsal
 from gateway.maintenance.verdicts.run import Run
+from gateway.maintenance.verdicts.series import Abridger
 from gateway.maintenance.verdicts.settling import SETTLED
 from gateway.maintenance.verdicts.stand_in import Toolkit
 from gateway.maintenance.verdicts.what_if import settled_at
-from gateway.model import LIMIT_TOLERANCE, Integrator, Outage, Situation
+from gateway.model import LIMIT_TOLERANCE, Array, Integrator, Outage, Situation
 from gateway.model.breaches import excess_by_side
 
 _INTEGRATION_TOLERANCE = 1e-7
@@ -40,6 +42,8 @@ A breach that comes sooner is not the window's doing."""
 _INHERITED_EXCESS = LIMIT_TOLERANCE / 2
 """The excess over a limit from which the plant counts as starting with that breach, as a share of
 a state's scale. It is less than a breach, so that a borderline state is excused."""
+_MOST_REMEMBERED = 256
+"""The number of runs with no window that are remembered, which bounds a gateway's memory."""
 
 
 class Rehearser:
@@ -53,16 +57,34 @@ class Rehearser:
         self._toolkit = Toolkit(library)
         integrator = Integrator(plant, _INTEGRATION_TOLERANCE, compiler=library.solvers.compiler)
         self._mover = Mover(plant, integrator)
+        self._from_best_without_windows = functools.lru_cache(_MOST_REMEMBERED)(
+            lambda seconds: self._without_windows(settled_at(library, None, 0.0), seconds)
+        )
 
     def rehearse(
-        self, start: Situation, outages: Sequence[Outage], *, for_crews: bool = True
+        self,
+        start: Situation,
+        outages: Sequence[Outage],
+        *,
+        for_crews: bool = True,
+        explains: bool = True,
     ) -> Rehearsal:
         """Run from `start` until every outage is over and the plant is back in normal operation.
 
         Unless it is `for_crews`, only the limits are checked, and not what the crews are told.
+        Unless it `explains`, it ends as soon as it has failed.
         """
+        foresight = self._lookahead.forecast_span(start, self._library.normal)
+        in_full = functools.partial(self._in_full, start, for_crews=for_crews, explains=explains)
+        return Abridger(self._plant, start, outages, foresight).rehearsal(in_full)
+
+    def _in_full(
+        self, start: Situation, outages: Sequence[Outage], *, for_crews: bool, explains: bool
+    ) -> Rehearsal:
+        """Do as `rehearse` does, with no repetition of a recurring window left out."""
         plant = self._plant
         run = self._new_run(start, outages, self._breach_tracker(start))
+        run.explains = explains
         if for_crews:
             run.crews = Crews(plant, outages, start.time)
         last_end = max((each.end for each in outages), default=start.time)
@@ -75,25 +97,31 @@ class Rehearser:
             return run.until(last_end + horizon)
         return run.until(last_end)
 
-    def cost_of(self, start: Situation, outages: Sequence[Outage], rehearsal: Rehearsal) -> float:
+    def cost_of(
+        self,
+        start: Situation,
+        outages: Sequence[Outage],
+        rehearsal: Rehearsal,
+        *,
+        is_shared: bool = False,
+    ) -> float:
         """Return the profit, times seconds, that a rehearsal gave up against one with no windows.
 
         Where a plan rides a window out, the stock that it leaves in the plant is priced by the
-        costate of the best steady state for the forecast's mean.
+        costate of the best steady state for the forecast's mean. A rehearsal that `is_shared` by
+        like windows, whatever their date, shares the run with no windows too.
         """
         track = rehearsal.track
         assert track is not None
-        cost = rehearsal.cost
-        end_without_windows = start.state
-        if not self._stays_at_best(start):
-            baseline = self._new_run(start, (), None).until(track.times[-1], is_back_by_then=True)
-            assert baseline.track is not None
-            cost -= baseline.cost
-            end_without_windows = baseline.track.states[-1]
+        span = float(track.times[-1]) - start.time
+        if is_shared:
+            lost_anyway, end_without_windows = self._from_best_without_windows(round(span, 3))
+        else:
+            lost_anyway, end_without_windows = self._without_windows(start, span)
+        cost = rehearsal.cost - lost_anyway
         # The way back from a region can end too far off for one price to apply.
         if all(each.reserve is None for each in outages):
             return cost
-        span = float(track.times[-1]) - start.time
         costate = final_costate(self._plant, start, self._library.normal, span)
         return cost + float(costate @ (end_without_windows - track.states[-1]))
 
@@ -103,6 +131,14 @@ class Rehearser:
         then = settled_at(library, present, time)
         best = self._toolkit.redesigned(library, library.normal, then.disturbances).normal.best
         return replace(then, state=best.states, positions=best.inputs)
+
+    def _without_windows(self, start: Situation, seconds: float) -> tuple[float, Array]:
+        """Return the cost and the last state of a run of some seconds with no windows."""
+        if self._stays_at_best(start):
+            return 0.0, start.state
+        baseline = self._new_run(start, (), None).until(start.time + seconds, is_back_by_then=True)
+        assert baseline.track is not None
+        return baseline.cost, baseline.track.states[-1]
 
     def _stays_at_best(self, start: Situation) -> bool:
         """Return whether, with no window, the plant would sit at its best steady state."""

@@ -28,10 +28,16 @@ class Track:
     """The time of each step, in seconds on the plant's clock."""
     states: Array
     """The states, with one row for each time."""
+    costs: Array | None = None
+    """The profit given up by each time, times seconds, where that was kept."""
 
     def state_at(self, time: float) -> Array:
         """Return the state at a time, interpolated linearly between steps."""
-        return np.array([np.interp(time, self.times, each) for each in self.states.T])
+        return np.array(self.states_at(np.array([time]))[0])
+
+    def states_at(self, times: Array) -> Array:
+        """Return the states at some times, with a row for each."""
+        return np.array([np.interp(times, self.times, each) for each in self.states.T]).T
 
     def shifted(self, seconds: float) -> "Track":
         """Return the same track, that many seconds later."""

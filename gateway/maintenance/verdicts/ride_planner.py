@@ -23,6 +23,7 @@ from gateway.control.windows.hold import HoldPlanner, HoldTime
 from gateway.control.windows.instability import runaway_rate
 from gateway.control.windows.plan import WindowPlan
 from gateway.control.windows.planner import outlook_end, outlook_span, planned_among
+from gateway.maintenance.onlooker import check_in
 from gateway.maintenance.verdicts.what_if import as_booked, settled_at, shifted
 from gateway.model import Array, Outage, Situation
 from gateway.model.uncertainty import describe_case
@@ -138,6 +139,7 @@ class RidePlanner:
 
     def _plan_from(self, start: Situation, outages: Sequence[Outage], *, best_effort: bool) -> Ride:
         """Plan with preparation allowed from `start` on, and compare with no windows at all."""
+        check_in()
         plant = self._plant
         planner = self._library.window_planner
         from_now = [replace(each, lead=max(each.start - start.time, 0.0)) for each in outages]

@@ -13,7 +13,7 @@ steady state, and the `library` has one for each set of actuators out that allow
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from gateway.control.cache.library import Library
 from gateway.control.design.roaming import may_leave_its_region
@@ -45,6 +45,8 @@ _AMPLE_NOTICE = 8 * WEEK
 _LENGTH_STEP = 1.5
 """The ratio between the lengths that windows are rounded up to, to share a plan. A smaller ratio
 needs more plans, and a larger one groups windows that are far apart."""
+_MOST_REMEMBERED = 1024
+"""The number of lengths whose typical ride is remembered, which bounds a gateway's memory."""
 
 
 class RideFinder:
@@ -54,6 +56,7 @@ class RideFinder:
         self._library = library
         self._plant = library.plant
         self._planner = RidePlanner(library)
+        self._typical = lru_cache(_MOST_REMEMBERED)(self._typical_of_length)
 
     def last_resort(
         self, outages: Sequence[Outage], present: Situation, *, best_effort: bool = True
@@ -98,7 +101,9 @@ class RideFinder:
                 return
             yield self._with_leads(reserved, ride), ride
 
-    def alone(self, outage: Outage, forecast: Forecast | None = None) -> Ride | None:
+    def alone(
+        self, outage: Outage, forecast: Forecast | None = None, *, best_effort: bool = True
+    ) -> Ride | None:
         """Return the ride of a lone window with unlimited notice, or None if a region serves it."""
         configuration = self._library.configuration([outage.actuator])
         parts = [replace(outage, actuator=name, rest=rest) for name, rest in configuration.rests]
@@ -107,7 +112,7 @@ class RideFinder:
         since = outage.start - _AMPLE_NOTICE if forecast and forecast.patterns else -math.inf
         long_before = replace(settled_at(self._library, None, since), forecast=forecast)
         if regime is None:
-            _, ride = self.last_resort(parts, long_before)
+            _, ride = self.last_resort(parts, long_before, best_effort=best_effort)
             return ride
         return next((ride for _, ride in self.cheaper_ways(parts, long_before)), None)
 
@@ -116,12 +121,14 @@ class RideFinder:
 
         If a region serves the window, the ride has no lead time and no recovery.
         """
+        return self._typical(outage.actuator, outage.end - outage.start)
+
+    def _typical_of_length(self, actuator: str, length: float) -> Ride:
         period = self._plant.period
-        length = outage.end - outage.start
         steps = math.ceil(math.log(max(length / period, 1.0), _LENGTH_STEP))
-        ride = self.alone(Outage(outage.actuator, 0.0, _LENGTH_STEP**steps * period))
+        ride = self.alone(Outage(actuator, 0.0, _LENGTH_STEP**steps * period), best_effort=False)
         if ride and ride.trouble:
-            ride = self.alone(Outage(outage.actuator, 0.0, length))
+            ride = self.alone(Outage(actuator, 0.0, length))
         return ride or Ride()
 
     def _with_reserves(self, outages: Sequence[Outage], overrun: float) -> list[Outage]:

@@ -42,7 +42,7 @@ class CaseExaminer:
     def across_ranges(self, finding: Finding, present: Situation, *, blame: bool = True) -> Finding:
         """Return the first case's refusal, or else a safe finding made to serve in every case.
 
-        With `blame`, a refusal names the parameters at fault, which may take one more rehearsal.
+        With `blame`, a refusal says how badly it fails and names the parameters at fault.
         """
 
         def has_regions(case: Case) -> bool:
@@ -51,7 +51,7 @@ class CaseExaminer:
         cases = self._library.cases(list(configurations_of(finding.outages)))
         # A case that leaves no region is the likeliest to fail, so it is tried first.
         for case in sorted(cases, key=has_regions):
-            in_case = self._in_case(case, finding, present)
+            in_case = self._in_case(case, finding, present, explains=blame)
             if in_case.trouble:
                 return self._blamed(case, in_case, finding, present) if blame else in_case
             finding = self._merged(finding, in_case, case)
@@ -95,9 +95,11 @@ class CaseExaminer:
         trouble = f"It fails with {describe_case(values)}, which [uncertainty] allows. {trouble}"
         return replace(refusal, outages=finding.outages, trouble=trouble, case=values)
 
-    def _in_case(self, case: Case, finding: Finding, present: Situation) -> Finding:
+    def _in_case(
+        self, case: Case, finding: Finding, present: Situation, *, explains: bool = True
+    ) -> Finding:
         """Try a finding's outages in a case: first as known all along, and then as a change."""
-        examiner = self._examiner(case)
+        examiner = self._examiner(case) if explains else self._examiner(case).terse
         outages = finding.outages
         if why_uncontrollable := examiner.library.design(ALL_IN_SERVICE).trouble:
             return Finding.refusal(outages, present, why_uncontrollable)

@@ -20,6 +20,7 @@ from gateway.control.lookahead import lookahead_for
 from gateway.control.mpc.decision import Decision, Mode, Source
 from gateway.control.mpc.goal import hand_over_margin
 from gateway.control.mpc.readiness import latest_return
+from gateway.maintenance.onlooker import check_in
 from gateway.maintenance.verdicts.breach_tracker import BreachTracker
 from gateway.maintenance.verdicts.crews import Crews, RehearsedCycle
 from gateway.maintenance.verdicts.forecast_ends import Unforeseen, driving_changes
@@ -50,6 +51,9 @@ With far fewer, a way that first leads away from its region would be given up.""
 _STEPS_TO_SEE_THE_PEAK = 30
 """The number of steps for which a rehearsal goes on after a limit breaks. The window is refused
 by then, so these only serve to tell the user how far the state would go."""
+_FAR_BEYOND = 0.25
+"""The excess over a limit, as a share of a state's scale, at which that has been told well enough.
+Further out the solvers struggle, and each step takes a hundred times as long."""
 
 
 class Run:
@@ -79,12 +83,15 @@ class Run:
         self._result = Rehearsal()
         self._times = [start.time]
         self._states = [start.state]
+        self._costs = [0.0]
         self._overdue: tuple[Outage, ...] = ()
         """The outages whose actuators never come back. Only a forked run has any."""
         self._tried_late: set[Outage] = set()
         """The outages for which a run has been forked."""
         self.crews = Crews(plant, (), start.time)
         """The crews that have to be cleared in time. There are none unless the caller sets them."""
+        self.explains = True
+        """Whether a run that has failed goes on, to tell the user how badly."""
         self.largest_excess = excess_by_side(plant, start.state)
         """The furthest that each state has been past each of its limits, as a share of its scale.
         It is kept up only in a run with no tracker of breaches."""
@@ -102,7 +109,7 @@ class Run:
             if self._has_recovered(cycle, is_time=is_time):
                 self._check_lasts_for_good(cycle)
                 break
-            if self._give_up_if_lost(cycle.decision, progress) or self._has_seen_breach(progress):
+            if self._give_up_if_lost(cycle.decision, progress) or self._has_seen_enough(progress):
                 break
             try:
                 self._move(cycle, time, may_settle=progress.may_settle)
@@ -113,11 +120,13 @@ class Run:
                 break
         else:
             self._stop(Ending.INCONCLUSIVE, f"it had not settled after {MOST_STEPS} steps")
-        result = replace(self._result, track=Track(np.array(self._times), np.array(self._states)))
+        track = Track(np.array(self._times), np.array(self._states), np.array(self._costs))
+        result = replace(self._result, track=track)
         return result if result.trouble else replace(result, ending=Ending.COMPLETED)
 
     def _do_cycle(self) -> RehearsedCycle:
         """Do one control cycle, as far as the decision and what the crews are then told."""
+        check_in(cycles=1)
         self._try_late_repairs()
         positions = self._situation.positions
         situation = as_booked(
@@ -171,15 +180,22 @@ class Run:
             return True
         return False
 
-    def _has_seen_breach(self, progress: Progress) -> bool:
-        """Return whether enough of a breach has been seen to report it.
+    def _has_seen_enough(self, progress: Progress) -> bool:
+        """Return whether the run has failed, and has shown all of that failure that is wanted.
 
-        For a window that is ridden out on stock, the time of the breach is all that is wanted.
+        For a window that is ridden out on stock, that is the time of the breach.
         """
-        is_ridden_out = any(each.reserve is not None for each in self._outages)
-        if is_ridden_out and math.isfinite(self._result.broken_at):
+        result = self._result
+        if not result.trouble:
+            return False
+        # The time of a breach decides the hold time, and whether a surprise gets a second try.
+        needs_breach = self._overdue or isinstance(self._situation.forecast, Unforeseen)
+        if not self.explains and (result.excess or not needs_breach):
             return True
-        return progress.steps_since_breach >= _STEPS_TO_SEE_THE_PEAK
+        is_ridden_out = any(each.reserve is not None for each in self._outages)
+        if is_ridden_out and math.isfinite(result.broken_at):
+            return True
+        return result.excess > _FAR_BEYOND or progress.steps_since_breach >= _STEPS_TO_SEE_THE_PEAK
 
     def _move(self, cycle: RehearsedCycle, time: float, *, may_settle: bool) -> None:
         """Carry a decision out, and then skip what can be skipped before `time`."""
@@ -253,6 +269,7 @@ class Run:
         self._situation = situation
         self._times.append(situation.time)
         self._states.append(situation.state)
+        self._costs.append(self._result.cost)
 
     def _try_late_repairs(self) -> None:
         """For each window that has just ended, rehearse what would come if it had not.
@@ -282,6 +299,7 @@ class Run:
         twin = Run(self._toolkit, self._mover, self._situation, begun, self._breaches)
         twin._stand_in = self._stand_in.fork()
         twin._overdue = late
+        twin.explains = False
         return twin
 
     def _note_late_repair(self, late: tuple[Outage, ...], rehearsal: Rehearsal) -> None:

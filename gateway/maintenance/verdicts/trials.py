@@ -52,10 +52,13 @@ class Trials:
     ) -> Finding:
         """Find one way through a group that is safe in every case, or else say what fails.
 
-        Without `blame`, a refusal under stated ranges does not look for the parameter at fault.
+        Without `blame` the answer is the same, but a refusal does not find out how badly the group
+        fails, nor which uncertain parameter is at fault.
         """
         presents = self._possible_presents(group, premises)
-        finding = self._way_in_force(group, premises, presents) or self._new_way(group, presents)
+        examiner = self._examiner if blame else self._examiner.terse
+        in_force = self._way_in_force(group, premises, presents)
+        finding = in_force or self._new_way(examiner, group, presents)
         if self._plant.uncertainty and finding.is_safe:
             return self._cases.across_ranges(finding, presents[0], blame=blame)
         return finding
@@ -66,7 +69,7 @@ class Trials:
         Raises `UnknownCostError` if the group is not safe by itself.
         """
         present = self._possible_presents(group, premises)[0]
-        finding = self._examiner.examine(self._preparer.prepare(group, present), present)
+        finding = self._examiner.terse.examine(self._preparer.prepare(group, present), present)
         if not finding.is_safe:
             raise UnknownCostError(finding.trouble)
         return self.cost_of(finding)
@@ -128,45 +131,51 @@ class Trials:
         likeliest, *others = presents
         if all(preparation_start(each) > likeliest.time for each in outages):
             return None
-        finding = self._examiner.as_planned(outages, likeliest)
+        examiner = self._examiner.terse
+        finding = examiner.as_planned(outages, likeliest)
         if finding.is_safe:
-            finding = self._also_from(finding, others)
+            finding = self._also_from(examiner, finding, others)
         return replace(finding, is_under_way=True) if finding.is_safe else None
 
-    def _new_way(self, group: Sequence[Outage], presents: list[Situation]) -> Finding:
+    def _new_way(
+        self, examiner: Examiner, group: Sequence[Outage], presents: list[Situation]
+    ) -> Finding:
         """Find a way from each situation in turn, until one way serves from all the others too."""
         for present in presents:
-            finding = self._examiner.examine(self._preparer.prepare(group, present), present)
+            finding = examiner.examine(self._preparer.prepare(group, present), present)
             if not finding.is_safe:
                 return _with_cause(finding, present)
-            finding = self._also_from(finding, [each for each in presents if each is not present])
+            others = [each for each in presents if each is not present]
+            finding = self._also_from(examiner, finding, others)
             if finding.is_safe:
                 break
         return finding
 
-    def _also_from(self, finding: Finding, presents: list[Situation]) -> Finding:
+    def _also_from(
+        self, examiner: Examiner, finding: Finding, presents: list[Situation]
+    ) -> Finding:
         """Rehearse a safe way from other situations too.
 
         Return the first refusal, or else the finding with the shortest of all the hold times.
         """
         for present in presents:
-            other = self._as_planned(finding.outages, present)
+            other = self._as_planned(examiner, finding.outages, present)
             if not other.is_safe:
                 return _with_cause(other, present)
             rehearsal = finding.rehearsal.with_shortest_hold_times(other.rehearsal)
             finding = replace(finding, rehearsal=rehearsal)
         return finding
 
-    def _as_planned(self, outages: list[Outage], present: Situation) -> Finding:
+    def _as_planned(self, examiner: Examiner, outages: list[Outage], present: Situation) -> Finding:
         """Rehearse a way, and again with notice if the step at a forecast's end upset it."""
-        finding = self._examiner.as_planned(outages, present)
+        finding = examiner.as_planned(outages, present)
         if finding.is_safe:
             return finding
         start = min(outage.start for outage in outages)
         with_notice = announced(self._plant, present, start, finding.rehearsal.broken_at)
         if with_notice is None:
             return finding
-        second = self._examiner.as_planned(outages, with_notice)
+        second = examiner.terse.as_planned(outages, with_notice)
         return second if second.is_safe else finding
 
 
