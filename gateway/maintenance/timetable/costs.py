@@ -14,10 +14,13 @@ every comparison.
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from gateway.control.cache.library import Library
 from gateway.control.design.steady import SteadyStateFinder
+from gateway.maintenance.onlooker import check_in
+from gateway.maintenance.timetable.survey import MOST_PRICED, survey
+from gateway.maintenance.verdicts.ride_planner import Ride
 from gateway.maintenance.verdicts.rides import RideFinder
 from gateway.model import Forecast, Outage, vector
 
@@ -37,16 +40,39 @@ class CostModel:
         self._profit = functools.cache(self._best_profit)
         self._transition = functools.cache(self._transition_loss)
         changing = None if forecast.is_constant else forecast
-        self.ride = functools.cache(functools.partial(RideFinder(library).alone, forecast=changing))
+        alone = functools.partial(RideFinder(library).alone, forecast=changing, best_effort=False)
+        self.ride = functools.cache(alone)
         """A function that gives the plan which rides out an outage by itself, or None."""
+        self._stand_ins: dict[tuple[str, float], Callable[[Outage], Outage]] = {}
+        """For each actuator and length that was surveyed, what gives the outage to price by."""
+
+    def survey(self, outages: Sequence[Outage]) -> None:
+        """Price a few of these outages of one job now, if there are too many to plan for each."""
+        if len(outages) > MOST_PRICED and not self.forecast.is_constant:
+            stand_in = survey(outages, self.forecast, lambda outage: self.cost([outage]))
+            self._stand_ins[_kind_of(outages[0])] = functools.cache(stand_in)
 
     def cost(self, outages: Sequence[Outage]) -> float:
         """Return the profit that the outages give up, or infinity if there is no safe way."""
+        return self._cost_by(self.ride, outages)
+
+    def estimate(self, outages: Sequence[Outage]) -> float:
+        """Return nearly the same as `cost`, with no new plan for a job that was surveyed."""
+        return self._cost_by(self._like_ride, outages)
+
+    def _like_ride(self, outage: Outage) -> Ride | None:
+        stand_in = self._stand_ins.get(_kind_of(outage))
+        return self.ride(stand_in(outage) if stand_in else outage)
+
+    def _cost_by(
+        self, ride_of: Callable[[Outage], Ride | None], outages: Sequence[Outage]
+    ) -> float:
+        check_in()
         rides = {}
         for outage in outages:
             # Every outage overlaps itself.
             is_alone = sum(outage.overlaps(other) for other in outages) == 1
-            ride = self.ride(outage) if is_alone else None
+            ride = ride_of(outage) if is_alone else None
             if ride:
                 rides[outage] = ride
         # The plant's profit is a rate in its file's unit of time, and these integrals use seconds.
@@ -114,3 +140,8 @@ class CostModel:
         ways = [way for way in (regime.way_in, regime.way_back) if way]
         loss = sum(library.normal.best.profit * way.seconds - way.earned for way in ways)
         return max(loss, 0.0)
+
+
+def _kind_of(outage: Outage) -> tuple[str, float]:
+    """Return what the outages of one job have in common: the actuator, and the whole seconds."""
+    return outage.actuator, round(outage.end - outage.start)

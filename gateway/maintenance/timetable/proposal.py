@@ -14,9 +14,10 @@ from dataclasses import dataclass, field, replace
 from gateway.base.errors import UnsafeError
 from gateway.connections.cluster.pool import Pool
 from gateway.maintenance.booking.bookings import Bookings
+from gateway.maintenance.onlooker import check_in
 from gateway.maintenance.planner import Planner
 from gateway.maintenance.timetable.costs import CostModel
-from gateway.maintenance.timetable.search import Job, Terms, Timetable, timetables
+from gateway.maintenance.timetable.search import Job, Terms, Timetable, placements, timetables
 from gateway.maintenance.timetable.workforce import Workforce
 from gateway.maintenance.verdicts.premises import Premises
 from gateway.maintenance.verdicts.preparation import Preparer
@@ -28,6 +29,9 @@ _MOST_REHEARSED = 12
 job, so far more would keep the user waiting for a refusal, and far fewer could miss a safe one."""
 _TIME_TO_BOOK = 60.0
 """The seconds allowed for the search and the booking. No job's preparation begins sooner."""
+
+_Cost = Callable[[Sequence[Outage]], float]
+"""A function from some outages to the profit that they give up."""
 
 
 class NoRoomError(UnsafeError):
@@ -76,10 +80,16 @@ def cheapest(
     library = planner.library(planner.conditions(premises))
     reaches = _reaches(plant, Preparer(library), jobs)
     jobs = [_with_time_to_prepare(job, now, reaches[job.actuator]) for job in jobs]
-    terms = _terms(plant, premises.booked, jobs, workforce, CostModel(library, forecast), reaches)
+    check_in("Comparing timetables")
+    model = CostModel(library, forecast)
+    terms = _terms(plant, premises.booked, jobs, workforce, model, reaches)
+    for job in jobs:
+        stops = (workforce.stops([each]) for each in placements(job, terms.booked, terms))
+        model.survey([each for [each] in stops if plant.equipment.acting(each.actuator)])
+    exact_cost = _cost_beside(plant, terms.booked, workforce, model.cost)
 
     def added_cost(timetable: Sequence[Outage]) -> float:
-        return terms.cost([*terms.booked, *timetable]) - terms.cost(terms.booked)
+        return exact_cost([*terms.booked, *timetable]) - exact_cost(terms.booked)
 
     trouble = (
         "The jobs do not fit their times with that many crews, or one of them has no safe region."
@@ -131,17 +141,6 @@ def _terms(
     first = min(job.earliest for job in jobs)
     last = max(job.latest for job in jobs)
     booked = [each for each in calendar if each.end > first and each.start < last]
-
-    def cost_of(outages: Sequence[Outage]) -> float:
-        return model.cost([each for each in workforce.stops(outages) if acting(each.actuator)])
-
-    # A window that was forced has no finite cost, but still takes its crew.
-    priced = booked if math.isfinite(cost_of(booked)) else []
-
-    def cost_with_booked(outages: Sequence[Outage]) -> float:
-        placed = outages[len(booked) :]  # The search puts the booked windows first.
-        return cost_of([*priced, *placed])
-
     # A stock that rides out a job is taken to need as long as the job to fill again.
     refills = [
         job.duration
@@ -153,12 +152,26 @@ def _terms(
     return Terms(
         crews=workforce.size,
         booked=booked,
-        cost=cost_with_booked,
+        cost=_cost_beside(plant, booked, workforce, model.estimate),
         changes=model.forecast.changes_within(first, last),
         # The plant comes back from one window, and then prepares for the next.
         gap=math.ceil(2 * longest_reach),
         workforce=workforce,
     )
+
+
+def _cost_beside(
+    plant: Plant, booked: Sequence[Outage], workforce: Workforce, cost: _Cost
+) -> _Cost:
+    """Return the cost of the `booked` windows followed by some jobs, given that of their stops."""
+    acting = plant.equipment.acting
+
+    def cost_of(outages: Sequence[Outage]) -> float:
+        return cost([each for each in workforce.stops(outages) if acting(each.actuator)])
+
+    # A window that was forced has no finite cost, but still takes its crew.
+    priced = booked if math.isfinite(cost_of(booked)) else []
+    return lambda outages: cost_of([*priced, *outages[len(booked) :]])
 
 
 def _with_neighbours(outage: Outage, timetable: Timetable, gap: float) -> frozenset[Outage]:

@@ -108,7 +108,7 @@ def _beam_search(
         candidates = []
         for _, placed in beam:
             others = [*terms.booked, *placed]
-            for outage in _placements(job, others, terms):
+            for outage in placements(job, others, terms):
                 cost = terms.cost([*others, outage]) - booked_cost
                 cost += penalties(jobs, (*placed, outage))
                 if math.isfinite(cost):
@@ -134,7 +134,7 @@ def _orders(jobs: Sequence[Job]) -> list[tuple[int, ...]]:
     return list(dict.fromkeys(orders))
 
 
-def _placements(job: Job, others: Sequence[Outage], terms: Terms) -> Iterator[Outage]:
+def placements(job: Job, others: Sequence[Outage], terms: Terms) -> Iterator[Outage]:
     """Yield the job's outage at each start where it touches something and fits among `others`."""
     workforce = terms.workforce or Workforce(terms.crews)
     edges = [*terms.changes, *workforce.edges(job.earliest, job.latest)]

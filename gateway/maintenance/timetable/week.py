@@ -10,6 +10,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 from gateway.maintenance.booking.bookings import Bookings
+from gateway.maintenance.onlooker import check_in
 from gateway.maintenance.timetable.costs import CostModel
 from gateway.model import Forecast, Outage
 from gateway.model.past import DAY
@@ -40,6 +41,7 @@ def week_of_starts(
     if not bookings.site.plant.equipment.acting(wish.actuator):
         return []
     model = CostModel(bookings.planner.library(bookings.conditions), bookings.forecast())
+    check_in("Pricing the starts in the week")
     booked = bookings.booked(replacing)
     deadline = time.monotonic() + patience
     costs: dict[Hashable, float] = {}
