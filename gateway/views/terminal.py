@@ -4,7 +4,9 @@ import contextlib
 import io
 import json
 import logging
+import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
@@ -17,8 +19,15 @@ from rich.table import Table
 from gateway.base.errors import UnsafeError
 from gateway.base.instants import format_duration
 from gateway.base.log_lines import LineFormatter, one_line
+from gateway.maintenance.onlooker import Answer, Onlooker, watched_by
 
+log = logging.getLogger(__name__)
+
+_PATIENCE_SECONDS = 1.0
+"""How long a command may work before it has to say what it is doing."""
 _PLAIN_PROGRESS_SECONDS = 2.0
+_GLANCE_SECONDS = 0.1
+"""The time between two looks at the news of some work."""
 _UNWRAPPED = 1000
 
 
@@ -121,17 +130,78 @@ def progress(total: float | None, first: str) -> Iterator[Callable[[float, str],
         disable=not console.is_terminal,
         redirect_stdout=False,
     ) as bar:
-        task, last_line = bar.add_task(first, total=total), time.monotonic()
+        task = bar.add_task(first, total=total)
+        next_line = time.monotonic() + _PATIENCE_SECONDS
 
         def show(done: float, doing: str) -> None:
-            nonlocal last_line
+            nonlocal next_line
             bar.update(task, completed=done, description=doing)
-            if bar.disable and time.monotonic() - last_line > _PLAIN_PROGRESS_SECONDS:
-                last_line = time.monotonic()
+            if bar.disable and time.monotonic() > next_line:
+                next_line = time.monotonic() + _PLAIN_PROGRESS_SECONDS
                 share = f"{done / total:4.0%} " if total else ""
                 print(f"{share}{one_line(doing)}", file=sys.stderr, flush=True)
 
         yield show
+
+
+@contextlib.contextmanager
+def looking_on() -> Iterator[None]:
+    """Show the progress of the verdicts in a `with` block, and let Ctrl-C stop them.
+
+    If the work is slow, its yes or no is shown as soon as there is one.
+    """
+    onlooker = Onlooker()
+    is_over = threading.Event()
+    teller = threading.Thread(target=_tell_news, args=(onlooker, is_over), daemon=True)
+    teller.start()
+    try:
+        with watched_by(onlooker), _stopping_on_interrupt(onlooker):
+            yield
+    finally:
+        is_over.set()
+        teller.join()
+
+
+def _tell_news(onlooker: Onlooker, is_over: threading.Event) -> None:
+    patient_until = time.monotonic() + _PATIENCE_SECONDS
+    told = None
+    with contextlib.suppress(OSError, ValueError), progress(None, onlooker.progress) as show:
+        while not (is_over.wait(_GLANCE_SECONDS) or onlooker.wants_to_stop):
+            answer = onlooker.answer
+            if answer and answer != told and time.monotonic() > patient_until:
+                print(_describe_answer(answer, told), file=sys.stderr, flush=True)
+                told = answer
+            show(0, onlooker.progress)
+    if not is_over.wait(_PATIENCE_SECONDS):
+        log.warning("Stopping after this solve. Another Ctrl-C ends the command at once.")
+
+
+def _describe_answer(answer: Answer, told: Answer | None) -> str:
+    """Return what is new in an answer. The grounds for a yes are left to the command's result."""
+    if answer.safe:
+        return "The window is safe."
+    if told and not told.safe:
+        return one_line(answer.reason)
+    return one_line(f"The window was not found safe. {answer.reason}".strip())
+
+
+@contextlib.contextmanager
+def _stopping_on_interrupt(onlooker: Onlooker) -> Iterator[None]:
+    """Have a first Ctrl-C ask the work to stop, and a second end the process."""
+
+    def ask_to_stop(*_: object) -> None:
+        onlooker.wants_to_stop = True
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    is_main_thread = threading.current_thread() is threading.main_thread()
+    if not is_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, ask_to_stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @contextlib.contextmanager

@@ -16,7 +16,7 @@ from gateway.base.textfile import read_bytes
 from gateway.cli.commands.maintenance import open_bookings
 from gateway.cli.options import ForceOption, JsonOption, SiteArgument
 from gateway.maintenance.files.formats import Format
-from gateway.views.terminal import print_json, print_table, progress, refusals_as_json
+from gateway.views.terminal import looking_on, print_json, print_table, refusals_as_json
 
 log = logging.getLogger(__name__)
 
@@ -79,7 +79,7 @@ def import_file(
             sheet=sheet,
             skip_unknown=skip_unknown,
         )
-        with progress(1, "Reading and rehearsing"):
+        with looking_on():
             outcome = import_windows(
                 bookings,
                 data,

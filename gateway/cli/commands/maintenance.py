@@ -19,7 +19,13 @@ from gateway.base.instants import (
     parse_instant,
 )
 from gateway.cli.options import ForceOption, JsonOption, SiteArgument
-from gateway.views.terminal import describe_verdict, print_json, print_table, refusals_as_json
+from gateway.views.terminal import (
+    describe_verdict,
+    looking_on,
+    print_json,
+    print_table,
+    refusals_as_json,
+)
 
 if TYPE_CHECKING:
     from gateway.maintenance.booking.bookings import Bookings
@@ -75,9 +81,11 @@ def add(
 ) -> None:
     """Book a window, if it is safe."""
     with open_bookings(site) as bookings, refusals_as_json(as_json):
-        outage = bookings.outage(actuator, start, end, "--")
-        cautions = bookings.cautions(outage)
-        _tell(bookings, "Booked", *bookings.add(outage, note, force=force), cautions, as_json)
+        with looking_on():
+            outage = bookings.outage(actuator, start, end, "--")
+            cautions = bookings.cautions(outage)
+            window_id, verdict = bookings.add(outage, note, force=force)
+        _tell(bookings, "Booked", window_id, verdict, cautions, as_json)
 
 
 @app.command("list")
@@ -132,9 +140,10 @@ def move(
     if not (start or end):
         raise BadInputError("Give --start, --end or both.")
     with open_bookings(site) as bookings, refusals_as_json(as_json):
-        outage = bookings.moved(window_id, start, end, "--")
-        cautions = bookings.cautions(outage, window_id)
-        verdict = bookings.move(window_id, outage, force=force)
+        with looking_on():
+            outage = bookings.moved(window_id, start, end, "--")
+            cautions = bookings.cautions(outage, window_id)
+            verdict = bookings.move(window_id, outage, force=force)
         _tell(bookings, "Moved", window_id, verdict, cautions, as_json)
 
 
@@ -157,7 +166,8 @@ def extend(
             _confirm(f"{shortening} Shorten it?", yes)
             cautions.insert(0, shortening)
         try:
-            verdict = bookings.extend(window_id, outage, force=force)
+            with looking_on():
+                verdict = bookings.extend(window_id, outage, force=force)
         except UnsafeError:
             log.warning(
                 "Window %d keeps its old end. If the crew needs the time, force it.", window_id

@@ -12,11 +12,12 @@ from gateway.base.errors import BadInputError
 from gateway.base.instants import format_duration, format_instant, from_seconds
 from gateway.cli.commands.maintenance import open_bookings
 from gateway.cli.options import ClusterOption, JsonOption, ProcessesOption, SiteArgument
+from gateway.maintenance.onlooker import check_in
 from gateway.views.terminal import (
     describe_cost,
+    looking_on,
     print_json,
     print_table,
-    progress,
     refusals_as_json,
 )
 
@@ -73,8 +74,9 @@ def plan(
         wanted = read_jobs(jobs, loaded) if jobs else []
         expected = bookings.forecast(forecast)
         desk = ServiceDesk(bookings)
-        with progress(len(wanted) or 1, "Comparing timetables"):
+        with looking_on():
             found = desk.plan(wanted, crews, expected, Pool(cluster, processes), with_services=due)
+            check_in()
         ids: list[int | None] = [None] * len(found.windows)
         if book and found.windows:
             # A verdict under another forecast than the site's is not stored.

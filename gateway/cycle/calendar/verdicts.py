@@ -20,7 +20,7 @@ from gateway.connections.store.records import Judgement
 from gateway.control.design.conditions import Conditions
 from gateway.cycle.calendar.staleness import PremiseWatch
 from gateway.cycle.calendar.verdict_queue import VerdictQueue
-from gateway.cycle.worker import Worker
+from gateway.cycle.worker import InlineWorker, Worker
 from gateway.maintenance.planner import Planner
 from gateway.maintenance.verdicts.premises import Premises
 from gateway.maintenance.verdicts.verdict import Verdict
@@ -51,6 +51,8 @@ class _Case:
     """How often it was judged again because the verdict had lapsed or the plant had moved."""
     next_recheck: float = -math.inf
     """The earliest time at which the plant's moving is a reason to judge it again."""
+    is_advised: bool = False
+    """Whether it is refused, and its offers were sought since the premises last changed."""
 
     @property
     def has_failed_for_long(self) -> bool:
@@ -66,6 +68,8 @@ class _Question:
     booking: Outage
     present: Situation
     order: BackgroundResult[list[Verdict]]
+    puts_offers_off: bool = False
+    """Whether a refusal is to come first, and the search for another time to be ordered later."""
     overtaken: dict[Outage, bool] = field(default_factory=dict)
     """The windows whose premises have changed since it was asked, and whether gravely."""
 
@@ -85,6 +89,8 @@ class BackgroundVerdicts:
         self._cases: dict[Outage, _Case] = {}
         self._failing: dict[Outage, _Case] = {}
         """The cases whose last order failed, so that no cycle has to search for them."""
+        self._unadvised: dict[Outage, _Case] = {}
+        """The refused windows that have yet to be offered what would work instead."""
         self._question: _Question | None = None
         self._judgements: Mapping[Outage, Judgement] | None = None
         """The cached `judgements`, or None after a change."""
@@ -229,7 +235,10 @@ class BackgroundVerdicts:
             ):
                 case.next_recheck = now + doubling_pause(self._plant.period, case.rechecks)
                 case.rechecks += 1
+                is_advised = case.is_advised and not has_lapsed
                 self._set_pending([booking], grave=has_lapsed)
+                # The plant's own moving is no reason to search for another time again.
+                case.is_advised = is_advised
                 self._queue.put_first(booking)
 
     def _queue_retries(self, now: float) -> None:
@@ -245,6 +254,7 @@ class BackgroundVerdicts:
         for booking in bookings:
             case = self._cases[booking]
             case.is_current = False
+            case.is_advised = False
             if grave:
                 case.may_be_wrong = True
             if self._question:
@@ -253,21 +263,47 @@ class BackgroundVerdicts:
         self._judgements = None
 
     def _order_next(self, premises: Premises) -> None:
-        """Order verdicts until the worker is busy. One that answers at once gets them all."""
+        """Order verdicts until the worker is busy. One that answers at once gets them all.
+
+        Offers take far longer than an answer, so they are sought only when no answer is due.
+        """
         now = premises.present.time
         while self._question is None:
             booking = self._queue.pop()
             if booking is None:
+                self._order_offers(premises)
                 return
             case = self._cases[booking]
             is_pausing = case.order.failure is not None and not case.order.is_retry_due(now)
             if case.is_current or is_pausing or booking.end <= now:
                 continue
-            self._ask(booking, premises)
+            # A search for another time would keep later news from a crew that is at work.
+            wants_offers = case.verdict is None or (booking.start > now and not case.is_advised)
+            # Where no time passes during an order, nothing is gained by making two.
+            if wants_offers and isinstance(self._worker, InlineWorker):
+                self._ask(booking, premises, offer_delay=0.0)
+            else:
+                self._ask(booking, premises, puts_offers_off=wants_offers)
             self._collect(now)
             self._queue.note_order(was_answered_at_once=self._question is None)
 
-    def _ask(self, booking: Outage, premises: Premises) -> None:
+    def _order_offers(self, premises: Premises) -> None:
+        """Have a window that is still refused judged again, and this time with its offers."""
+        while self._unadvised and self._question is None:
+            booking = next(iter(self._unadvised))
+            case = self._unadvised.pop(booking)
+            is_open = self._cases.get(booking) is case and booking.end > premises.present.time
+            if is_open and case.is_current:
+                self._ask(booking, premises, offer_delay=0.0)
+
+    def _ask(
+        self,
+        booking: Outage,
+        premises: Premises,
+        *,
+        offer_delay: float | None = None,
+        puts_offers_off: bool = False,
+    ) -> None:
         """Order a window's verdict, among its neighbours as they are being prepared for."""
         present = premises.present
         neighbours = self._queue.neighbours(booking)
@@ -279,12 +315,9 @@ class BackgroundVerdicts:
         }
         premises = replace(premises, booked=neighbours, in_force=in_force)
         case = self._cases[booking]
-        # A search for another time would keep the news of a refusal from a crew that is at work.
-        is_crew_at_work = booking.start <= present.time and case.verdict is not None
-        offer_delay = None if is_crew_at_work else 0.0
         run = self._worker.submit(Planner.judge, booking, premises, offer_delay=offer_delay)
         case.order.expect(run)
-        self._question = _Question(booking, present, case.order)
+        self._question = _Question(booking, present, case.order, puts_offers_off)
 
     def _collect(self, now: float) -> None:
         """Take in the worker's answer or its failure, if either has come."""
@@ -305,6 +338,14 @@ class BackgroundVerdicts:
         case = self._cases.get(booking)
         if case is None:
             return
+        self._unadvised.pop(booking, None)
+        if question.puts_offers_off and not verdict.safe:
+            self._unadvised[booking] = case
+        if case.verdict and not (verdict.safe or verdict.remedy or verdict.outage.start <= now):
+            # The last remedy stays until there is another, or the refusal would be news again.
+            verdict = replace(verdict, remedy=case.verdict.remedy)
+        is_final = not (question.puts_offers_off or booking in question.overtaken)
+        case.is_advised = is_final and bool(verdict.remedy)
         case.verdict = _without_turning_back(case.verdict, verdict, now)
         case.asked = question.present
         case.is_current = booking not in question.overtaken

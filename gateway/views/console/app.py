@@ -23,6 +23,7 @@ from gateway.views.console.routes import (
     session,
     what_if,
     windows,
+    work,
 )
 from gateway.views.console.security import SecurityMiddleware
 
@@ -33,6 +34,7 @@ _SUBJECTS = (
     laboratory,
     what_if,
     windows,
+    work,
     services,
     files,
     history,
@@ -51,6 +53,7 @@ def create_app(backend: Backend) -> FastAPI:
         exception_handlers={GatewayError: _refusal, RequestValidationError: _malformed},
     )
     app.state.backend = backend
+    app.add_middleware(work.WorkMiddleware, backend=backend)
     app.add_middleware(SecurityMiddleware, settings=backend.settings)
     app.include_router(pages.router)
     app.include_router(session.router)

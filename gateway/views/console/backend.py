@@ -14,6 +14,7 @@ from gateway.connections.store.database import Database
 from gateway.connections.store.history import History
 from gateway.maintenance.booking.bookings import Bookings
 from gateway.maintenance.booking.listing import Listing
+from gateway.maintenance.onlooker import Onlooker, check_in
 from gateway.maintenance.planner import Planner
 from gateway.views.console.logins import Caller, Logins
 from gateway.views.console.mailbox import Mailbox
@@ -21,6 +22,9 @@ from gateway.views.console.overview import Overview, overview
 from gateway.views.console.roles import Role
 from gateway.views.console.settings import Settings
 from gateway.views.what_if import WhatIf
+
+GLANCE_SECONDS = 0.25
+"""How often a request that is kept waiting looks whether it has been stopped."""
 
 
 class Backend:
@@ -37,6 +41,8 @@ class Backend:
         self.mailbox, self.database, self.logins = mailbox, database, Logins(settings)
         self.history = History(database, site.plant.name)
         self._planning = threading.Lock()
+        self.onlookers: dict[str, Onlooker] = {}
+        """The news of each request that is under way and has a `Work-Id`, by that id."""
         self.adopt(site)
 
     def adopt(self, site: Site) -> None:
@@ -52,8 +58,12 @@ class Backend:
     @contextlib.contextmanager
     def bookings(self, caller: Caller) -> Iterator[Bookings]:
         """Lend the bookings to one caller at a time, so each is judged with the one before."""
-        with self._planning:
+        while not self._planning.acquire(timeout=GLANCE_SECONDS):
+            check_in("Waiting for another request to be judged")
+        try:
             yield Bookings(self.site, self.database, caller.name, self._planner())
+        finally:
+            self._planning.release()
 
     def quick_bookings(self, caller: Caller) -> Bookings:
         """Return the bookings for work that needs no verdict, and should not wait for one."""

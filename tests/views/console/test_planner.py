@@ -2,14 +2,19 @@
 
 import os
 import re
+import time
 from datetime import datetime, timedelta
 from pathlib import Path
+from unittest import mock
 
 import openpyxl
 import pytest
 from playwright.sync_api import expect
 
 from gateway.connections.site.site import load_site
+from gateway.maintenance.onlooker import check_in
+from gateway.maintenance.verdicts.offers import Offers
+from gateway.views.console.host import Host
 from tests.support.browser import Api, press, tab_to, type_into
 from tests.support.console import served
 from tests.support.plants import write_site
@@ -226,3 +231,39 @@ def test_what_is_coming_due_is_shown_booked_and_given_to_prometheus(site, api, p
     assert float(found["due_seconds"]) == pytest.approx(100 * 3600, rel=0.01)
     assert (float(found["used"]), found["booked"]) == (pytest.approx(0.8, abs=0.01), "1.0")
     assert "400 run hours" in api.get("/api/audit?q=meter")[0]["text"]
+
+
+def search_for_ever(*_):
+    while True:
+        check_in()
+        time.sleep(0.05)
+
+
+class EndlessHost(Host):
+    """A console whose search for a shorter window never ends."""
+
+    def __init__(self, site):
+        super().__init__(site)
+        Offers._longest_safe = search_for_ever
+
+
+@pytest.fixture
+def endless(site):
+    with mock.patch("tests.support.console.Host", EndlessHost), served(site) as url:
+        yield Api(url)
+
+
+def test_a_refusal_is_shown_while_its_offers_are_sought_and_that_can_be_stopped(endless, page):
+    api = endless
+    book(api, "steam", "2071-03-02 08:00", "+2h")
+    page.goto(f"{api.url}planner")
+    press(page, "Book a window…")
+    tab_to(page.get_by_label("Actuator")).press("ArrowDown")
+    type_into(page.get_by_label("Start"), "2071-03-02 08:30")
+    type_into(page.get_by_label("End"), "+1h").press("Enter")
+    expect(page.locator("#progress")).to_contain_text("Looking for a shorter window")
+    expect(page.locator("#early-answer")).to_contain_text(re.compile("Not safe.*limit"))
+    press(page, "Stop")
+    expect(page.locator("#dialog-answer")).to_contain_text("would work was stopped")
+    expect(page.get_by_role("button", name="Book at risk")).to_be_visible()
+    assert len(api.get("/api/windows")) == 1

@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from concurrent.futures import wait
 from functools import partial
 
 from fastapi import APIRouter
@@ -18,8 +19,9 @@ from gateway.base.instants import (
 from gateway.connections.site.site import Site
 from gateway.cycle.worker import ProcessWorker
 from gateway.maintenance.booking.typed_times import TypedTimes
+from gateway.maintenance.onlooker import check_in
 from gateway.model import Limit
-from gateway.views.console.backend import Operator, WithBackend
+from gateway.views.console.backend import GLANCE_SECONDS, Operator, WithBackend
 from gateway.views.console.routes import Body, TypedNumber
 from gateway.views.console.routes.windows import Wish
 from gateway.views.what_if import Courses, Supposition, WhatIf, is_disturbance
@@ -106,10 +108,13 @@ def _duration(site: Site, text: str) -> float:
 def _in_another_process(work: WhatIf, site: Site, supposition: Supposition) -> Courses:
     """Keep the simulation from slowing the console, whose pages must stay fresh meanwhile."""
     with ProcessWorker(partial(_Simulator, work, site), low_priority=True) as worker:
-        try:
-            answer = worker.submit(_Simulator.answer, supposition).result(_PATIENCE_SECONDS)
-        except TimeoutError:
-            raise GatewayError("The what-if takes too long. Try a shorter time.") from None
+        run = worker.submit(_Simulator.answer, supposition)
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while not wait([run], GLANCE_SECONDS).done:
+            check_in("Simulating the present course and the changed one")
+            if time.monotonic() > deadline:
+                raise GatewayError("The what-if takes too long. Try a shorter time.")
+        answer = run.result()
     if isinstance(answer, BadInputError):
         raise answer
     return answer

@@ -1,12 +1,12 @@
 // What if: a changed limit, price, disturbance or outage, beside the present course.
 
-import { call } from "./shared/api.js";
 import { Chart, Key } from "./shared/chart.js";
 import { Field, Warning } from "./shared/dialog.js";
 import { Button, html, Tag, useMemo, useRef, useState } from "./shared/dom.js";
 import { lasting, local, number, quantity, typedDelay } from "./shared/format.js";
 import { bookables, unitOf, variablesOf } from "./shared/plant.js";
 import { inPageWords } from "./shared/wording.js";
+import { Progress, work } from "./shared/work.js";
 import { verdictWords } from "./windows/state.js";
 
 const USUAL_PERIODS = 120;
@@ -33,7 +33,7 @@ export function WhatIf({ plant, live }) {
     if (isBusy) return;
     const body = requestOf(event.target);
     setAnswer({ isBusy: true });
-    const answer = await call("POST", "what-if", { body }).then(
+    const answer = await work("POST", "what-if", { body }).then(
       (found) => ({ courses: found }),
       (failure) => ({ error: failure }),
     );
@@ -66,7 +66,7 @@ export function WhatIf({ plant, live }) {
         </div>
       </form>
       <div role="status">
-        ${isBusy && html`<p class="quiet">Simulating…</p>`}
+        ${isBusy && html`<p class="quiet">Simulating…</p><${Progress} />`}
         ${error && html`<${Warning}>${error.message}<//>`}
         ${courses && isOutdated && html`<${Warning}>The result is from before your last edit.<//>`}
       </div>

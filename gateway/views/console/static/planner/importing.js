@@ -5,6 +5,7 @@ import { ask, Field, Warning } from "../shared/dialog.js";
 import { html, useState } from "../shared/dom.js";
 import { counted, local, seconds, words } from "../shared/format.js";
 import { inPageWords } from "../shared/wording.js";
+import { work } from "../shared/work.js";
 
 const ACTIONS = ["added", "moved", "updated", "closed", "unchanged"];
 const REFUSE = ["", "Refuse them"];
@@ -89,7 +90,8 @@ function queryOf({ file, ...choices }) {
 
 async function check(values, form) {
   const send = async (options) =>
-    call("POST", "calendar", {
+    work("POST", "calendar", {
+      isQuestion: options.dry_run,
       query: { ...queryOf(values), ...options },
       body: await contentOf(values.file, form),
     });

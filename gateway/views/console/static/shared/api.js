@@ -15,11 +15,11 @@ export class ApiError extends Error {
 }
 
 /** `body` is sent as JSON, unless it is a file's content. A query's arrays become repeated keys. */
-export async function call(method, path, { query = {}, body, patience = LONG_SECONDS } = {}) {
-  const options = { method, body, signal: AbortSignal.timeout(1000 * patience) };
+export async function call(method, path, { query, body, headers, patience = LONG_SECONDS } = {}) {
+  const options = { method, body, headers, signal: AbortSignal.timeout(1000 * patience) };
   if (body && !(body instanceof ArrayBuffer)) {
     options.body = JSON.stringify(body);
-    options.headers = { "content-type": "application/json" };
+    options.headers = { ...headers, "content-type": "application/json" };
   }
   let response, text;
   try {

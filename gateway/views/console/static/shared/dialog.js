@@ -10,6 +10,7 @@ import {
   useState,
 } from "./dom.js";
 import { refresh } from "./polling.js";
+import { Progress, stopQuestions } from "./work.js";
 
 /** A function that puts other values into some fields, and checks again. */
 export const TryInstead = createContext();
@@ -106,7 +107,8 @@ function Dialog({ title, fields, label, submit, isCautious, isWide }) {
     if (!isBusy) take(usual);
   };
   return html`
-    <dialog id="dialog" ref=${dialog} class=${isWide ? "wide" : ""} aria-labelledby="dialog-title">
+    <dialog id="dialog" ref=${dialog} class=${isWide ? "wide" : ""} aria-labelledby="dialog-title"
+      onClose=${stopQuestions}>
       <form ref=${form} onSubmit=${onSubmit} onKeyDown=${ignoreHeldKey}
         onClickCapture=${ignoreSecondClick}>
         <h2 id="dialog-title">${title}</h2>
@@ -115,6 +117,7 @@ function Dialog({ title, fields, label, submit, isCautious, isWide }) {
           <div id="dialog-answer" role="status">
             ${trouble && html`<${Warning}>${trouble}<//>`}
             ${step.shown}
+            ${isBusy && html`<${Progress} />`}
           </div>
         <//>
         <footer>

@@ -1,11 +1,12 @@
 // The dialogs that book and move a window. Each shows what will happen before it does it.
 
-import { call, get } from "../shared/api.js";
+import { get } from "../shared/api.js";
 import { ask, Field, Instead, Warning } from "../shared/dialog.js";
 import { html, Tag } from "../shared/dom.js";
 import { lasting, local, quantity, seconds, typedDelay, typedTime } from "../shared/format.js";
 import { bookables } from "../shared/plant.js";
 import { inPageWords } from "../shared/wording.js";
+import { work } from "../shared/work.js";
 import { Rehearsal } from "./rehearsal.js";
 import { stateOf, verdictWords } from "./state.js";
 import { Week } from "./week.js";
@@ -31,7 +32,7 @@ export function book(plant, live, draft = {}, onBooked = () => {}) {
     label: "Check",
     submit: ({ note, ...wish }) =>
       judge(plant, live, wish, "Book", (times) =>
-        call("POST", "windows", { body: { ...wish, ...times, note } }).then(onBooked),
+        work("POST", "windows", { body: { ...wish, ...times, note } }).then(onBooked),
       ),
   });
 }
@@ -59,7 +60,7 @@ export function move(plant, live, opened) {
       const side = (key) => (typed[key] === shown[key] ? kept[key] : typed[key]);
       const wish = { actuator, start: side("start"), end: side("end"), replacing: row.id };
       const step = await judge(plant, live, wish, "Move", (times) =>
-        call("PATCH", `windows/${row.id}`, { body: { ...times, seen } }),
+        work("PATCH", `windows/${row.id}`, { body: { ...times, seen } }),
       );
       return { ...step, shown: [changedMeanwhile(opened, row), step.shown] };
     },
@@ -75,7 +76,7 @@ function changedMeanwhile(opened, row) {
 }
 
 async function judge(plant, live, wish, verb, commit) {
-  const verdict = await call("POST", "windows/verdict", { body: wish });
+  const verdict = await work("POST", "windows/verdict", { body: wish, isQuestion: true });
   const times = { start: verdict.starts_at, end: verdict.ends_at };
   const [start, end] = Object.values(times).map(seconds);
   const [text, kind] = verdict.has_ended

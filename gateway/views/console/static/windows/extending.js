@@ -1,10 +1,11 @@
 // The dialog that extends a window. It shows the new end, and then asks for that very instant, so
 // that a request which is sent twice extends once.
 
-import { call, get } from "../shared/api.js";
+import { get } from "../shared/api.js";
 import { ask, Field, Instead, Warning } from "../shared/dialog.js";
 import { html, Tag } from "../shared/dom.js";
 import { lasting, local, seconds, typedDelay } from "../shared/format.js";
+import { work } from "../shared/work.js";
 import { verdictWords } from "./state.js";
 
 const USUAL = [15 * 60, 30 * 60, 3600, 2 * 3600];
@@ -55,7 +56,7 @@ async function preview(opened, typed) {
 
 async function send(row, body, newEnd) {
   try {
-    return await call("POST", `windows/${row.id}/extend`, { body });
+    return await work("POST", `windows/${row.id}/extend`, { body });
   } catch (error) {
     if (error.status !== 409) throw error;
     const { outcome = "unsafe", longest_extension: longest } = error.verdict;

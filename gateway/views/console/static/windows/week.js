@@ -1,10 +1,10 @@
 // What a window would cost at each start in the week, and the choice of one.
 
-import { call } from "../shared/api.js";
 import { Chart } from "../shared/chart.js";
 import { Instead, TryInstead } from "../shared/dialog.js";
 import { html, useContext, useEffect, useMemo, useState } from "../shared/dom.js";
 import { local, quantity, seconds, typedDelay, typedTime } from "../shared/format.js";
+import { Progress, work } from "../shared/work.js";
 
 /** A start must save this share of the cost to be offered as cheaper. The costs are estimates. */
 const WORTHWHILE = 0.02;
@@ -14,7 +14,7 @@ export function Week({ plant, wish }) {
   useEffect(() => {
     let isWanted = true;
     setAnswer({});
-    call("POST", "windows/costs", { body: wish })
+    work("POST", "windows/costs", { body: wish, isQuestion: true })
       .then(
         (found) => ({ starts: found }),
         (failure) => ({ error: failure }),
@@ -29,6 +29,7 @@ export function Week({ plant, wish }) {
       ${starts
           ? html`<${Starts} plant=${plant} wish=${wish} starts=${starts} />`
           : html`<p class="quiet">${error?.message ?? "Working it out…"}</p>`}
+      ${!starts && !error && html`<${Progress} />`}
     </div>`;
 }
 
