@@ -191,7 +191,7 @@ class Library:
     @cached_property
     def window_planner(self) -> WindowPlanner:
         """The planner of the ways through windows and back to these conditions' normal regime."""
-        return WindowPlanner(self.plant, self.solvers, self.normal)
+        return WindowPlanner(self.plant, self.solvers, self.normal, self.design)
 
     @property
     def designer(self) -> Designer:

@@ -5,7 +5,7 @@ plant, Newton's method can go from there to a root of the collocation equations 
 physical, such as a negative concentration. A simulated guess starts it on the right branch.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -24,17 +24,29 @@ class Guesser:
         self._plant = plant
         self._integrator = Integrator(plant, _TOLERANCE, profit=False)
 
-    def in_turn(self, problem: Problem, best: SteadyState) -> Iterator[Trajectory]:
-        """Yield any `simulated` guess, then standing still, and then the best steady state."""
-        if simulated := self.simulated(problem, best):
+    def in_turn(
+        self, problem: Problem, best: SteadyState, relief: Callable[[], Array | None] | None = None
+    ) -> Iterator[Trajectory]:
+        """Yield any `simulated` guess, then standing still, and then the best steady state.
+
+        If the best inputs break a limit, those of any `relief` are simulated, a row for each stage.
+        """
+        simulated = self.simulated(problem, best)
+        if simulated is None and relief and (inputs := relief()) is not None:
+            simulated = self._under(problem, inputs)
+        if simulated:
             yield simulated
         yield standing(problem, problem.stages.previous, problem.state)
         yield standing(problem, best.inputs, best.states)
 
     def simulated(self, problem: Problem, best: SteadyState) -> Trajectory | None:
         """Return the motion with each input as near its best as may be, if it keeps the limits."""
+        return self._under(problem, np.tile(best.inputs, (len(problem.stages), 1)))
+
+    def _under(self, problem: Problem, wanted: Array) -> Trajectory | None:
+        """Return the motion with the inputs as near those wanted as may be, if it keeps limits."""
         stages = problem.stages
-        inputs = stages.admit_all(np.tile(best.inputs, (len(stages), 1)))
+        inputs = stages.admit_all(wanted)
         paths = [problem.state[None]]
         times = [np.zeros(1)]
         by_stage = zip(inputs, problem.disturbances_by_stage, stages.durations, strict=True)

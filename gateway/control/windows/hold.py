@@ -228,9 +228,11 @@ class HoldPlanner:
         longest = MAX_SPAN * plant.period
         span = max(_BEYOND * (expected or 0.0), one_period_stages)
         bracket = _Bracket(plant.period, plant.hand_over_period)
-        for _ in range(_MOST_SOLVES):
+        for attempt in range(_MOST_SOLVES):
             problem = self._problem(situation, regime, min(span, longest))
-            guess = self._guesser.simulated(problem, regime.best)
+            # A simulation that breaks a limit is no guess, and past the hold time each does.
+            is_past_hold_time = attempt == 0 and expected and expected < min(span, longest)
+            guess = None if is_past_hold_time else self._guesser.simulated(problem, regime.best)
             plan = self._solve(problem, guess or (bracket.best.plan if bracket.best else None))
             broken = first_crossing(plant, situation, plan) if plan else None
             is_longest = float(problem.stages.ends[-1]) * _CLOSE > longest

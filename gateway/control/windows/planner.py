@@ -19,14 +19,16 @@ The region is where a Lyapunov function V is at most a level, and V/level is cal
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from gateway.control.design.design import Regime
+from gateway.control.design.design import Design, Regime
 from gateway.control.mpc import lempc
 from gateway.control.mpc.caution import planning_limits
+from gateway.control.mpc.goal import hand_over_margin
 from gateway.control.solver.problem import Problem, Trajectory
 from gateway.control.solver.solvers import Solvers
 from gateway.control.windows.grid import STAGE_COUNT, plan_edges, stages_between
@@ -36,7 +38,17 @@ from gateway.control.windows.instability import steadying_inputs
 from gateway.control.windows.limits import crossable_within
 from gateway.control.windows.overrun import first_on_time, following, is_as_safe, runs_out
 from gateway.control.windows.plan import WindowPlan
-from gateway.model import Array, Limit, Named, Outage, Plant, Situation, middles, vector
+from gateway.model import (
+    Array,
+    Configuration,
+    Limit,
+    Named,
+    Outage,
+    Plant,
+    Situation,
+    middles,
+    vector,
+)
 
 _MOST_WINDOWS = 3
 """The most windows in one plan. Each takes stages, so later ones are left to a later plan."""
@@ -106,13 +118,20 @@ def outlook_span(plant: Plant, outages: Sequence[Outage]) -> float:
 class WindowPlanner:
     """The maker of one plant's plans across windows.
 
-    `normal` is the regime with every actuator in service.
+    `normal` is the regime with every actuator in service. Any `designs` give first guesses.
     """
 
-    def __init__(self, plant: Plant, solvers: Solvers, normal: Regime) -> None:
+    def __init__(
+        self,
+        plant: Plant,
+        solvers: Solvers,
+        normal: Regime,
+        designs: Callable[[Configuration], Design] | None = None,
+    ) -> None:
         self._plant = plant
         self._solvers = solvers
         self._normal = normal
+        self._designs = designs
         self._guesser = Guesser(plant)
 
     def plan(
@@ -238,7 +257,7 @@ class WindowPlanner:
         crossable = crossable_within(self._plant, situation, edges[-1] * self._plant.period)
         problem = self._problem(crossable, situation, edges)
         problem = _in_cases(self._plant, problem, situation, cases)
-        found = self._solve(problem)
+        found = self._solve(problem, situation)
         if found is None or first_break(crossable, situation.state, found):
             return None
         from_now = replace(
@@ -253,27 +272,43 @@ class WindowPlanner:
             case=next((case for case in cases.values() if case), ()),
         )
 
-    def _solve(self, problem: Problem) -> Trajectory | None:
+    def _solve(self, problem: Problem, situation: Situation) -> Trajectory | None:
         """Solve by Ipopt, from one first guess after another."""
         solver = self._solvers.ipopt(self._plant, STAGE_COUNT)
-        for guess in self._guesses(problem):
+        for guess in self._guesses(problem, situation):
             if found := solver.solve(problem, guess).trajectory:
                 return found
         return None
 
-    def _guesses(self, problem: Problem) -> Iterator[Trajectory]:
+    def _guesses(self, problem: Problem, situation: Situation) -> Iterator[Trajectory]:
         """Yield the SQP's plan from the best guess, if that keeps the limits, and then each guess.
 
         The SQP finds the limits that bind in a few iterations, where Ipopt needs up to a hundred.
         It has no test of optimality, so Ipopt still has the last word.
         """
-        guesses = self._guesser.in_turn(problem, self._normal.best)
+        relief = partial(self._relief, problem, situation)
+        guesses = self._guesser.in_turn(problem, self._normal.best, relief)
         first = next(guesses)
         improved = self._solvers.sqp(STAGE_COUNT).solve(problem, first).trajectory
         if improved and not first_break(self._plant, problem.state, improved):
             yield improved
         yield first
         yield from guesses
+
+    def _relief(self, problem: Problem, situation: Situation) -> Array | None:
+        """Return the best steady inputs for what is out in each stage, if there always are some."""
+        if self._designs is None or situation.failed or not situation.outages:
+            return None
+        margin = hand_over_margin(self._plant)
+        rows = []
+        for time in situation.time + middles(problem.stages.durations):
+            out = [each for each in situation.outages if each.start - margin < time < each.back]
+            rests = {each.actuator: each.rest for each in out if each.rest is not None}
+            regime = self._designs(Configuration.of(rests)).regime
+            if regime is None:
+                return None
+            rows.append(regime.best.inputs)
+        return np.array(rows)
 
     def _earned(self, problem: Problem, plan: Trajectory) -> Array:
         """Return profit times seconds up to each stage's end, by the collocation's quadrature."""
