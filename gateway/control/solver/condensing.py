@@ -16,8 +16,11 @@ the quadratic program of an SQP iteration needs no unknowns for the states (Bock
 States and inputs are divided by their scales throughout.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from gateway.base.memo import remembering_last
 from gateway.control.solver.collocation import Collocation
 from gateway.control.solver.factors import factor
 from gateway.model import Array, Indexes, Mask
@@ -57,6 +60,37 @@ def step_basis(movable: Mask, *, follows_forecast: bool = False) -> Array:
     return basis
 
 
+@dataclass(frozen=True, eq=False)
+class Unknowns:
+    """The unknowns of a quadratic program, and the inputs that each of them moves."""
+
+    basis: Array
+    """The `step_basis`."""
+    maps: Array
+    """The same as an affine function: with one more column, of zeros, for the constant term."""
+    moved: Indexes
+    """The flat indexes of the inputs that are moved, in the order of their unknowns."""
+    starts: Indexes
+    """Where each unknown's group of inputs starts in `moved`."""
+
+    def bounds(self, below: Array, above: Array) -> tuple[Array, Array]:
+        """Return each unknown's bounds, from those on the steps of all the inputs that it moves."""
+        lower = below.take(self.moved)
+        upper = above.take(self.moved)
+        if len(self.starts) == len(self.moved):
+            return lower, upper
+        return np.maximum.reduceat(lower, self.starts), np.minimum.reduceat(upper, self.starts)
+
+
+@remembering_last
+def unknowns_of(movable: Mask, follows_forecast: bool) -> Unknowns:
+    """Return the unknowns for inputs that are `movable` like this, as `step_basis` chooses them."""
+    basis = step_basis(movable, follows_forecast=follows_forecast)
+    maps = np.concatenate([basis, np.zeros((*movable.shape, 1))], axis=2)
+    unknowns, moved = np.nonzero(basis.reshape(movable.size, basis.shape[-1]).T)
+    return Unknowns(basis, maps, moved.copy(), np.flatnonzero(np.diff(unknowns, prepend=-1)))
+
+
 def _blocks(stage_count: int, input_count: int, follows_forecast: bool) -> Indexes:
     """Return the block of each stage. Beyond the near stages, blocks lengthen geometrically."""
     block_of = np.arange(stage_count)
@@ -80,18 +114,20 @@ class Dynamics:
 
     def __init__(self, scheme: Collocation, size: int) -> None:
         differentiation, self.quadrature = scheme.coefficients
-        self._from_start = differentiation[0]  # D₀
+        self._differentiation = differentiation.T.copy()  # [D₀ D]
         self._from_points = differentiation[1:].T  # D
-        self._start_side = -np.kron(self._from_start[:, None], np.eye(size))  # -D₀, for all states
+        self._start_side = -np.kron(differentiation[0, :, None], np.eye(size))  # -D₀, all states
         self._size = size
         self._degree = scheme.degree
         self._elements_per_stage = scheme.elements
 
     def defects(self, start: Array, points: Array, rates: Array, lengths: Array) -> Array:
         """Return how far the points are from obeying the model, from the state `start` on."""
-        starts = np.concatenate([start[None], points[:-1, -1]])
-        derivatives = self._from_points @ points + self._from_start[:, None] * starts[:, None]
-        return derivatives - lengths[:, None, None] * rates
+        nodes = np.empty((len(points), self._degree + 1, self._size))
+        nodes[0, 0] = start
+        nodes[1:, 0] = points[:-1, -1]
+        nodes[:, 1:] = points
+        return self._differentiation @ nodes - lengths[:, None, None] * rates
 
     def linearize(self, jacobians: Array, lengths: Array) -> None:
         """Factor M and work out A and B for each element.
@@ -108,7 +144,7 @@ class Dynamics:
         sides[..., size:] = stretched[..., size:].reshape(element_count, equation_count, -1)
         solved = self._factors.solve(sides)
         # The rows of both go point by point, so the last `size` are those of the element's end.
-        self._by_start = solved[..., :size]  # A
+        self._by_start = solved[..., :size].copy()  # A
         self._by_input = solved[..., size:]  # B
 
     def responses(self, defects: Array, basis: Array) -> Array:
@@ -120,16 +156,20 @@ class Dynamics:
         element_count = len(defects)
         corrections = -self._factors.solve(defects.reshape(element_count, -1, 1))
         responses = np.concatenate([self._by_input @ basis, corrections], axis=2)
-        for element in range(1, element_count):
-            responses[element] += self._by_start[element] @ responses[element - 1, -self._size :]
+        self._carry_forward(responses)
         return responses.reshape(element_count, self._degree, self._size, -1)
 
     def defect_correction(self, defects: Array) -> Array:
         """Return the Newton step in the states that removes the defects with unchanged inputs."""
         steps = -self._factors.solve(defects.reshape(len(defects), -1, 1))[..., 0]
-        for element in range(1, len(steps)):
-            steps[element] += self._by_start[element] @ steps[element - 1, -self._size :]
+        self._carry_forward(steps)
         return steps.reshape(defects.shape)
+
+    def _carry_forward(self, steps: Array) -> None:
+        """Add A Δx₀ to each element's step, in place, from the first element to the last."""
+        ends = steps[:-1, -self._size :]
+        for step, by_start, start in zip(steps[1:], self._by_start[1:], ends, strict=True):
+            step += by_start.dot(start)
 
     def by_stage(self) -> tuple[Array, Array]:
         """Return each stage's a and b in Δx(end of stage) = a Δx(start of stage) + b Δu."""
@@ -184,6 +224,7 @@ class Dynamics:
         if gains is not None:
             element_gains = np.repeat(gains, self._elements_per_stage, axis=0)
             by_start = by_start - self._by_input @ element_gains
-        for element in range(len(adjoints) - 1, 0, -1):
-            adjoints[element - 1, -self._size :] += adjoints[element] @ by_start[element]
+        ends = adjoints[-2::-1, -self._size :]
+        for end, later, of_later in zip(ends, adjoints[:0:-1], by_start[:0:-1], strict=True):
+            end += later.dot(of_later)
         return -self._factors.solve_transposed(adjoints[..., None]).reshape(gradients.shape)

@@ -12,9 +12,8 @@ Jacobian ∂f/∂x of the model's rates at point j. A singular M raises `numpy.l
 from typing import Protocol
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from gateway.base.memo import remembering_last
 from gateway.model import Array
 
 _MILD_STIFFNESS = 1e3
@@ -22,6 +21,8 @@ _MILD_STIFFNESS = 1e3
 
 The shortcut for two points squares the condition number. Here that costs six digits of sixteen.
 """
+_LEAST_STATES_FOR_BLOCKS = 8
+"""The fewest states for that shortcut. With fewer, its many calls cost more than it saves."""
 _LEAST_SPARSE_STATES = 60
 """The fewest states for sparse factors. With fewer, a call for each element costs too much."""
 _SPARSE_DENSITY = 0.1
@@ -53,8 +54,9 @@ class _DenseInverses:
     """Explicit inverses. For a small plant, one call on all elements beats factoring each."""
 
     def __init__(self, differentiation: Array, stretched: Array) -> None:
-        has_two_points = len(differentiation) == 2
-        if has_two_points and np.abs(stretched.diagonal(0, 2, 3)).max() < _MILD_STIFFNESS:
+        _, degree, size, _ = stretched.shape
+        may_split = degree == 2 and size >= _LEAST_STATES_FOR_BLOCKS
+        if may_split and np.abs(stretched.diagonal(0, 2, 3)).max() < _MILD_STIFFNESS:
             self._inverses = _invert_by_blocks(differentiation, stretched)
         else:
             self._inverses = _invert_whole(differentiation, stretched)
@@ -66,11 +68,17 @@ class _DenseInverses:
         return self._inverses.mT @ sides
 
 
+@remembering_last
+def _coupling(differentiation: Array, size: int) -> Array:
+    """Return D ⊗ I, as (point, state, point, state)."""
+    return differentiation[:, None, :, None] * np.eye(size)[:, None]
+
+
 def _invert_whole(differentiation: Array, stretched: Array) -> Array:
     """Put each element's M together, and return the inverses."""
     element_count, degree, size, _ = stretched.shape
     blocks = np.empty((element_count, degree, size, degree, size))
-    blocks[:] = differentiation[:, None, :, None] * np.eye(size)[:, None]
+    blocks[:] = _coupling(differentiation, size)
     for point in range(degree):
         blocks[:, point, :, point] -= stretched[:, point]
     matrices = blocks.reshape(element_count, degree * size, -1)
@@ -86,17 +94,16 @@ def _invert_by_blocks(differentiation: Array, stretched: Array) -> Array:
             | c I  Q   |              | (I - P S⁻¹ Q) / b    P S⁻¹ |
     """
     element_count, degree, size, _ = stretched.shape
-    identity = np.eye(size)
-    p = differentiation[0, 0] * identity - stretched[:, 0]
-    q = differentiation[1, 1] * identity - stretched[:, 1]
-    b = differentiation[0, 1]
-    c = differentiation[1, 0]
-    s_inverse = np.linalg.inv(q @ p - b * c * identity)
+    coupling = _coupling(differentiation, size)
+    p = coupling[0, :, 0] - stretched[:, 0]
+    q = coupling[1, :, 1] - stretched[:, 1]
+    b = float(differentiation[0, 1])
+    s_inverse = np.linalg.inv(q @ p - b * coupling[1, :, 0])
     blocks = np.empty((element_count, degree, size, degree, size))
-    blocks[:, 0, :, 0] = s_inverse @ q
+    top_left = np.matmul(s_inverse, q, blocks[:, 0, :, 0])
     blocks[:, 0, :, 1] = -b * s_inverse
-    blocks[:, 1, :, 0] = (identity - p @ blocks[:, 0, :, 0]) / b
-    blocks[:, 1, :, 1] = p @ s_inverse
+    blocks[:, 1, :, 0] = (coupling[0, :, 1] / b - p @ top_left) / b
+    np.matmul(p, s_inverse, blocks[:, 1, :, 1])
     return blocks.reshape(element_count, degree * size, -1)
 
 
@@ -104,6 +111,10 @@ class _SparseFactors:
     """A sparse LU factorization of each element's M, by SuperLU."""
 
     def __init__(self, differentiation: Array, stretched: Array) -> None:
+        # Only a large plant needs these, and they are much for a small one's processes to hold.
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
         identity = sparse.eye_array(stretched.shape[-1])
         coupling = sparse.kron(differentiation, identity, format="csc")
         self._factors = []

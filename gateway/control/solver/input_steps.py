@@ -38,20 +38,26 @@ class InputSteps:
         of_moves = self._gradient_by_move @ flat(self._move_maps)
         self.hessian = of_errors + of_moves
         """The cost's Hessian, with one more column: the gradient that the constant term adds."""
+        self._rate_limited = np.isfinite(problem.max_move)
+        self._rate_rows = self._move_maps[self._rate_limited]
+        self.row_count = len(problem.budget_actuators) + len(self._rate_rows)
+        """How many `rows` there are."""
         self.update(problem)
 
     def update(self, problem: Scaled) -> None:
-        """Take the target, budgets and rate limits of a problem that has the same weights."""
+        """Take the target, budgets and rate limits of a problem that has the same layout."""
         self._problem = problem
-        self._rate_limited = np.isfinite(problem.max_move)
-        budgeted_maps = self.maps.swapaxes(0, 1)[problem.budget_actuators]
-        budget_rows = problem.budget_weights[:, None] @ budgeted_maps
-        self._rows = np.concatenate([budget_rows[:, 0], self._move_maps[self._rate_limited]])
+        self._rows = self._rate_rows
+        if problem.budget_actuators:
+            budgeted_maps = self.maps.swapaxes(0, 1)[problem.budget_actuators]
+            budget_rows = problem.budget_weights[:, None] @ budgeted_maps
+            self._rows = np.concatenate([budget_rows[:, 0], self._rate_rows])
 
     def gradient(self, inputs: Array, moves: Array) -> Array:
         """Return the cost's gradient in the unknowns, at the iterate."""
         errors = inputs - self._problem.input_target
-        return self._gradient_by_error @ errors.ravel() + self._gradient_by_move @ moves.ravel()
+        of_errors: Array = self._gradient_by_error.dot(errors.ravel())
+        return of_errors + self._gradient_by_move.dot(moves.ravel())
 
     def rows(self, misses: Array, moves: Array) -> tuple[Array, Array, Array]:
         """Return the matrix and the lower and upper bounds of the budgets and the rate limits.
@@ -69,8 +75,7 @@ def _gradient_map(maps: Array, shares: Array, weights: Array) -> Array:
 
     `maps` says how the residuals move with the unknowns. The result is (unknown, residual).
     """
-    weighted = maps * (2 * shares[:, None] * weights)[..., None]
-    return flat(weighted)[:, :-1].T
+    return flat(maps[..., :-1] * (2 * shares[:, None] * weights)[..., None]).T
 
 
 def stabilizing_gains(by_state: Array, by_input: Array, free: Mask) -> Array:

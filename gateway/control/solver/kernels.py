@@ -70,24 +70,25 @@ class Kernels:
         self._weights = np.zeros((count, output_count))
         self._jacobians = np.zeros((count, output_count, functions.width))
         self._hessians = np.zeros((count, functions.width, functions.width))
-        self._functions = functions
         arguments = self.points, self.disturbances, self._weights
         values, jacobian, hessian = functions.functions
         self.values = _at_every_point(values, arguments)
         """A function that returns g, as (point, entry of g)."""
         self._jacobian_entries = _at_every_point(jacobian, arguments)
         self._hessian_entries = _at_every_point(hessian, arguments)
+        self._jacobian_places = _in_each(self._jacobians, functions.jacobian_places)
+        self._hessian_places = [_in_each(self._hessians, each) for each in functions.hessian_places]
 
     def jacobians(self) -> Array:
         """Return ∂g/∂z, as (point, entry of g, entry of z)."""
-        _scatter(self._jacobians, self._jacobian_entries(), self._functions.jacobian_places)
+        _scatter(self._jacobians, self._jacobian_entries(), self._jacobian_places)
         return self._jacobians
 
     def hessians(self, weights: Array) -> Array:
         """Return each point's Hessian of weights · g in z. `weights` is (point, entry of g)."""
         self._weights[:] = weights
         entries = self._hessian_entries()
-        for places in self._functions.hessian_places:
+        for places in self._hessian_places:
             _scatter(self._hessians, entries, places)
         return self._hessians
 
@@ -118,6 +119,11 @@ def _places(rows: Sequence[int], columns: Sequence[int], width: int) -> Indexes:
     return np.array(rows, dtype=np.intp) * width + np.array(columns, dtype=np.intp)
 
 
+def _in_each(matrices: Array, places: Indexes) -> Indexes:
+    """Return the flat indexes of the same places in each of a stack of matrices."""
+    return np.add.outer(np.arange(len(matrices)) * matrices[0].size, places).ravel()
+
+
 def _scatter(matrices: Array, entries: Array, places: Indexes) -> None:
-    """Write each point's nonzero entries into its dense matrix."""
-    matrices.reshape(len(matrices), -1)[:, places] = entries[:, : len(places)]
+    """Write every point's nonzero entries into its dense matrix."""
+    matrices.ravel()[places] = entries.ravel()[: len(places)]

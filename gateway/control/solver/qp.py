@@ -16,13 +16,18 @@ from dataclasses import dataclass
 
 import daqp
 import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dpotrf
 
-from gateway.model import Array, Mask
+from gateway.model import Array, Indexes, Mask
 
 _DAQP_INFINITY = 1e30
 """The size of bound that DAQP takes for no bound."""
 _DAQP_SOFT = 8
 """DAQP's flag for a constraint that it may soften by itself."""
+_DAQP_AT_UPPER = 1
+_DAQP_AT_LOWER = 3
+"""DAQP's flags for a constraint that it is to start with in its active set."""
 _LEAST_CURVATURE = 1e-7
 """What is added to each eigenvalue of a Hessian, so that a linear cost is strictly convex too.
 
@@ -66,7 +71,7 @@ class Rows:
     penalties: Array
     """The cost of each unit by which a row passes a bound. It is infinite for a hard row."""
 
-    def pick(self, chosen: Mask) -> "Rows":
+    def pick(self, chosen: Mask | Indexes) -> "Rows":
         """Return only the chosen rows."""
         return Rows(
             self.matrix[chosen], self.lower[chosen], self.upper[chosen], self.penalties[chosen]
@@ -90,53 +95,77 @@ def convexified(hessian: Array, held: Mask) -> Array:
     less. Each of those unknowns gets the absolute sum of its row as its curvature, so that it
     leaves its bound gently if it does.
     """
-    convex = np.diag(np.abs(hessian).sum(axis=1) + _LEAST_CURVATURE)
-    free = np.ix_(~held, ~held)
-    eigenvalues, eigenvectors = np.linalg.eigh(hessian[free])
-    convex[free] = (eigenvectors * (np.abs(eigenvalues) + _LEAST_CURVATURE)) @ eigenvectors.T
+    size = len(hessian)
+    [free] = (~held).nonzero()
+    block = hessian.take(free, axis=0).take(free, axis=1)
+    # A Cholesky factorization is the cheapest test of whether there is anything to mirror.
+    _, is_indefinite = dpotrf(block)
+    if is_indefinite:
+        eigenvalues, eigenvectors = np.linalg.eigh(block)
+        block = (eigenvectors * np.abs(eigenvalues)).dot(eigenvectors.T)
+    convex = np.zeros((size, size))
+    diagonal = convex.ravel()[:: size + 1]
+    diagonal[:] = np.abs(hessian).sum(axis=1)
+    convex[free[:, None], free] = block
+    diagonal += _LEAST_CURVATURE
     return convex
 
 
 def solve_qp(
-    hessian: Array, gradient: Array, lower: Array, upper: Array, rows: Rows
+    hessian: Array,
+    gradient: Array,
+    lower: Array,
+    upper: Array,
+    rows: Rows,
+    held: Mask | None = None,
 ) -> tuple[Array, Array] | None:
     """Return the minimizer and the rows' multipliers, or None if DAQP finds no solution.
 
     The program is solved in rounds that keep it small. Most rows are far from their bounds, so a
     row is left out until a solution violates it. Few rows are worth violating, so a row has no
-    slack until its multiplier is above its penalty, or the program is infeasible.
+    slack until its multiplier is above its penalty, or the program is infeasible. `held` marks
+    the unknowns that are likely to stay at their nearer bound. That only saves time.
     """
+    row_count = len(rows.lower)
+    multipliers = np.zeros(row_count)
     if not len(gradient):
-        return gradient, np.zeros(len(rows.lower))
+        return gradient, multipliers
     most_new = max(_ROWS_A_ROUND, len(gradient))
     violations_at_zero = np.maximum(rows.lower, -rows.upper)
     included = _worst(violations_at_zero, -_NEAR, most_new)
-    multipliers = np.zeros(len(included))
-    has_slack = np.zeros_like(included)
-    # Only a row that a zero step violates, or nearly, may get a slack. Then that step is feasible.
-    may_have_slack = np.isfinite(rows.penalties) & (violations_at_zero > -_NEAR)
+    has_slack = np.zeros(row_count, dtype=bool)
+
+    def candidates() -> Mask:
+        """Only a row that a zero step violates, or nearly, may get a slack. That is feasible."""
+        return included & ~has_slack & np.isfinite(rows.penalties) & (violations_at_zero > -_NEAR)
+
     while True:
-        picked = rows.pick(included)
-        solved = _solve_with_slacks(hessian, gradient, lower, upper, picked, has_slack[included])
-        candidates = included & may_have_slack & ~has_slack
+        [chosen] = included.nonzero()
+        picked = rows.pick(chosen)
+        if np.count_nonzero(has_slack):
+            solved = _solve_with_slacks(hessian, gradient, lower, upper, picked, has_slack[chosen])
+        else:
+            solved = _solve_without_slacks(hessian, gradient, lower, upper, picked, held)
         if solved is None:
-            if not candidates.any():
+            may_soften = candidates()
+            if not may_soften.any():
                 return None
             suspects = np.zeros_like(included)
-            if _are_many(candidates):
-                suspects[included] = _in_conflict(hessian, gradient, lower, upper, picked)
-            has_slack |= _rows_to_soften(candidates, suspects)
+            if _are_many(may_soften):
+                suspects[chosen] = _in_conflict(hessian, gradient, lower, upper, picked)
+            has_slack |= _rows_to_soften(may_soften, suspects)
             continue
-        step, multipliers[included] = solved
-        values = rows.matrix @ step
-        violations = np.where(included, 0.0, np.maximum(rows.lower - values, values - rows.upper))
+        step, multipliers[chosen] = solved
+        values = rows.matrix.dot(step)
+        violations = np.maximum(rows.lower - values, values - rows.upper)
+        violations[chosen] = 0.0
         violated = _worst(violations, _TOLERANCE, most_new)
-        above_penalty = candidates & (np.abs(multipliers) > rows.penalties)
-        if not (violated.any() or above_penalty.any()):
+        above_penalty = np.abs(multipliers) > rows.penalties
+        if np.count_nonzero(above_penalty) and (above_penalty & candidates()).any():
+            has_slack |= _rows_to_soften(candidates(), above_penalty)
+        elif not np.count_nonzero(violated):
             return step, multipliers
         included |= violated
-        if above_penalty.any():
-            has_slack |= _rows_to_soften(candidates, above_penalty)
 
 
 def solve_hard(
@@ -175,6 +204,17 @@ def _rows_to_soften(candidates: Mask, suspects: Mask) -> Mask:
     return candidates
 
 
+def _solve_without_slacks(
+    hessian: Array, gradient: Array, lower: Array, upper: Array, rows: Rows, held: Mask | None
+) -> tuple[Array, Array] | None:
+    """Solve the program with all rows hard. DAQP would take an iteration to find each `held`."""
+    flags = np.zeros(len(gradient) + len(rows.lower), np.intc)
+    if held is not None:
+        sides = np.where(upper < -lower, _DAQP_AT_UPPER, _DAQP_AT_LOWER)
+        flags[: len(held)] = held * sides
+    return _daqp(hessian, gradient, lower, upper, rows.matrix, rows.lower, rows.upper, flags)
+
+
 def _solve_with_slacks(
     hessian: Array, gradient: Array, lower: Array, upper: Array, rows: Rows, has_slack: Mask
 ) -> tuple[Array, Array] | None:
@@ -182,8 +222,6 @@ def _solve_with_slacks(
 
     A row gets a slack on each side whose bound a zero step violates, or nearly.
     """
-    if not has_slack.any():
-        return _daqp(hessian, gradient, lower, upper, rows.matrix, rows.lower, rows.upper)
     unknown_count = len(gradient)
     below = np.flatnonzero(has_slack & (rows.lower > -_NEAR))
     above = np.flatnonzero(has_slack & (rows.upper < _NEAR))
@@ -216,7 +254,9 @@ def _in_conflict(hessian: Array, gradient: Array, lower: Array, upper: Array, ro
     That softening knows nothing of the penalties, but it is fast, since it adds no unknowns.
     """
     is_soft = np.isfinite(rows.penalties)
-    solved = _daqp(hessian, gradient, lower, upper, rows.matrix, rows.lower, rows.upper, is_soft)
+    flags = np.zeros(len(gradient) + len(is_soft), np.intc)
+    flags[len(gradient) :] = _DAQP_SOFT * is_soft
+    solved = _daqp(hessian, gradient, lower, upper, rows.matrix, rows.lower, rows.upper, flags)
     if solved is None:
         return is_soft
     _, multipliers = solved
@@ -231,16 +271,15 @@ def _daqp(
     matrix: Array,
     row_lower: Array,
     row_upper: Array,
-    is_soft: Mask | None = None,
+    flags: NDArray[np.intc] | None = None,
 ) -> tuple[Array, Array] | None:
     """Call DAQP once. Return the minimizer and the rows' multipliers, or None if it fails."""
     # DAQP lists the bounds on the unknowns and then the rows, as one set of constraints.
     first_row = len(gradient)
     all_lower = np.maximum(np.concatenate([lower, row_lower]), -_DAQP_INFINITY)
     all_upper = np.minimum(np.concatenate([upper, row_upper]), _DAQP_INFINITY)
-    flags = np.zeros(len(all_upper), np.intc)
-    if is_soft is not None:
-        flags[first_row:] = np.where(is_soft, _DAQP_SOFT, 0)
+    if flags is None:
+        flags = np.zeros(len(all_upper), np.intc)
     step, _, exit_flag, info = daqp.solve(
         hessian,
         gradient,

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateway.control.solver.problem import Problem, Trajectory
+from gateway.base.memo import remembering_last
+from gateway.control.solver.problem import Prices, Problem, Trajectory
 from gateway.control.solver.stages import MOVE_SLACK
 from gateway.model import Array, Plant, middles
 
@@ -72,8 +73,11 @@ def scale(plant: Plant, problem: Problem) -> Scaled:
     stages = problem.stages
     objective = problem.objective
     region = problem.bounding_region
-    budgets = problem.budgets
-    span = stages.durations.sum()
+    center, matrix = _region_in_scales(region.center, region.matrix, region.level, x_scale)
+    state_weights, input_weights, move_weights = _weights_in_scales(
+        objective.state_weights, objective.input_weights, objective.move_weights, x_scale, u_scale
+    )
+    budget_weights, budget_amounts = _budgets_in_scales(plant, problem)
     limit_weights = plant.limit_weights if problem.limit_weights is None else problem.limit_weights
     return Scaled(
         state=problem.state / x_scale,
@@ -85,24 +89,49 @@ def scale(plant: Plant, problem: Problem) -> Scaled:
         max_move=stages.max_move / u_scale + MOVE_SLACK,
         state_lower=problem.state_lower / x_scale,
         state_upper=problem.state_upper / x_scale,
-        center=region.center / x_scale,
-        matrix=region.matrix * x_scale * x_scale[:, None] / region.level,
-        max_distances=np.sqrt(1 + problem.max_fills),
-        state_weights=objective.state_weights * x_scale**2,
-        input_weights=objective.input_weights * u_scale**2,
+        center=center,
+        matrix=matrix,
+        max_distances=np.sqrt(1.0 + problem.max_fills),
+        state_weights=state_weights,
+        input_weights=input_weights,
         state_target=problem.target / x_scale,
         input_target=objective.input_target / u_scale,
-        move_weights=objective.move_weights * u_scale**2,
+        move_weights=move_weights,
         costate=objective.costate * x_scale,
         profit=objective.profit,
         approach=objective.approach,
         firmness=objective.firmness,
         region_firmness=objective.region_firmness,
-        budget_actuators=[each.actuator for each in budgets],
-        budget_weights=np.reshape([each.weights / span for each in budgets], (-1, len(stages))),
-        budget_amounts=np.array([each.amount / span / u_scale[each.actuator] for each in budgets]),
+        budget_actuators=[each.actuator for each in problem.budgets],
+        budget_weights=budget_weights,
+        budget_amounts=budget_amounts,
         limit_weights=limit_weights,
     )
+
+
+@remembering_last
+def _region_in_scales(
+    center: Array, matrix: Array, level: float, scale: Array
+) -> tuple[Array, Array]:
+    return center / scale, matrix * scale * scale[:, None] / level
+
+
+@remembering_last
+def _weights_in_scales(
+    of_states: Array, of_inputs: Array, of_moves: Array, x_scale: Array, u_scale: Array
+) -> tuple[Array, Array, Array]:
+    return of_states * x_scale**2, of_inputs * u_scale**2, of_moves * u_scale**2
+
+
+def _budgets_in_scales(plant: Plant, problem: Problem) -> tuple[Array, Array]:
+    """Return the budgets' weights, in shares of the horizon, and their amounts."""
+    durations = problem.stages.durations
+    if not problem.budgets:
+        return np.empty((0, len(durations))), np.empty(0)
+    span = durations.sum()
+    weights = np.array([each.weights for each in problem.budgets])
+    amounts = [each.amount / span / plant.input_scale[each.actuator] for each in problem.budgets]
+    return weights / span, np.array(amounts)
 
 
 def sample(
@@ -114,28 +143,45 @@ def sample(
     collocation points, as fractions of the stage.
     """
     stages = problem.stages
-    inputs = guess.inputs_at(middles(stages.durations))
-    points = guess.states_at(_point_times(problem, fractions))
-    return inputs.clip(stages.lower, stages.upper) / plant.input_scale, points / plant.state_scale
+    plan = guess.ends, guess.inputs, guess.times, guess.path
+    inputs, points = _resampled(stages.durations, fractions, *plan)
+    return _within_bounds(problem, inputs) / plant.input_scale, points / plant.state_scale
+
+
+@remembering_last
+def _resampled(
+    durations: Array, fractions: Array, ends: Array, inputs: Array, times: Array, path: Array
+) -> tuple[Array, Array]:
+    """Return a plan's inputs and states on other stages. A step repeats its preparation's call."""
+    plan = Trajectory(ends, inputs, times, path)
+    of_stages, of_points = _times(durations, fractions)
+    return plan.inputs_at(of_stages), plan.states_at(of_points)
 
 
 def unscale(
-    plant: Plant, problem: Problem, inputs: Array, points: Array, fractions: Array
+    plant: Plant,
+    problem: Problem,
+    inputs: Array,
+    points: Array,
+    fractions: Array,
+    prices: Prices | None = None,
 ) -> Trajectory:
     """Return a solver's scaled inputs and points as a trajectory in the plant's own units.
 
     The inputs are clipped, since a solver keeps their bounds only to within its tolerance.
     """
     stages = problem.stages
-    return Trajectory(
-        ends=stages.ends,
-        inputs=(inputs * plant.input_scale).clip(stages.lower, stages.upper),
-        times=_point_times(problem, fractions),
-        path=points * plant.state_scale,
-    )
+    _, times = _times(stages.durations, fractions)
+    inputs = _within_bounds(problem, inputs * plant.input_scale)
+    return Trajectory(stages.ends, inputs, times, points * plant.state_scale, prices)
 
 
-def _point_times(problem: Problem, fractions: Array) -> Array:
-    """Return the time of every collocation point of the horizon, in seconds from now."""
-    stages = problem.stages
-    return (stages.ends[:, None] - stages.durations[:, None] * (1 - fractions)).ravel()
+def _within_bounds(problem: Problem, inputs: Array) -> Array:
+    return np.minimum(np.maximum(inputs, problem.stages.lower), problem.stages.upper)
+
+
+@remembering_last
+def _times(durations: Array, fractions: Array) -> tuple[Array, Array]:
+    """Return the seconds from now to the middle of each stage, and to each collocation point."""
+    of_points = durations.cumsum()[:, None] - durations[:, None] * (1 - fractions)
+    return middles(durations), of_points.ravel()

@@ -32,6 +32,9 @@ class Solvers:
         is_large = len(plant.states) > MOST_STATES_FOR_IPOPT
         self.spare_ipopt = is_large and plant.file.control.solver == "sqp"
         """Whether Ipopt is a last resort only, and is not built until then."""
+        is_small_and_smooth = not (is_large or plant.equations.has_kinks)
+        self.tries_sqp_first = is_small_and_smooth and plant.file.control.solver == "sqp"
+        """Whether the SQP gets the first try at a search that would otherwise be Ipopt's."""
         self._sqp: dict[int, SqpSolver] = {}
         self._ipopt: dict[tuple[int, bytes], IpoptSolver] = {}
 

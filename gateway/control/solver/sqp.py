@@ -27,9 +27,9 @@ from gateway.control.solver.foreseen_steps import across_steps
 from gateway.control.solver.iterate import Condensed, Iterate, NoStepError, Step
 from gateway.control.solver.kernels import Kernels, PointFunctions
 from gateway.control.solver.problem import Problem, Solution, Trajectory
-from gateway.control.solver.scaled import sample, scale, unscale
-from gateway.control.solver.subproblem import Subproblem, condensing_key
-from gateway.model import Plant
+from gateway.control.solver.scaled import Scaled, sample, scale, unscale
+from gateway.control.solver.subproblem import Subproblem, condensing_key, layout_key
+from gateway.model import Array, Plant
 
 _MOST_ITERATIONS = 25
 """The iterations after which the SQP gives up. By then the trust region has long been tiny."""
@@ -100,6 +100,8 @@ class SqpSolver:
         self._dynamics = Dynamics(scheme, len(plant.states))
         self._kernels = Kernels(functions, stage_count * len(scheme.fractions))
         self._affects_derivatives = functions.affects_derivatives
+        self._layout = b""
+        self._subproblem: Subproblem | None = None
         self._prepared: _Start | None = None
 
     def prepare(self, problem: Problem, guess: Trajectory) -> None:
@@ -112,8 +114,7 @@ class SqpSolver:
             # Under a stabilizing feedback, the condensed program depends on the state.
             if start.condensed.gains is None:
                 self._prepared = start
-                # This solve leaves the convexified Hessian ready for the likely active set.
-                start.subproblem.solve(start.condensed, start.iterate, _FULL_RADIUS)
+                start.subproblem.convexify(start.condensed, start.iterate)
 
     def solve(self, problem: Problem, guess: Trajectory, effort: Effort = CAREFUL) -> Solution:
         """Improve the guess until it is as near to the model as `effort` asks."""
@@ -138,17 +139,27 @@ class SqpSolver:
         # Any solve overwrites the factors that a preparation relies on, so it serves only once.
         prepared = self._prepared
         self._prepared = None
-        if prepared and prepared.key == key:
-            subproblem = prepared.subproblem
-            subproblem.update(scaled)
-            return _Start(key, subproblem, subproblem.evaluate(inputs, points), prepared.condensed)
+        subproblem = self._subproblem_for(scaled)
+        if prepared and prepared.subproblem is subproblem and prepared.key == key:
+            iterate = subproblem.reevaluate(prepared.iterate)
+            return _Start(key, subproblem, iterate, prepared.condensed)
 
-        subproblem = Subproblem(scaled, self._kernels, self._dynamics, self._scheme.elements)
         iterate = subproblem.evaluate(inputs, points)
-        multipliers = subproblem.no_prices()
-        if guess.prices and guess.prices.limits.shape == multipliers.limits.shape:
-            multipliers = guess.prices
+        multipliers = guess.prices
+        if multipliers is None or multipliers.limits.shape != iterate.points.shape:
+            multipliers = subproblem.no_prices()
         return _Start(key, subproblem, iterate, subproblem.condense(iterate, multipliers))
+
+    def _subproblem_for(self, problem: Scaled) -> Subproblem:
+        """Return a subproblem that is set to the problem: the last one, if its layout serves."""
+        layout = layout_key(problem)
+        if self._subproblem and layout == self._layout:
+            self._subproblem.update(problem)
+        else:
+            elements = self._scheme.elements
+            self._subproblem = Subproblem(problem, self._kernels, self._dynamics, elements)
+            self._layout = layout
+        return self._subproblem
 
     def _iterate(self, problem: Problem, guess: Trajectory, effort: Effort) -> Solution:
         """Make the iterations. A plan is accepted only after a full step."""
@@ -159,40 +170,47 @@ class SqpSolver:
         radius = _FULL_RADIUS
         for iteration in range(1, _MOST_ITERATIONS + 1):
             step = subproblem.solve(condensed, iterate, radius)
-            iterate, length = _backtrack(subproblem, iterate, step)
+            inputs, points, defects, length = _backtrack(subproblem, iterate, step)
             has_time = seconds_left() > 0
             may_stop = iteration >= effort.least_iterations or not has_time
-            if may_stop and length == 1 and self._obeys_model(iterate, effort):
-                return Solution(self._plan(problem, iterate, step), "solved")
+            if may_stop and length == 1 and self._obeys_model(defects, effort):
+                path = points.reshape(-1, points.shape[-1])
+                fractions = self._scheme.fractions
+                plan = unscale(self._plant, problem, inputs, path, fractions, step.prices)
+                return Solution(plan, "solved")
             if not has_time:
                 return Solution(None, "out of time")
             if length < 1 or iteration > _FREE_ITERATIONS:
                 radius = max(min(length, _SHRINK) * np.abs(step.inputs).max(), _LEAST_RADIUS)
+            iterate = subproblem.evaluate(inputs, points, defects)
             condensed = subproblem.condense(iterate, step.prices)
         return Solution(None, "no convergence")
 
-    def _obeys_model(self, iterate: Iterate, effort: Effort) -> bool:
-        """Return whether the errors that the iterate's defects leave are within the effort's."""
-        errors = self._dynamics.lasting_errors(iterate.defects)
+    def _obeys_model(self, defects: Array, effort: Effort) -> bool:
+        """Return whether the errors that the defects leave are within the effort's."""
+        errors = self._dynamics.lasting_errors(defects)
         in_first_stage = errors[: self._scheme.elements]
         return bool(in_first_stage.max() < effort.first_error and errors.max() < effort.any_error)
 
-    def _plan(self, problem: Problem, iterate: Iterate, last_step: Step) -> Trajectory:
-        """Return the iterate in the plant's units, with multipliers for the next warm start."""
-        points = iterate.points.reshape(-1, len(self._plant.states))
-        plan = unscale(self._plant, problem, iterate.inputs, points, self._scheme.fractions)
-        return replace(plan, prices=last_step.prices)
 
+def _backtrack(
+    subproblem: Subproblem, iterate: Iterate, step: Step
+) -> tuple[Array, Array, Array, float]:
+    """Halve the step until its defects are not wild.
 
-def _backtrack(subproblem: Subproblem, iterate: Iterate, step: Step) -> tuple[Iterate, float]:
-    """Halve the step until its defects are not wild. Return the new iterate and the share taken."""
-    allowed = max(_DEFECT_GROWTH * np.abs(iterate.defects).max(), _WILD_DEFECT)
+    Return the inputs, the points and the defects that it leads to, and the share that was taken.
+    """
+    of_inputs = step.inputs
+    of_points = step.points
     length = 1.0
     while length >= _LEAST_STEP_LENGTH:
-        trial = subproblem.evaluate(
-            iterate.inputs + length * step.inputs, iterate.points + length * step.points
-        )
-        if np.abs(trial.defects).max() < allowed:
-            return trial, length
+        inputs = iterate.inputs + of_inputs
+        points = iterate.points + of_points
+        defects = subproblem.defects(inputs, points)
+        worst = np.abs(defects).max()
+        if worst < _WILD_DEFECT or worst < _DEFECT_GROWTH * np.abs(iterate.defects).max():
+            return inputs, points, defects, length
+        of_inputs = of_inputs / 2
+        of_points = of_points / 2
         length /= 2
     raise NoStepError("the model's equations blow up along even the shortest step")

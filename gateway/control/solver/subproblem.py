@@ -13,22 +13,21 @@ Lagrangian, the program in v has
     hessian = Σ_j Z_jᵀ H_j Z_j        gradient = Σ_j Z_jᵀ (g_j + H_j c_j)
 
 plus the terms in the inputs alone (see `input_steps`). Its constraints are the problem's,
-linearized, and a trust region |v| ≤ radius.
+linearized (see `constraints`), and a trust region |v| ≤ radius.
 
 Arrays over the points are (element, point, ...). Each stage has the same number of elements, and
 ends at the last point of its last element.
 """
 
-import math
-
 import numpy as np
 
-from gateway.control.solver.condensing import Dynamics, step_basis
+from gateway.control.solver.condensing import Dynamics, unknowns_of
+from gateway.control.solver.constraints import Constraints, bounds_as_rows
 from gateway.control.solver.input_steps import InputSteps, flat, stabilizing_gains
 from gateway.control.solver.iterate import Condensed, Iterate, NoStepError, Step
 from gateway.control.solver.kernels import Kernels
-from gateway.control.solver.problem import AVERAGE_PENALTY, LIMIT_PENALTY, REGION_PENALTY, Prices
-from gateway.control.solver.qp import Rows, solve_qp
+from gateway.control.solver.problem import Prices
+from gateway.control.solver.qp import solve_qp
 from gateway.control.solver.scaled import Scaled
 from gateway.model import Array, Mask
 
@@ -44,13 +43,16 @@ response and would be ill conditioned, so the unknowns are then steps on top of 
 """
 _MOST_RESPONSE = 1e7
 """The response, in the same unit, at which the SQP gives up. Its square leaves about two digits."""
+_ONE = np.ones(1)
+"""What the constant term of an affine function is multiplied by."""
 
 
 class Subproblem:
-    """Evaluates one problem at an iterate, and finds the step from there.
+    """Evaluates a problem at an iterate, and finds the step from there.
 
-    `kernels` and `dynamics` are work space that remembers the last call. So `condense` must be
-    given the iterate that was evaluated last, and `solve` the program that was condensed last.
+    It serves every problem that has the `layout_key` of the first, which most steps' problems do.
+    Its work space remembers the last call. So `condense` must be given the iterate that was
+    evaluated last, and `solve` the program that was condensed last.
     """
 
     def __init__(
@@ -58,66 +60,76 @@ class Subproblem:
     ) -> None:
         self._kernels = kernels
         self._dynamics = dynamics
-        self._stage_count = len(problem.durations)
-        self._state_count = len(problem.state)
+        self._stage_count = count = len(problem.durations)
+        self._state_count = size = len(problem.state)
         self._shares = problem.durations / problem.durations.sum()
         """Each stage's share of the horizon."""
-        self._lengths = np.repeat(problem.durations / elements, elements)
+        self._lengths = (problem.durations / elements).repeat(elements)
         """Each element's length, in seconds."""
-        element_shares = np.repeat(self._shares / elements, elements)
-        self._profit_weights = -problem.profit * np.outer(element_shares, dynamics.quadrature)
+        element_shares = (self._shares / elements).repeat(elements)
+        self._profit_weights = -problem.profit * (element_shares[:, None] * dynamics.quadrature)
         """The weight in the cost of the profit at each point."""
         self._by_point = self._profit_weights.shape
         """The leading axes of an array over the points."""
         self._ends = slice(elements - 1, None, elements), -1
         """The index that picks the end of each stage from an array over the points."""
+        self._end_states = *self._ends, slice(size)
+        self._approach_weights = problem.approach * self._shares
+        self._tracking_weights = 2 * self._shares[:, None] * problem.state_weights
+        self._is_tracking = bool(problem.state_weights.any())
 
-        basis = step_basis(problem.lower < problem.upper, follows_forecast=problem.follows_forecast)
-        self._element_basis = np.repeat(basis, elements, axis=0)
-        no_constant = np.zeros((*basis.shape[:2], 1))
-        self._open_loop = InputSteps(problem, self._shares, np.concatenate([basis, no_constant], 2))
-        # The flat indexes of the inputs that each unknown moves, and where each such group starts.
-        unknowns, self._moved_inputs = np.nonzero(flat(basis).T)
-        self._group_starts = np.flatnonzero(np.diff(unknowns, prepend=-1))
-        self._point_maps = np.zeros((*self._by_point, kernels.points.shape[1], basis.shape[-1] + 1))
-        """Work space for [Z_j c_j] at each point."""
+        movable = problem.lower < problem.upper
+        self._unknowns = unknowns_of(movable, problem.follows_forecast)
+        self._element_basis = self._unknowns.basis.repeat(elements, axis=0)
+        self._open_loop = InputSteps(problem, self._shares, self._unknowns.maps)
+        self._constraints = Constraints(problem, (*self._by_point, size), self._open_loop)
+        width = kernels.points.shape[1]
+        self._slopes = np.zeros((*self._by_point, width, self._element_basis.shape[-1]))
+        """Work space for Z_j at each point."""
+        self._weights = np.zeros((*self._by_point, size + 1))
+        """Work space for the Lagrangian's weights on the rates and the profit at each point."""
+        self._weights[..., size] = self._profit_weights
+        self._kernel_states = kernels.points.reshape(*self._by_point, width)[..., :size]
+        self._kernel_inputs = kernels.points.reshape(count, -1, width)[..., size:]
+        disturbances = kernels.disturbances
+        self._kernel_disturbances = disturbances.reshape(count, -1, disturbances.shape[1])
         self.update(problem)
 
     def update(self, problem: Scaled) -> None:
-        """Take the state, bounds and budgets of a problem that has the same `condensing_key`."""
+        """Go on to another problem with the same `layout_key`."""
         self._problem = problem
         self._open_loop.update(problem)
-        disturbances = self._kernels.disturbances
-        by_stage = disturbances.reshape(self._stage_count, -1, disturbances.shape[1])
-        by_stage[:] = problem.disturbances[..., None, :]
+        self._constraints.update(problem)
+        self._kernel_disturbances[:] = problem.disturbances[..., None, :]
 
-    def evaluate(self, inputs: Array, points: Array) -> Iterate:
-        """Return the iterate with these inputs and states, and leave the kernels at its points."""
+    def defects(self, inputs: Array, points: Array) -> Array:
+        """Return the defects of these inputs and states, and leave the kernels at those points."""
+        self._kernel_states[:] = points
+        self._kernel_inputs[:] = inputs[:, None]
+        rates = self._kernels.values().reshape(*self._by_point, -1)[..., : self._state_count]
+        return self._dynamics.defects(self._problem.state, points, rates, self._lengths)
+
+    def evaluate(self, inputs: Array, points: Array, defects: Array | None = None) -> Iterate:
+        """Return the iterate with these inputs and states. Give the `defects`, if just found."""
         problem = self._problem
-        size = self._state_count
-        points = points.reshape(*self._by_point, size)
-        arguments = self._kernels.points
-        by_stage = arguments.reshape(self._stage_count, -1, arguments.shape[1])
-        by_stage[..., :size] = points.reshape(self._stage_count, -1, size)
-        by_stage[..., size:] = inputs[:, None]
-        rates = self._kernels.values().reshape(*self._by_point, -1)[..., :size]
-        defects = self._dynamics.defects(problem.state, points, rates, self._lengths)
-
+        points = points.reshape(self._kernel_states.shape)
+        if defects is None:
+            defects = self.defects(inputs, points)
         offsets = points[self._ends] - problem.center
-        weighted_offsets = offsets @ problem.matrix
-        distances = np.sqrt(1 + (weighted_offsets * offsets).sum(axis=1))
-        distance_gradients = weighted_offsets / distances[:, None]
-        moves = inputs - np.concatenate([problem.previous[None], inputs[:-1]])
-        if problem.budget_actuators:
-            spent = (problem.budget_weights * inputs.T[problem.budget_actuators]).sum(axis=1)
-            misses = spent - problem.budget_amounts
-        else:
-            misses = np.zeros(0)
-        return Iterate(inputs, points, defects, distance_gradients, distances, moves, misses)
+        weighted_offsets = offsets.dot(problem.matrix)
+        distances = np.sqrt(1.0 + np.vecdot(weighted_offsets, offsets))
+        pulls = weighted_offsets / distances[:, None]
+        return Iterate(inputs, points, defects, pulls, distances, *self._moves_and_misses(inputs))
+
+    def reevaluate(self, at: Iterate) -> Iterate:
+        """Return an iterate anew, after an `update` to a problem with the same `condensing_key`."""
+        defects = self.defects(at.inputs, at.points)
+        moves, misses = self._moves_and_misses(at.inputs)
+        return Iterate(at.inputs, at.points, defects, at.pulls, at.distances, moves, misses)
 
     def no_prices(self) -> Prices:
         """Return multipliers of zero, for a guess that comes with none."""
-        return Prices(np.zeros(self._stage_count), np.zeros((*self._by_point, self._state_count)))
+        return Prices(np.zeros(self._stage_count), np.zeros(self._kernel_states.shape))
 
     def step(self, at: Iterate, prices: Prices, radius: float) -> Step | None:
         """Condense and solve in one call. Return None where those two raise `NoStepError`."""
@@ -135,72 +147,91 @@ class Subproblem:
         jacobians = self._kernels.jacobians().reshape(*self._by_point, size + 1, -1)
         self._dynamics.linearize(jacobians[:, :, :size], self._lengths)
         responses, input_steps, gains = self._responses(at)
-        if not np.abs(responses[-1, -1]).max() < _MOST_RESPONSE:  # NaN fails this too.
-            raise NoStepError("the linearized plant runs away within the horizon")
-        maps = self._point_maps
-        maps[:, :, :size] = responses
-        by_stage = maps.reshape(self._stage_count, -1, *maps.shape[2:])
-        by_stage[:, :, size:] = input_steps.maps[:, None]
-        by_unknown = flat(maps)[:, :-1]  # Z
+        state_slopes = responses[..., :-1]
+        self._constraints.linearize(at, state_slopes)
+        slopes = self._slopes
+        slopes[:, :, :size] = state_slopes
+        by_stage = slopes.reshape(*self._kernel_inputs.shape[:2], *slopes.shape[2:])
+        by_stage[:, :, size:] = input_steps.maps[:, None, :, :-1]
+        by_unknown = flat(slopes)  # Z
 
         cost_gradients = self._cost_gradients(at, profit_gradients=jacobians[:, :, size])
         constraint_gradients = multipliers.limits.copy()
         constraint_gradients[self._ends] += multipliers.region[:, None] * at.pulls
         defect_multipliers = self._defect_multipliers(cost_gradients, constraint_gradients, gains)
         point_hessians = self._point_hessians(at, multipliers.region, defect_multipliers)
-        hessian_products = point_hessians @ maps[..., :-1]  # H Z
+        hessian_products = point_hessians @ slopes  # H Z
 
-        gradient = cost_gradients.ravel() @ by_unknown
+        gradient = cost_gradients.ravel().dot(by_unknown)
         if gains is not None:
             # Under feedback c moves the inputs too. Its part in the states is added by `solve`.
-            input_constants = flat(maps[:, :, size:])[:, -1]
+            input_constants = input_steps.maps[..., -1].repeat(by_stage.shape[1], axis=0).ravel()
             through_points = input_constants @ flat(hessian_products[:, :, size:])
             gradient += through_points + input_steps.hessian[:, -1]
         return Condensed(
-            responses=responses,
-            input_steps=input_steps,
-            gains=gains,
-            hessian=by_unknown.T @ flat(hessian_products) + input_steps.hessian[:, :-1],
-            gradient=gradient,
-            cross_hessian=flat(hessian_products[:, :, :size]),
-            constraint_gradient=constraint_gradients.ravel() @ flat(responses)[:, :-1],
+            responses,
+            input_steps,
+            gains,
+            by_unknown.T.dot(flat(hessian_products)) + input_steps.hessian[:, :-1],
+            gradient,
+            flat(hessian_products[:, :, :size]),
+            constraint_gradients.ravel().dot(flat(responses))[:-1],
         )
+
+    def convexify(self, condensed: Condensed, at: Iterate) -> None:
+        """Leave the Hessian ready for a `solve` whose active set is likely to be this iterate's."""
+        gradient = condensed.gradient + condensed.input_steps.gradient(at.inputs, at.moves)
+        lower, upper = self._unknowns.bounds(*self._room(at))
+        condensed.convex_hessian(_likely_active(condensed, gradient, lower, upper))
 
     def solve(self, condensed: Condensed, at: Iterate, radius: float) -> Step:
         """Return the step in which no unknown is beyond `radius`, or raise `NoStepError`."""
         responses = condensed.responses
         input_steps = condensed.input_steps
+        room_below, room_above = self._room(at)
         if condensed.gains is None:
-            responses[..., -1] = self._dynamics.defect_correction(at.defects)
-        rows = self._rows(at, responses, input_steps)
-        room_below = self._problem.lower - at.inputs
-        room_above = self._problem.upper - at.inputs
-        if condensed.gains is not None:
+            corrections = self._dynamics.defect_correction(at.defects)
+            responses[..., -1] = corrections
+            rows = self._constraints.rows(at, corrections, input_steps)
+        else:
+            corrections = responses[..., -1]
+            rows = self._constraints.rows(at, corrections, input_steps)
             # An input under feedback has no unknown of its own to bound, so it gets a row.
             fed_back = np.asarray(condensed.gains.any(axis=2))
-            rows = rows.joined(_bounds_as_rows(input_steps, fed_back, room_below, room_above))
+            rows = rows.joined(bounds_as_rows(input_steps, fed_back, room_below, room_above))
             room_below[fed_back] = -np.inf
             room_above[fed_back] = np.inf
-        # Each unknown has the least room that any of its inputs has.
-        lower = np.maximum.reduceat(room_below.ravel()[self._moved_inputs], self._group_starts)
-        upper = np.minimum.reduceat(room_above.ravel()[self._moved_inputs], self._group_starts)
+        lower, upper = self._unknowns.bounds(room_below, room_above)
 
         gradient = condensed.gradient + input_steps.gradient(at.inputs, at.moves)
-        # A bound is likely to be active if there is no room in the Lagrangian's way downhill.
-        room_downhill = np.where(gradient + condensed.constraint_gradient > 0, -lower, upper)
+        active = _likely_active(condensed, gradient, lower, upper)
         solved = solve_qp(
-            condensed.convex_hessian(active=room_downhill < _AT_BOUND),
-            gradient + responses[..., -1].ravel() @ condensed.cross_hessian,
+            condensed.convex_hessian(active),
+            gradient + corrections.ravel().dot(condensed.cross_hessian),
             np.maximum(lower, -radius),
             np.minimum(upper, radius),
             rows,
+            active,
         )
         if solved is None:
             raise NoStepError("the quadratic program could not be solved")
         unknowns, row_multipliers = solved
-        affine = np.append(unknowns, 1.0)
-        multipliers = self._multipliers(row_multipliers)
-        return Step(input_steps.maps @ affine, responses @ affine, multipliers)
+        affine = np.concatenate([unknowns, _ONE])
+        points = flat(responses).dot(affine).reshape(at.points.shape)
+        return Step(input_steps.maps @ affine, points, self._constraints.prices(row_multipliers))
+
+    def _room(self, at: Iterate) -> tuple[Array, Array]:
+        """Return the least and the greatest step that each input's bounds allow."""
+        return self._problem.lower - at.inputs, self._problem.upper - at.inputs
+
+    def _moves_and_misses(self, inputs: Array) -> tuple[Array, Array]:
+        """Return each input's change from the stage before, and each budget's overspending."""
+        problem = self._problem
+        moves = inputs - np.concatenate([problem.previous[None], inputs[:-1]])
+        if not problem.budget_actuators:
+            return moves, problem.budget_amounts
+        spent = np.vecdot(problem.budget_weights, inputs.T[problem.budget_actuators])
+        return moves, spent - problem.budget_amounts
 
     def _responses(self, at: Iterate) -> tuple[Array, InputSteps, Array | None]:
         """Return how the states and the inputs move with the unknowns, and any feedback's gains."""
@@ -212,17 +243,20 @@ class Subproblem:
         free = np.minimum(at.inputs - problem.lower, problem.upper - at.inputs) > _FREE_TO_STEER
         gains = stabilizing_gains(*dynamics.by_stage(), free)
         responses, maps = dynamics.responses_under(gains, at.defects, self._open_loop.maps)
+        if not np.abs(responses[-1, -1]).max() < _MOST_RESPONSE:  # NaN fails this too.
+            raise NoStepError("the linearized plant runs away within the horizon")
         return responses, InputSteps(problem, self._shares, maps), gains
 
     def _cost_gradients(self, at: Iterate, profit_gradients: Array) -> Array:
         """Return g_j: the cost's gradient in the states and inputs at each point."""
         problem = self._problem
-        size = self._state_count
         gradients = self._profit_weights[..., None] * profit_gradients
-        errors = at.points[self._ends] - problem.state_target
-        at_ends = problem.approach * at.pulls + 2 * problem.state_weights * errors
-        gradients[(*self._ends, slice(size))] += self._shares[:, None] * at_ends
-        gradients[-1, -1, :size] -= problem.costate
+        at_ends = gradients[self._end_states]
+        if problem.approach:
+            at_ends += self._approach_weights[:, None] * at.pulls
+        if self._is_tracking:
+            at_ends += self._tracking_weights * (at.points[self._ends] - problem.state_target)
+        at_ends[-1] -= problem.costate
         return gradients
 
     def _defect_multipliers(
@@ -242,81 +276,55 @@ class Subproblem:
         self, at: Iterate, region_multipliers: Array, defect_multipliers: Array
     ) -> Array:
         """Return H_j: the Hessian of the Lagrangian in the states and inputs at each point."""
-        problem = self._problem
         size = self._state_count
-        rate_weights = -self._lengths[:, None, None] * defect_multipliers
-        weights = np.concatenate([rate_weights, self._profit_weights[..., None]], axis=2)
-        hessians = self._kernels.hessians(weights.reshape(-1, size + 1))
+        np.multiply(-self._lengths[:, None, None], defect_multipliers, self._weights[..., :size])
+        hessians = self._kernels.hessians(self._weights.reshape(-1, size + 1))
         hessians = hessians.reshape(*self._by_point, *hessians.shape[1:]).copy()
+        at_ends = hessians[self._end_states][..., :size]
 
-        # The Hessian of a distance d is (matrix - ∇d ∇dᵀ) / d.
-        factors = (problem.approach * self._shares + region_multipliers) / at.distances
-        outer_products = at.pulls[:, :, None] * at.pulls[:, None]
-        of_distances = factors[:, None, None] * (problem.matrix - outer_products)
-        of_tracking = self._shares[:, None, None] * np.diag(2 * problem.state_weights)
-        hessians[(*self._ends, slice(size), slice(size))] += of_distances + of_tracking
+        distance_weights = self._approach_weights + region_multipliers
+        if np.count_nonzero(distance_weights):
+            # The Hessian of a distance d is (matrix - ∇d ∇dᵀ) / d.
+            factors = distance_weights / at.distances
+            outer_products = at.pulls[:, :, None] * at.pulls[:, None]
+            at_ends += factors[:, None, None] * (self._problem.matrix - outer_products)
+        if self._is_tracking:
+            diagonals = np.einsum("kii->ki", at_ends)
+            diagonals += self._tracking_weights
         return hessians
 
-    def _rows(self, at: Iterate, responses: Array, input_steps: InputSteps) -> Rows:
-        """Return the linearized constraints with their penalties.
 
-        In order, they are the region at each stage, the limits of each state at each point, the
-        budgets, and the rate limits. Only the last are hard.
-        """
-        problem = self._problem
-        count = self._stage_count
-        distance_maps = (at.pulls[:, None] @ responses[self._ends])[:, 0]
-        region_room = problem.max_distances - at.distances - distance_maps[:, -1]
-        corrected = (at.points + responses[..., -1]).reshape(-1, self._state_count)
-        room_below = (problem.state_lower - corrected).ravel()
-        room_above = (problem.state_upper - corrected).ravel()
-        input_matrix, input_lower, input_upper = input_steps.rows(at.misses, at.moves)
-
-        first_budget = count + corrected.size
-        penalties = np.full(first_budget + len(input_upper), np.inf)
-        penalties[:count] = problem.firmness * problem.region_firmness * REGION_PENALTY
-        of_limits = penalties[count:first_budget].reshape(-1, self._state_count)
-        of_limits[:] = LIMIT_PENALTY / count * problem.limit_weights
-        penalties[first_budget : first_budget + len(at.misses)] = problem.firmness * AVERAGE_PENALTY
-        return Rows(
-            matrix=np.concatenate([distance_maps[:, :-1], flat(responses)[:, :-1], input_matrix]),
-            lower=np.concatenate([np.full(count, -np.inf), room_below, input_lower]),
-            upper=np.concatenate([region_room, room_above, input_upper]),
-            penalties=penalties,
-        )
-
-    def _multipliers(self, row_multipliers: Array) -> Prices:
-        """Pick the region's and the state limits' multipliers from those of all the `_rows`."""
-        count = self._stage_count
-        shape = *self._by_point, self._state_count
-        of_limits = row_multipliers[count : count + math.prod(shape)]
-        return Prices(region=row_multipliers[:count], limits=of_limits.reshape(shape))
+def _likely_active(condensed: Condensed, gradient: Array, lower: Array, upper: Array) -> Mask:
+    """Mark the unknowns that have no room in the Lagrangian's way downhill."""
+    room_downhill = np.where(gradient + condensed.constraint_gradient > 0.0, -lower, upper)
+    return room_downhill < _AT_BOUND
 
 
-def _bounds_as_rows(input_steps: InputSteps, chosen: Mask, below: Array, above: Array) -> Rows:
-    """Return soft rows that keep the chosen inputs' steps between `below` and `above`."""
-    maps = input_steps.maps[chosen]
-    constants = maps[:, -1]
-    penalties = np.full(len(maps), LIMIT_PENALTY)
-    return Rows(maps[:, :-1], below[chosen] - constants, above[chosen] - constants, penalties)
+def layout_key(problem: Scaled) -> bytes:
+    """Return all that a new `Subproblem` takes from a problem for good, for comparison."""
+    parts = (
+        problem.durations,
+        problem.lower < problem.upper,
+        np.isfinite(problem.max_move),
+        problem.state_weights,
+        problem.input_weights,
+        problem.move_weights,
+    )
+    budget_count = len(problem.budget_actuators)
+    numbers = np.array([problem.profit, problem.approach, problem.follows_forecast, budget_count])
+    return b"".join([each.tobytes() for each in (*parts, numbers)])
 
 
 def condensing_key(problem: Scaled, affects_derivatives: Mask) -> bytes:
-    """Return all that a new `Subproblem` and its `condense` take from a problem, for comparison.
+    """Return all that `condense` takes from a problem besides its layout, for comparison.
 
     `affects_derivatives` picks the disturbances on which the model's derivatives depend.
     """
     parts = (
-        problem.durations,
-        problem.lower < problem.upper,
-        problem.disturbances[..., affects_derivatives],
+        problem.disturbances.compress(affects_derivatives, axis=-1),
         problem.center,
         problem.matrix,
-        problem.state_weights,
-        problem.input_weights,
-        problem.move_weights,
         problem.state_target,
         problem.costate,
-        np.array([problem.profit, problem.approach, problem.follows_forecast]),
     )
-    return b"".join(each.tobytes() for each in parts)
+    return b"".join([each.tobytes() for each in parts])
