@@ -84,8 +84,9 @@ class Controller:
         endurance = posed.endurance(attempt.plan)
 
         hold_seconds = endurance.hold_time.seconds if endurance.hold_time else None
-        memory = replace(memory, turn=memory.turn + 1, hold_time=hold_seconds)
+        turn = memory.turn + 1
         if attempt.plan is None or attempt.trial is None:
+            memory = replace(memory, turn=turn, hold_time=hold_seconds)
             move = self._fall_back(situation, goal, memory, task, attempt.trouble)
         else:
             trial = attempt.trial
@@ -96,7 +97,12 @@ class Controller:
                 end = at_next_reading(plant, situation, trial.inputs, trial.end, seconds)
                 expectation = Expectation(trial.inputs, end, error, seconds)
             memory = replace(
-                memory, plan=attempt.plan, planned_at=situation.time, expectation=expectation
+                memory,
+                turn=turn,
+                hold_time=hold_seconds,
+                plan=attempt.plan,
+                planned_at=situation.time,
+                expectation=expectation,
             )
         decision = self._decision(situation, goal, memory, posed.regime, task, move, endurance)
         yielding = giving_way(plant, attempt.plan)
@@ -134,8 +140,9 @@ class Controller:
         """Put a move together with its reason, its guarantee and the next step's memory."""
         plant = self._plant
         state = situation.state
-        origin = regime if regime.contains(state) else memory.origin
-        is_sheltered = origin is not None and origin.contains(state)
+        is_inside = regime.contains(state)
+        origin = regime if is_inside else memory.origin
+        is_sheltered = is_inside or (origin is not None and origin.contains(state))
 
         reason = explain(situation, goal, regime, task.mode, move.source, move.cause)
         hold_time = endurance.hold_time
@@ -143,7 +150,7 @@ class Controller:
             reason = f"{reason} {hold_time.outlook(plant)}"
 
         stages = task.problem.stages
-        is_pinned = stages.lower[0] == stages.upper[0]
+        is_pinned = (stages.lower[0] == stages.upper[0]).tolist()
         decision = Decision(
             inputs=move.inputs,
             mode=task.mode,

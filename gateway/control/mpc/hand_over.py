@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
 from gateway.control.solver.stages import lay_out
 from gateway.model import (
@@ -121,7 +121,7 @@ class HandOver:
 
         guessed = np.clip((guess - lower)[is_free] / (upper - lower)[is_free], 0.0, 1.0)
         for shares in (guessed, *_OTHER_STARTS):
-            fit = least_squares(
+            fit = scipy.optimize.least_squares(
                 lambda shares: self._residuals(inputs_at(shares), start),
                 np.broadcast_to(shares, guessed.shape),
                 bounds=(0.0, 1.0),

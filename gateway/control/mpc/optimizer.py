@@ -22,13 +22,13 @@ from gateway.control.design.steady import SteadyState
 from gateway.control.design.transition import straight_to
 from gateway.control.mpc.decision import Mode
 from gateway.control.mpc.priorities import solve_by_priority
-from gateway.control.mpc.restarts import CLEAR_GAIN, other_guesses
+from gateway.control.mpc.restarts import CLEAR_GAIN, are_alike, other_guesses
 from gateway.control.mpc.task import Task
 from gateway.control.mpc.trial import Trial, try_move, vetted
 from gateway.control.solver.deadline import seconds_left
 from gateway.control.solver.problem import Problem, Solution, Solve, Trajectory
 from gateway.control.solver.solvers import Solvers
-from gateway.control.solver.sqp import BRISK, REAL_TIME
+from gateway.control.solver.sqp import BRISK, CAREFUL, REAL_TIME, RESUMED
 from gateway.model import LIMIT_TOLERANCE, Array, Integrator, Plant
 
 _CORRECTIONS = 3
@@ -98,8 +98,10 @@ class Optimizer:
         guesses = other_guesses(plant, self._solvers.kinks, problem, attempt.plan, best)
         if not guesses:
             return attempt
-        solve = self._solvers.ipopt(plant, len(problem.stages)).solve
         impartial = problem.without_last_plan()
+        if attempt.trial.clean and self._all_lead_to(attempt.plan, impartial, guesses):
+            return attempt
+        solve = self._solvers.ipopt(plant, len(problem.stages)).solve
         own = solve(impartial, attempt.plan)
         rival = min((solve(impartial, guess) for guess in guesses), key=lambda each: each.cost)
         # The attempt may be a single iteration, which Ipopt can better even from the same guess.
@@ -118,6 +120,14 @@ class Optimizer:
             if better.trial and better.trial.flaws <= attempt.trial.flaws:
                 return better
         return attempt
+
+    def _all_lead_to(self, plan: Trajectory, problem: Problem, guesses: list[Trajectory]) -> bool:
+        """Return whether the SQP comes to this plan from every guess. Then there is no rival."""
+        if not self._solvers.tries_sqp_first:
+            return False
+        sqp = self._solvers.sqp(len(problem.stages))
+        found = (sqp.solve(problem, guess).trajectory for guess in guesses)
+        return all(each and are_alike(self._plant, each, plan) for each in found)
 
     def _attempts(self, task: Task, last_plan: Trajectory | None) -> Iterator[Attempt]:
         """Yield attempts of ever more effort, for as long as the caller asks for more."""
@@ -151,7 +161,8 @@ class Optimizer:
             attempt = self._attempt(task, problem, real_time, guess)
             yield attempt, False
             guess = attempt.plan or guess
-        for attempt in self._corrected(task, sqp.solve, guess):
+        careful = functools.partial(sqp.solve, effort=RESUMED if task.has_head_start else CAREFUL)
+        for attempt in self._corrected(task, careful, guess):
             yield attempt, True
         if last_plan and attempt.plan is None and not is_transition:
             # The tail of a long plan can wander off to where no step leads back from.

@@ -47,7 +47,7 @@ def giving_way(plant: Plant, plan: Trajectory | None) -> tuple[str, ...]:
 
 
 def _has_ranks(plant: Plant) -> bool:
-    return bool((plant.limit_weights < 1).any())
+    return min(plant.limit_weights.tolist()) < 1
 
 
 def _ranks(plant: Plant) -> Indexes:

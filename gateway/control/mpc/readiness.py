@@ -19,7 +19,7 @@ from gateway.control.mpc.decision import Decision, Mode, Source
 from gateway.control.mpc.goal import AT_REST, Goal
 from gateway.control.mpc.guarantee import Basis, Guarantee
 from gateway.control.windows.hold import HoldTime
-from gateway.model import Array, Outage, Plant, Situation
+from gateway.model import ALL_IN_SERVICE, Array, Outage, Plant, Situation
 
 LIMIT_ALARM_EXCESS = 0.005
 """A state this share of its scale beyond a limit raises an alarm. Less is running on the limit."""
@@ -141,18 +141,20 @@ def _guarantee_of(plant: Plant, situation: Situation, decision: Decision) -> Gua
 def _guarantee_of_region(plant: Plant, situation: Situation, decision: Decision) -> Guarantee:
     """Return the guarantee of the region that the plant was last inside, if it is still there."""
     reason = "The plant is outside the region for {name} out."
-    outside = Guarantee(Basis.NONE, hold_time=decision.hold_time, reason=reason)
     origin = decision.memory.origin
-    if origin is None:
-        return outside
-    if origin.configuration != decision.regime.configuration and not situation.failed:
-        outside = replace(outside, heading_for=decision.regime.configuration)
-    without = frozenset(origin.configuration.offline)
-    if decision.shelter:
-        return replace(outside, basis=Basis.REGION, without=without)
-    if _is_at_the_edge(plant, origin.region, situation.state):
-        return replace(outside, basis=Basis.REGION, without=without, is_marginal=True)
-    return outside
+    basis = Basis.NONE
+    without = frozenset[str]()
+    heading_for = ALL_IN_SERVICE
+    is_marginal = False
+    if origin is not None:
+        if origin.configuration != decision.regime.configuration and not situation.failed:
+            heading_for = decision.regime.configuration
+        if not decision.shelter:
+            is_marginal = _is_at_the_edge(plant, origin.region, situation.state)
+        if decision.shelter or is_marginal:
+            basis = Basis.REGION
+            without = frozenset(origin.configuration.offline)
+    return Guarantee(basis, without, decision.hold_time, is_marginal, heading_for, reason)
 
 
 def _is_at_the_edge(plant: Plant, region: Region, state: Array) -> bool:

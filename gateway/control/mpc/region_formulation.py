@@ -22,7 +22,8 @@ from dataclasses import replace
 import numpy as np
 
 from gateway.control.design.design import Regime
-from gateway.control.design.transition import STAGE_COUNT, TransitionPlanner
+from gateway.control.design.region import Region
+from gateway.control.design.transition import STAGE_COUNT, TransitionPlanner, arrival, straight_to
 from gateway.control.methods.lower_layer import next_leg
 from gateway.control.methods.sensitivity import SensitivityControl
 from gateway.control.methods.sequential import Agents, Sequence
@@ -34,8 +35,10 @@ from gateway.control.mpc.parking import rank_candidates
 from gateway.control.mpc.restarts import is_review_due
 from gateway.control.mpc.task import Task, TaskSetter, completed
 from gateway.control.mpc.trial import CHECK_TOLERANCE
-from gateway.control.solver.problem import Trajectory
+from gateway.control.solver.dormand_prince import MoveIntegrator
+from gateway.control.solver.problem import Problem, Trajectory
 from gateway.control.solver.solvers import Solvers
+from gateway.control.solver.sqp import BRISK
 from gateway.control.windows.hold import Holding, HoldPlanner, first_crossing
 from gateway.model import Array, Integrator, Plant, Situation
 
@@ -57,15 +60,15 @@ class RegionFormulation:
         self._solvers = solvers
         self._method = plant.file.control.method
         self.starts_warm = self._method == "central"
-        self.integrator = Integrator(
-            plant, CHECK_TOLERANCE, profit=False, compiler=solvers.compiler
-        )
+        self.integrator: Integrator = MoveIntegrator(plant, CHECK_TOLERANCE, solvers.compiler)
         self._transitions = TransitionPlanner(plant, solvers)
         self._hold_planner = HoldPlanner(plant, solvers)
         self._tasks = TaskSetter(plant, self.integrator, self._transitions)
         self._optimizer = Optimizer(plant, solvers, self.integrator)
         self._sequence = Sequence(plant, self.integrator, self._optimizer, agents)
         self._sensitivity = SensitivityControl(plant, self.integrator)
+        self._last_solved: tuple[Trajectory | None, Problem] | None = None
+        """The last step's plan with its problem. No decision depends on it, only a preparation."""
 
     def build_solvers(self, *, fallbacks: bool) -> None:
         """Build the solvers for each kind of task, and Ipopt's too if `fallbacks`."""
@@ -82,11 +85,13 @@ class RegionFormulation:
         plan = self._rest_of_plan(expected, memory)
         if plan is None:
             return
-        regime = memory.regime or goal.regimes[0]
-        transition = plan if memory.mode is Mode.TRANSITION else None
-        task = self._tasks.task(expected, goal, regime, memory, transition)
-        problem = completed(plant, expected, goal, memory, regime, task).problem
-        self._solvers.sqp(len(problem.stages)).prepare(problem, plan)
+        problem = self._unchanged_problem(expected, goal, memory)
+        if problem is None:
+            regime = memory.regime or goal.regimes[0]
+            transition = plan if memory.mode is Mode.TRANSITION else None
+            task = self._tasks.task(expected, goal, regime, memory, transition)
+            problem = completed(plant, expected, goal, memory, regime, task).problem
+        self._solvers.sqp(len(problem.stages)).prepare(problem, plan, expected.positions)
 
     def filtered(self, situation: Situation, memory: Memory) -> tuple[Situation, Memory]:
         """Return both as they are: with no dead time, the estimate can be acted on at once."""
@@ -137,6 +142,19 @@ class RegionFormulation:
         """Return the move of the explicit controller h."""
         return task.explicit_move(task.problem.state)
 
+    def _unchanged_problem(self, expected: Situation, goal: Goal, memory: Memory) -> Problem | None:
+        """Return the last step's problem, if nothing comes up within the horizon as time passes.
+
+        The next then differs only in its state and its bounds, which a preparation does not use.
+        """
+        if self._last_solved is None or not (memory.mode and memory.mode.keeps_region):
+            return None
+        plan, problem = self._last_solved
+        has_events = goal.preparing or expected.out or expected.forecast or problem.budgets
+        if plan is not memory.plan or has_events or self._plant.has_extra_cycles:
+            return None
+        return problem
+
     def _choose_regime(self, situation: Situation, goal: Goal, memory: Memory) -> Regime:
         """Stay with the last regime if it is still wanted, or else take the best place to park."""
         if memory.regime is not None and memory.regime in goal.regimes:
@@ -165,8 +183,12 @@ class RegionFormulation:
         is_under_way = memory.mode is Mode.TRANSITION and memory.regime == regime
         task = self._tasks.task(situation, goal, regime, memory, guess if is_under_way else None)
         if task.mode is Mode.TRANSITION and not is_under_way:
-            guess = self._transitions.set_out(situation, regime.region)
-            task = self._tasks.task(situation, goal, regime, memory, guess)
+            guess = self._short_way(situation, task.problem, regime.region)
+            if guess is None:
+                guess = self._transitions.set_out(situation, regime.region)
+                task = self._tasks.task(situation, goal, regime, memory, guess)
+            else:
+                task = replace(task, has_head_start=True)
 
         was_outside = memory.mode is not None and not memory.mode.keeps_region
         has_arrived = was_outside and task.mode.keeps_region
@@ -177,6 +199,21 @@ class RegionFormulation:
             # The last step's plan did without the actuator, and may lie along an empty store.
             guess = goal.window_plan.reference.after(situation.time)
         return task, guess
+
+    def _short_way(
+        self, situation: Situation, problem: Problem, region: Region
+    ) -> Trajectory | None:
+        """Return the SQP's plan for a transition's shortest span, if it arrives within the limits.
+
+        It mostly does, and in a tenth of the time of the planner's search by Ipopt.
+        """
+        if not self._solvers.tries_sqp_first:
+            return None
+        sqp = self._solvers.sqp(len(problem.stages))
+        plan = sqp.solve(problem, straight_to(problem, region), BRISK).trajectory
+        if plan and arrival(plan, region) and not self._transitions.harm(situation, plan):
+            return plan
+        return None
 
     def _solve(
         self, situation: Situation, regime: Regime, guess: Trajectory | None, turn: int, task: Task
@@ -192,7 +229,8 @@ class RegionFormulation:
         attempt = self._optimizer.best_attempt(task, guess)
         is_flawed = attempt.trial is not None and bool(attempt.trial.excess)
         if is_review_due(self._plant, task, turn, is_urgent=is_flawed):
-            return self._optimizer.reviewed(task, attempt, regime.best)
+            attempt = self._optimizer.reviewed(task, attempt, regime.best)
+        self._last_solved = attempt.plan, task.problem
         return attempt
 
     def _endurance(

@@ -65,6 +65,11 @@ def other_guesses(
     return guesses
 
 
+def are_alike(plant: Plant, one: Trajectory, other: Trajectory) -> bool:
+    """Return whether two plans over the same stages are the same local optimum."""
+    return bool((np.abs(one.inputs - other.inputs) < _STAYS_PUT * plant.input_scale).all())
+
+
 def _breaks_a_limit(plant: Plant, plan: Trajectory) -> bool:
     return bool(plant.limit_excess(plan.path).max() > LIMIT_TOLERANCE)
 

@@ -79,6 +79,8 @@ class Task:
     """The earlier moves that are still on their way through a dead time."""
     calm: float = 0.0
     """The strength of the move suppression that is still to be added to the objective."""
+    has_head_start: bool = False
+    """Whether the first guess is the SQP's own, from this step, and so counts as an iteration."""
 
     def step(self, plant: Plant) -> float:
         """Return the seconds for which the task's move will stand."""
@@ -94,10 +96,12 @@ def completed(
     plant: Plant, situation: Situation, goal: Goal, memory: Memory, regime: Regime, task: Task
 ) -> Task:
     """Add what every formulation's problem gets: wear, move suppression and averages' budgets."""
+    problem = task.problem
     if not task.is_prescribed:
-        task = replace(task, problem=with_upkeep(plant, situation, task.problem))
+        problem = with_upkeep(plant, situation, problem)
     if task.calm:
-        problem = with_calm(plant, situation, memory, task.problem, task.calm)
+        problem = with_calm(plant, situation, memory, problem, task.calm)
+    if task.calm or problem is not task.problem:
         task = replace(task, problem=problem, calm=0.0)
     return _with_budgets(plant, situation, goal, memory.ledger, regime, task)
 
@@ -178,11 +182,11 @@ class TaskSetter:
         fill = region.fill(situation.state)
         is_still_arriving = memory.mode is Mode.TRANSITION and fill > region.inner_fill
         if fill <= 1 and not is_still_arriving:
-            return self._staying_inside(situation, regime, memory, stages)
+            return self._staying_inside(situation, regime, memory, stages, fill)
 
         origin = memory.origin
         if origin and self._explicit_arrives(situation, goal, origin, region, stages):
-            return self._inside(situation, origin, stages, floor=0.0)
+            return self._inside(situation, origin, stages, origin.region.fill(situation.state), 0.0)
 
         span = STAGE_COUNT * plant.period
         if plan:
@@ -215,7 +219,7 @@ class TaskSetter:
         return Task(Mode.WINDOW_PLAN, problem, region, np.inf)
 
     def _staying_inside(
-        self, situation: Situation, regime: Regime, memory: Memory, stages: Stages
+        self, situation: Situation, regime: Regime, memory: Memory, stages: Stages, fill: float
     ) -> Task:
         """Return the task of a plant that is in the region where it is wanted."""
         plant = self._plant
@@ -223,7 +227,7 @@ class TaskSetter:
         tracks_center = plant.file.tracking is not None and not self._has_own_target
         floor = _TRACKING_CORE if is_mode_2 or tracks_center else regime.region.inner_fill
         stages = only_towards_rest(plant, stages, regime.configuration)
-        task = self._inside(situation, regime, stages, floor)
+        task = self._inside(situation, regime, stages, fill, floor)
         if is_mode_2 and task.mode is Mode.ECONOMIC:
             return replace(task, mode=Mode.CONTRACTING)
         return task
@@ -236,15 +240,16 @@ class TaskSetter:
         elapsed = situation.time - (memory.ledger.origin or 0.0)
         return elapsed >= switch - _TIME_ROUNDING * self._plant.period
 
-    def _inside(self, situation: Situation, regime: Regime, stages: Stages, floor: float) -> Task:
-        """Return a task in which V/level may rise to `floor`, and above that must fall as by h.
+    def _inside(
+        self, situation: Situation, regime: Regime, stages: Stages, fill: float, floor: float
+    ) -> Task:
+        """Return a task in which the `fill` may rise to `floor`, and above that must fall as by h.
 
         Lao bounds dV/dt at the sampling instant. This bounds V one period on, which is what
         the proof needs, and still holds when the period is long beside the plant's fast modes.
         """
         plant = self._plant
         region = regime.region
-        fill = region.fill(situation.state)
         bound = floor
         max_fill = 1.0
         mode = Mode.ECONOMIC

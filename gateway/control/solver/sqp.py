@@ -26,8 +26,8 @@ from gateway.control.solver.deadline import seconds_left
 from gateway.control.solver.foreseen_steps import across_steps
 from gateway.control.solver.iterate import Condensed, Iterate, NoStepError, Step
 from gateway.control.solver.kernels import Kernels, PointFunctions
-from gateway.control.solver.problem import Problem, Solution, Trajectory
-from gateway.control.solver.scaled import Scaled, sample, scale, unscale
+from gateway.control.solver.problem import Prices, Problem, Solution, Trajectory
+from gateway.control.solver.scaled import sample, scale, unscale
 from gateway.control.solver.subproblem import Subproblem, condensing_key, layout_key
 from gateway.model import Array, Plant
 
@@ -72,7 +72,9 @@ REAL_TIME = Effort(least_iterations=1, first_error=0.05, any_error=2.0)
 CAREFUL = Effort(least_iterations=3, first_error=1e-3, any_error=1e-2)
 """The effort for a plan that has to be right along its whole length, or that has a poor guess."""
 BRISK = replace(CAREFUL, least_iterations=1)
-"""The effort for a large plant's way into a stability region, where each iteration counts."""
+"""The effort for a first try at a way into a stability region, and for a large plant's way."""
+RESUMED = replace(CAREFUL, least_iterations=CAREFUL.least_iterations - BRISK.least_iterations)
+"""What is left of a careful effort after a brisk one on the same problem."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,21 +102,28 @@ class SqpSolver:
         self._dynamics = Dynamics(scheme, len(plant.states))
         self._kernels = Kernels(functions, stage_count * len(scheme.fractions))
         self._affects_derivatives = functions.affects_derivatives
-        self._layout = b""
+        self._problem: Problem | None = None
+        """The problem that the subproblem is set to. A preparation mostly brings it again."""
+        self._layout = self._condensing = b""
         self._subproblem: Subproblem | None = None
         self._prepared: _Start | None = None
 
-    def prepare(self, problem: Problem, guess: Trajectory) -> None:
+    def prepare(self, problem: Problem, guess: Trajectory, positions: Array | None = None) -> None:
         """Do now what does not depend on the state, for a solve that is expected to be like this.
 
-        The next solve uses that work if it fits, and its result is the same either way.
+        `positions` are the inputs' expected positions, if not the problem's. The next solve uses
+        the work if it fits, and its result is the same either way.
         """
+        previous = problem.stages.previous if positions is None else positions
+        self._prepared = None
         with contextlib.suppress(np.linalg.LinAlgError, NoStepError), np.errstate(all="ignore"):
-            start = self._start(problem, guess)
+            subproblem, inputs, points, key = self._set_up(problem, guess)
+            iterate = subproblem.anticipate(inputs, points, previous / self._plant.input_scale)
+            condensed = subproblem.condense(iterate, _multipliers(subproblem, iterate, guess))
             # Under a stabilizing feedback, the condensed program depends on the state.
-            if start.condensed.gains is None:
-                self._prepared = start
-                start.subproblem.convexify(start.condensed, start.iterate)
+            if condensed.gains is None:
+                self._prepared = _Start(key, subproblem, iterate, condensed)
+                subproblem.convexify(condensed, iterate)
 
     def solve(self, problem: Problem, guess: Trajectory, effort: Effort = CAREFUL) -> Solution:
         """Improve the guess until it is as near to the model as `effort` asks."""
@@ -126,39 +135,45 @@ class SqpSolver:
         except NoStepError:
             return Solution(None, "no step")
 
-    def _start(self, problem: Problem, guess: Trajectory) -> _Start:
-        """Evaluate the guess, and condense there unless `prepare` has already done so."""
-        problem = across_steps(self._plant, problem, guess, self._scheme.fractions)
-        scaled = scale(self._plant, problem)
-        inputs, points = sample(self._plant, problem, guess, self._scheme.fractions)
-        key = condensing_key(scaled, self._affects_derivatives)
-        key += inputs.tobytes() + points.tobytes()
+    def _set_up(
+        self, problem: Problem, guess: Trajectory
+    ) -> tuple[Subproblem, Array, Array, bytes]:
+        """Return the subproblem, the guess's scaled inputs and points, and a `_Start`'s key."""
+        fractions = self._scheme.fractions
+        subproblem = self._subproblem_for(across_steps(self._plant, problem, guess, fractions))
+        inputs, points = sample(self._plant, problem, guess, fractions)
+        key = self._condensing + inputs.tobytes() + points.tobytes()
         if guess.prices:
             key += guess.prices.region.tobytes() + guess.prices.limits.tobytes()
+        return subproblem, inputs, points, key
 
+    def _start(self, problem: Problem, guess: Trajectory) -> _Start:
+        """Evaluate the guess, and condense there unless `prepare` has already done so."""
+        subproblem, inputs, points, key = self._set_up(problem, guess)
         # Any solve overwrites the factors that a preparation relies on, so it serves only once.
         prepared = self._prepared
         self._prepared = None
-        subproblem = self._subproblem_for(scaled)
         if prepared and prepared.subproblem is subproblem and prepared.key == key:
             iterate = subproblem.reevaluate(prepared.iterate)
             return _Start(key, subproblem, iterate, prepared.condensed)
-
         iterate = subproblem.evaluate(inputs, points)
-        multipliers = guess.prices
-        if multipliers is None or multipliers.limits.shape != iterate.points.shape:
-            multipliers = subproblem.no_prices()
-        return _Start(key, subproblem, iterate, subproblem.condense(iterate, multipliers))
+        condensed = subproblem.condense(iterate, _multipliers(subproblem, iterate, guess))
+        return _Start(key, subproblem, iterate, condensed)
 
-    def _subproblem_for(self, problem: Scaled) -> Subproblem:
+    def _subproblem_for(self, problem: Problem) -> Subproblem:
         """Return a subproblem that is set to the problem: the last one, if its layout serves."""
-        layout = layout_key(problem)
+        if self._subproblem and problem is self._problem:
+            return self._subproblem
+        scaled = scale(self._plant, problem)
+        layout = layout_key(scaled)
         if self._subproblem and layout == self._layout:
-            self._subproblem.update(problem)
+            self._subproblem.update(scaled)
         else:
             elements = self._scheme.elements
-            self._subproblem = Subproblem(problem, self._kernels, self._dynamics, elements)
-            self._layout = layout
+            self._subproblem = Subproblem(scaled, self._kernels, self._dynamics, elements)
+        self._problem = problem
+        self._layout = layout
+        self._condensing = condensing_key(scaled, self._affects_derivatives)
         return self._subproblem
 
     def _iterate(self, problem: Problem, guess: Trajectory, effort: Effort) -> Solution:
@@ -191,6 +206,13 @@ class SqpSolver:
         errors = self._dynamics.lasting_errors(defects)
         in_first_stage = errors[: self._scheme.elements]
         return bool(in_first_stage.max() < effort.first_error and errors.max() < effort.any_error)
+
+
+def _multipliers(subproblem: Subproblem, iterate: Iterate, guess: Trajectory) -> Prices:
+    """Return the guess's multipliers, or zeros if it has none for these stages."""
+    if guess.prices and guess.prices.limits.shape == iterate.points.shape:
+        return guess.prices
+    return subproblem.no_prices()
 
 
 def _backtrack(

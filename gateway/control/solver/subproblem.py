@@ -104,27 +104,38 @@ class Subproblem:
 
     def defects(self, inputs: Array, points: Array) -> Array:
         """Return the defects of these inputs and states, and leave the kernels at those points."""
-        self._kernel_states[:] = points
-        self._kernel_inputs[:] = inputs[:, None]
+        self._place(inputs, points)
         rates = self._kernels.values().reshape(*self._by_point, -1)[..., : self._state_count]
         return self._dynamics.defects(self._problem.state, points, rates, self._lengths)
 
     def evaluate(self, inputs: Array, points: Array, defects: Array | None = None) -> Iterate:
         """Return the iterate with these inputs and states. Give the `defects`, if just found."""
-        problem = self._problem
         points = points.reshape(self._kernel_states.shape)
         if defects is None:
             defects = self.defects(inputs, points)
-        offsets = points[self._ends] - problem.center
-        weighted_offsets = offsets.dot(problem.matrix)
-        distances = np.sqrt(1.0 + np.vecdot(weighted_offsets, offsets))
-        pulls = weighted_offsets / distances[:, None]
-        return Iterate(inputs, points, defects, pulls, distances, *self._moves_and_misses(inputs))
+        moves = _moves(self._problem.previous, inputs)
+        return Iterate(
+            inputs, points, defects, *self._distances(points), moves, self._misses(inputs)
+        )
+
+    def anticipate(self, inputs: Array, points: Array, previous: Array) -> Iterate:
+        """Return an iterate to condense at before the state is known, and so with no defects.
+
+        `previous` is where the inputs are expected to be by then.
+        """
+        points = points.reshape(self._kernel_states.shape)
+        self._place(inputs, points)
+        defects = np.zeros(points.shape)
+        moves = _moves(previous, inputs)
+        return Iterate(
+            inputs, points, defects, *self._distances(points), moves, self._misses(inputs)
+        )
 
     def reevaluate(self, at: Iterate) -> Iterate:
         """Return an iterate anew, after an `update` to a problem with the same `condensing_key`."""
         defects = self.defects(at.inputs, at.points)
-        moves, misses = self._moves_and_misses(at.inputs)
+        moves = _moves(self._problem.previous, at.inputs)
+        misses = self._misses(at.inputs)
         return Iterate(at.inputs, at.points, defects, at.pulls, at.distances, moves, misses)
 
     def no_prices(self) -> Prices:
@@ -224,14 +235,25 @@ class Subproblem:
         """Return the least and the greatest step that each input's bounds allow."""
         return self._problem.lower - at.inputs, self._problem.upper - at.inputs
 
-    def _moves_and_misses(self, inputs: Array) -> tuple[Array, Array]:
-        """Return each input's change from the stage before, and each budget's overspending."""
+    def _place(self, inputs: Array, points: Array) -> None:
+        """Put the kernels at these inputs and states."""
+        self._kernel_states[:] = points
+        self._kernel_inputs[:] = inputs[:, None]
+
+    def _distances(self, points: Array) -> tuple[Array, Array]:
+        """Return the distance's gradient at the end of each stage, and the distance itself."""
+        offsets = points[self._ends] - self._problem.center
+        weighted_offsets = offsets.dot(self._problem.matrix)
+        distances = np.sqrt(1.0 + np.vecdot(weighted_offsets, offsets))
+        return weighted_offsets / distances[:, None], distances
+
+    def _misses(self, inputs: Array) -> Array:
+        """Return how far each budget is overspent."""
         problem = self._problem
-        moves = inputs - np.concatenate([problem.previous[None], inputs[:-1]])
         if not problem.budget_actuators:
-            return moves, problem.budget_amounts
+            return problem.budget_amounts
         spent = np.vecdot(problem.budget_weights, inputs.T[problem.budget_actuators])
-        return moves, spent - problem.budget_amounts
+        return spent - problem.budget_amounts
 
     def _responses(self, at: Iterate) -> tuple[Array, InputSteps, Array | None]:
         """Return how the states and the inputs move with the unknowns, and any feedback's gains."""
@@ -292,6 +314,14 @@ class Subproblem:
             diagonals = np.einsum("kii->ki", at_ends)
             diagonals += self._tracking_weights
         return hessians
+
+
+def _moves(previous: Array, inputs: Array) -> Array:
+    """Return each input's change from the stage before, as (stage, input)."""
+    moves = inputs.copy()
+    moves[0] -= previous
+    moves[1:] -= inputs[:-1]
+    return moves
 
 
 def _likely_active(condensed: Condensed, gradient: Array, lower: Array, upper: Array) -> Mask:

@@ -44,8 +44,8 @@ class ControllerHost:
         self._solvers = solvers or Solvers(self._plant, compiled)
         self._actors = Actors(self._plant, placement) if placement else None
         self._controller = functools.lru_cache(_KEPT_CONTROLLERS)(self._new_controller)
-        self._expected: tuple[Situation, Goal, Memory] | None = None
-        """The predicted arguments of the next step, for `prepare`."""
+        self._last: tuple[Situation, Goal, Decision] | None = None
+        """The last step, from which `prepare` predicts the next."""
 
     def warm_up(self, *, fallbacks: bool = True, normal: Regime | None = None) -> None:
         """Build the solvers now, so that no step's deadline is spent on that.
@@ -56,8 +56,7 @@ class ControllerHost:
         self._controller(()).build_solvers(fallbacks=fallbacks)
         if normal:
             for usual in usual_points(self._plant, normal):
-                self._expected = usual, Goal.normal(normal), Memory()
-                self.prepare()
+                self._controller(()).prepare(usual, Goal.normal(normal), Memory())
         if self._actors:
             self._actors.wait()
         if self._plant.file.estimation.method == "mhe":
@@ -70,7 +69,14 @@ class ControllerHost:
         end = time.perf_counter() + seconds
         with within(lambda: end - time.perf_counter()):
             decision = self._controller(situation.limits).step(situation, goal, memory)
-        self._expected = None
+        self._last = situation, goal, decision
+        return decision
+
+    def prepare(self) -> None:
+        """Do ahead whatever the next step can do before its measurement, while there is time."""
+        if self._last is None:
+            return
+        situation, goal, decision = self._last
         if expectation := decision.memory.expectation:
             expected = replace(
                 situation,
@@ -78,14 +84,7 @@ class ControllerHost:
                 state=expectation.state,
                 positions=decision.inputs,
             )
-            self._expected = expected, goal, decision.memory
-        return decision
-
-    def prepare(self) -> None:
-        """Do ahead whatever the next step can do before its measurement, while there is time."""
-        if self._expected:
-            situation, goal, memory = self._expected
-            self._controller(situation.limits).prepare(situation, goal, memory)
+            self._controller(situation.limits).prepare(expected, goal, decision.memory)
 
     def step_without_solver(
         self, situation: Situation, goal: Goal, memory: Memory, cause: str

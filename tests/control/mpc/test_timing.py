@@ -11,11 +11,15 @@ from gateway.control.cache.library import Library
 from gateway.control.design.transition import straight_to
 from gateway.control.mpc.decision import Memory, Source
 from gateway.control.mpc.goal import Goal
+from gateway.control.mpc.task import TaskSetter
 from gateway.control.solver import deadline
+from gateway.control.solver.ipopt import IpoptSolver
 from gateway.control.solver.subproblem import Subproblem
 from gateway.cycle.decide.host import ControllerHost
-from gateway.model import Integrator, Situation
+from gateway.model import Integrator, Outage, Situation
+from gateway.simulation.simulate import Scenario, simulate
 from tests.support.plants import make
+from tests.support.runs import assert_clean
 
 
 def closed_loop(plant, *, prepared, steps=12, seconds=np.inf):
@@ -64,3 +68,30 @@ def test_ipopt_stops_at_the_deadline():
     assert ipopt.solve(problem, straight_to(problem, region)).trajectory
     with deadline.within(itertools.count(3, -1).__next__):
         assert ipopt.solve(problem, straight_to(problem, region)).status == "User_Requested_Stop"
+
+
+def test_a_routine_step_with_its_preparation_poses_one_problem_and_solves_one_program():
+    with (
+        mock.patch.object(Subproblem, "solve", autospec=True, side_effect=Subproblem.solve) as qp,
+        mock.patch.object(TaskSetter, "task", autospec=True, side_effect=TaskSetter.task) as pose,
+    ):
+        counts = [
+            (qp.call_count, pose.call_count) for _ in closed_loop(make("reactor"), prepared=True)
+        ]
+    assert np.median(np.diff(counts, axis=0), axis=0).tolist() == [1, 1]
+
+
+@pytest.mark.long
+def test_the_reactor_is_taken_through_a_window_and_back_with_no_solve_by_ipopt():
+    plant = make("reactor")
+    step = ControllerHost.step
+
+    def without_ipopt(*arguments):
+        with mock.patch.object(IpoptSolver, "solve", side_effect=AssertionError):
+            return step(*arguments)
+
+    with mock.patch.object(ControllerHost, "step", without_ipopt):
+        run = simulate(plant, Scenario(90, [Outage("cooler", 50, 60)]))
+    assert_clean(run)
+    modes = [mode for mode, _ in itertools.groupby(cycle.mode for cycle in run.cycles)]
+    assert modes.count("transition") == 3

@@ -10,9 +10,10 @@ from gateway.control.cache.library import Library
 from gateway.control.mpc.lempc import economic_objective, working_limits
 from gateway.control.solver.collocation import Collocation, choose_collocation
 from gateway.control.solver.condensing import Dynamics
+from gateway.control.solver.kernels import PointFunctions
 from gateway.control.solver.problem import Budget, Problem, Trajectory
 from gateway.control.solver.solvers import Solvers
-from gateway.control.solver.sqp import Effort
+from gateway.control.solver.sqp import Effort, SqpSolver
 from gateway.control.solver.stages import lay_out
 from gateway.model import Integrator, Situation, plant_from
 from tests.support.plants import make
@@ -155,3 +156,34 @@ def test_a_large_plant_is_brought_into_its_region_without_ipopt(monkeypatch):
         "transition",
         True,
     ]
+
+
+def test_a_solver_that_has_solved_other_problems_gives_the_plan_of_a_new_one():
+    plant = make("tank", {"inputs.pump.max_rate": 0.4})
+    first, plan, _ = both_plans(plant)
+    stages, objective = first.stages, first.objective
+    pinned = stages.lower.copy()
+    pinned[3:, 1] = stages.upper[3:, 1]
+    variants = [
+        {"state": first.state + 0.5},
+        {"state_upper": np.minimum(first.state_upper, first.state + 0.01)},
+        {"max_fills": np.full(6, 0.01)},
+        {"region": replace(first.region, level=first.region.level / 50)},
+        {"budgets": (Budget(1, np.full(6, 0.25), amount=3.0),)},
+        {"stages": replace(stages, lower=pinned)},
+        {"stages": replace(stages, max_move=np.full_like(stages.max_move, np.inf))},
+        {"stages": replace(stages, durations=2 * stages.durations)},
+        {"objective": replace(objective, move_weights=objective.move_weights + 1)},
+        {"objective": replace(objective, state_weights=np.ones(2))},
+        {"objective": replace(objective, costate=-objective.costate)},
+        {"objective": replace(objective, approach=1.0)},
+    ]
+    used = Solvers(plant).sqp(6)
+    solvers = Solvers(plant)
+    for changes in variants:
+        problem = replace(first, **changes)
+        used.prepare(first, plan)
+        new = SqpSolver(plant, 6, solvers.collocation, PointFunctions(plant, None))
+        by_used, by_new = (each.solve(problem, plan).trajectory for each in (used, new))
+        assert by_used.inputs.tolist() == by_new.inputs.tolist(), changes
+        assert by_used.inputs.tolist() != plan.inputs.tolist()
