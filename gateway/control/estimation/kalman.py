@@ -70,6 +70,8 @@ class KalmanFilter:
         self._noise = Noise.of(plant)
         self._integrator = Integrator(plant, tolerance=_INTEGRATION_TOLERANCE, profit=False)
         self._is_output = np.isin(plant.states.names, list(plant.file.outputs))
+        self._wear_rates = plant.states.ordered(plant.equations.degradation.typical)
+        """How fast each state typically wears, and NaN for one that does not."""
 
     def start(self, state: Array, mismatch: Array | None = None) -> Belief:
         """Return a belief in this state, with the initial covariance."""
@@ -149,7 +151,7 @@ class KalmanFilter:
         state = belief.state + step[:size] * plant.state_scale
         mismatch = belief.mismatch + step[size:] * plant.mismatch_scale
         # A state may wear more slowly than its file says, but does not heal instead.
-        typical = plant.states.ordered(plant.equations.degradation.typical)
+        typical = self._wear_rates
         heals = mismatch[:size] * typical < -(typical**2)
         mismatch[:size][heals] = -typical[heals]
         ranges = plant.uncertainty
@@ -194,6 +196,8 @@ class KalmanFilter:
         whose process noise is `drift`. Its variance never grows beyond the initial one, which
         stands for its whole range.
         """
+        if not effects.size:
+            return np.zeros(0)
         with np.errstate(divide="ignore", invalid="ignore"):
             by_state = np.where(drift[:, None] > 0, drift[:, None] / np.abs(effects), np.inf)
         variance_left = (self._noise.initial**2 - covariance.diagonal())[2 * len(drift) :]
@@ -207,8 +211,11 @@ class KalmanFilter:
         size = len(drift)
         # A step in an output's bias is a step in the output too. So the bias's variance is also
         # added to the output's variance, and to the covariance of the two.
-        bias_variances = np.where(self._is_output, drift, 0.0) ** 2 * periods
-        covariance[: 2 * size, : 2 * size] += np.kron([[1, 1], [1, 0]], np.diag(bias_variances))
+        if self._plant.file.outputs:
+            bias_variances = np.diag(np.where(self._is_output, drift, 0.0) ** 2 * periods)
+            covariance[:size, :size] += bias_variances
+            covariance[:size, size : 2 * size] += bias_variances
+            covariance[size : 2 * size, :size] += bias_variances
         deviations = np.concatenate([self._noise.process, drift, parameter_drift])
         covariance += np.diag(deviations**2 * periods)
 
@@ -220,8 +227,9 @@ def weigh(covariance: Array, seen: Indexes, deviations: Array) -> tuple[Array, A
     standard deviations are `deviations`.
     """
     noise = np.diag(deviations**2)
-    innovation_covariance = covariance[np.ix_(seen, seen)] + noise
-    gain = np.asarray(np.linalg.solve(innovation_covariance, covariance[seen]).T, dtype=np.float64)
+    of_seen = covariance.take(seen, axis=0)
+    innovation_covariance = of_seen.take(seen, axis=1) + noise
+    gain = np.asarray(np.linalg.solve(innovation_covariance, of_seen).T, dtype=np.float64)
     # Joseph's form keeps the covariance symmetric and positive.
     identity = np.eye(len(covariance))
     kept = identity - gain @ identity[seen]

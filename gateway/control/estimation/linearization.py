@@ -16,6 +16,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from gateway.model import Array, Past, Plant, vector
+from gateway.model.buffered import Buffered
 
 MODEL_ERROR = 0.25
 """The share by which each of the model's sensitivities may be wrong without a false alarm.
@@ -66,9 +67,11 @@ class Linearizer:
         mismatch = disturbances[plant.mismatch_from :]
         rates = plant.rates(states, inputs, disturbances)
         nominal = ca.substitute(rates, mismatch, ca.SX.zeros(mismatch.numel()))
-        self._rates_and_jacobian = ca.Function(
-            "linearization", [point], [ca.horzcat(nominal, ca.jacobian(nominal, point))]
-        )
+        both = ca.densify(ca.horzcat(nominal, ca.jacobian(nominal, point)))
+        self._point = np.zeros(point.numel())
+        self._columns = np.zeros(both.shape[::-1])
+        function = ca.Function("linearization", [point], [both])
+        self._evaluate = Buffered(function, {0: self._point}, {0: self._columns})
 
     def at(
         self, state: Array, inputs: Array, disturbances: Array, past: Past | None = None
@@ -78,7 +81,9 @@ class Linearizer:
         size = len(state)
         point = np.concatenate([state, inputs, disturbances])
         # The first column is f, and the others are ∂f/∂p.
-        rates_and_jacobian = _finite(self._rates_and_jacobian(point).full())
+        self._point[:] = point
+        self._evaluate()
+        rates_and_jacobian = _finite(self._columns.T)
         if past and plant.equations.taps:
             rates_and_jacobian[:, 0] = self._delayed_rates(state, inputs, disturbances, past)
         with np.errstate(all="ignore"):
