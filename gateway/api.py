@@ -6,17 +6,21 @@ from collections.abc import Callable, Collection, Iterator
 from datetime import datetime
 from typing import Any
 
+from gateway import model
 from gateway.base.errors import BadInputError, GatewayError, UnsafeError
-from gateway.connections.site.site import Site, load_site
+from gateway.base.one_thread import awaited_on_one_thread, on_callers_threads, on_one_thread
+from gateway.connections.site import site as sites
+from gateway.connections.site.site import Site
 from gateway.connections.store.database import Database
 from gateway.connections.store.records import Cycle
 from gateway.control.cache.library import Library
 from gateway.control.design.design import Design
 from gateway.maintenance.booking.bookings import Bookings
-from gateway.model import Outage, Plant, load_plant
+from gateway.model import Outage, Plant
+from gateway.simulation import simulate as simulations
 from gateway.simulation.loop import Loop
 from gateway.simulation.offline import run_to_end
-from gateway.simulation.simulate import Run, Scenario, simulate
+from gateway.simulation.simulate import Run, Scenario
 
 __all__ = [
     "BadInputError",
@@ -42,7 +46,19 @@ __all__ = [
     "simulate",
 ]
 
+load_plant = on_one_thread(model.load_plant)
+load_site = on_one_thread(sites.load_site)
 
+
+@on_one_thread
+def simulate(
+    plant: Plant, scenario: Scenario, on_cycle: Callable[[Cycle], None] | None = None
+) -> Run:
+    """Run the closed loop. Raises `UnsafeError` for an unsafe window, unless that is forced."""
+    return simulations.simulate(plant, scenario, on_cycle and on_callers_threads(on_cycle))
+
+
+@on_one_thread
 def design(plant: Plant, offline: Collection[str] = ()) -> Design:
     """The best steady state and the region, with those actuators out of service."""
     for name in offline:
@@ -72,9 +88,11 @@ async def run_gateway_async(
     """The same on the caller's event loop. Cancel it to stop."""
     from gateway.assembly.live import run_site  # It loads the OPC UA and web libraries.
 
-    await run_site(site, control, duration, on_cycle)
+    callback = on_cycle and on_callers_threads(on_cycle)
+    await awaited_on_one_thread(run_site(site, control, duration, callback))
 
 
+@on_one_thread
 def book_window(
     site: Site,
     actuator: str,

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gateway.base.one_thread import on_one_thread
 from gateway.connections.site.forecast_file import read_run_series
 from gateway.connections.store.records import Cycle
 from gateway.model import Array, Forecast, Outage, Plant, Reading, Standing, Variables, vector
@@ -18,6 +19,7 @@ class Loop:
     Each step is one period after the last. The first is at time zero, the start of a Monday.
     """
 
+    @on_one_thread
     def __init__(
         self, plant: Plant, outages: Sequence[Outage] = (), forecast: str | Path | None = None
     ) -> None:
@@ -28,6 +30,7 @@ class Loop:
         self._link = _FedLink(plant, store.latest)
         self._offline = OfflineGateway(plant, self._link, store)
 
+    @on_one_thread
     def step(self, values: Mapping[str, float], denied: Collection[str] = ()) -> Cycle:
         """`values` are measurements and read-backs by name. `denied` actuators have no permit."""
         self._link.feed(values, denied)
