@@ -10,6 +10,7 @@ from gateway.assembly.orders import Orders
 from gateway.assembly.plant_file_watch import PlantFileWatch
 from gateway.assembly.reloader import Reloader
 from gateway.assembly.tasks import Tasks, host_of
+from gateway.assembly.what_if import courses
 from gateway.assembly.workers import Workers
 from gateway.connections.notify.destinations import destinations
 from gateway.connections.notify.notifier import Notifier
@@ -24,7 +25,6 @@ from gateway.connections.store.records import Cycle
 from gateway.cycle.gateway import Gateway
 from gateway.cycle.parts import Parts
 from gateway.model.alarm import Notice
-from gateway.simulation.from_now import courses
 from gateway.views.console.process import ConsoleProcess
 from gateway.views.console.settings import Settings
 

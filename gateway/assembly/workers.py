@@ -21,6 +21,8 @@ _SPARE_TURNS = 2
 Agents solve one after another, and each is waited for for one share. Even if all are late, one
 share is left to pose the problem before them, and one to make and check a move from h after them.
 """
+_PLANNER_IDLE_SECONDS = 15.0
+"""The least time for which an idle planner is kept. The jobs of one event come closer together."""
 
 
 class Workers:
@@ -41,8 +43,11 @@ class Workers:
         self.controller = TimedController(plant, enter(host), deadline)
         self._warming = self.controller.warm_up()
         # Two planners, so that no design, plan or prognosis ever waits behind a verdict.
+        planner = functools.partial(Planner, plant.file)
+        # A run that is waited for must not depend on the wall clock, as a planner's end would.
+        idle = None if waited_for else _PLANNER_IDLE_SECONDS
         designer, assessor = (
-            enter(ProcessWorker(functools.partial(Planner, plant.file), low_priority=True))
+            enter(ProcessWorker(planner, low_priority=True, least_idle_seconds=idle))
             for _ in range(2)
         )
         self._first_design = designer.submit(Planner.first_design)

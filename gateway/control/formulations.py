@@ -8,7 +8,6 @@ functions, switched inputs or a state that only grows, none of which a region ca
 from gateway.control.methods.sequential import Agents
 from gateway.control.mpc.formulation import Formulation
 from gateway.control.mpc.region_formulation import RegionFormulation
-from gateway.control.schedule.formulation import ScheduleFormulation
 from gateway.control.solver.solvers import Solvers
 from gateway.model import Plant
 
@@ -16,5 +15,8 @@ from gateway.model import Plant
 def formulation_for(plant: Plant, solvers: Solvers, agents: Agents | None = None) -> Formulation:
     """Return a schedule for a plant that needs one, and otherwise the LEMPC."""
     if plant.is_scheduled:
+        # Its integer solver is 20 MB in each process, which other plants are spared.
+        from gateway.control.schedule.formulation import ScheduleFormulation
+
         return ScheduleFormulation(plant)
     return RegionFormulation(plant, solvers, agents)

@@ -5,12 +5,13 @@ can be abandoned by killing the process. A simulation makes the same calls in it
 that a run is repeatable. The cycle sees no difference: each call returns a future.
 """
 
-import asyncio
 import contextlib
 import os
 import pickle
 import subprocess
 import sys
+import threading
+import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
@@ -22,6 +23,13 @@ from gateway.base.errors import GatewayError
 Host = TypeVar("Host")
 Result = TypeVar("Result")
 Arguments = ParamSpec("Arguments")
+
+_IDLE_PER_BUSY = 5.0
+"""How many times as long as it has worked a child is kept idle, if it is to end when idle.
+
+Its successor may have to do that work again. So a child that is often needed stays, and so does one
+whose solvers and rehearsals were slow to make.
+"""
 
 
 class WorkerError(GatewayError):
@@ -97,6 +105,8 @@ class DeferredWorker(Worker[Host]):
 
     async def catch_up(self) -> None:
         """Make all the calls that are queued, and wait for them."""
+        import asyncio  # A child process imports this module, and has no use for an event loop.
+
         while self._calls:
             promised, call = self._calls.popleft()
             try:
@@ -113,8 +123,17 @@ class ProcessWorker(Worker[Host]):
     process dies.
     """
 
-    def __init__(self, build: Callable[[], Host], *, low_priority: bool = False) -> None:
-        """`build` makes the host. It is pickled, and called in each new child process."""
+    def __init__(
+        self,
+        build: Callable[[], Host],
+        *,
+        low_priority: bool = False,
+        least_idle_seconds: float | None = None,
+    ) -> None:
+        """`build` makes the host. It is pickled, and called in each new child process.
+
+        With `least_idle_seconds`, a child that is not needed ends, and gives its memory back.
+        """
         self._build = build
         self._low_priority = low_priority
         self._process: subprocess.Popen[bytes] | None = None
@@ -122,6 +141,10 @@ class ProcessWorker(Worker[Host]):
         self._killed: subprocess.Popen[bytes] | None = None
         """The child that was last killed. Only the courier thread may clear `_process`."""
         self._closed = False
+        self._least_idle_seconds = least_idle_seconds
+        self._busy_seconds = 0.0
+        """How long the present child has worked."""
+        self._idle_timer: threading.Timer | None = None
 
     def __enter__(self) -> "ProcessWorker[Host]":
         return self
@@ -130,6 +153,7 @@ class ProcessWorker(Worker[Host]):
         self._closed = True
         self.kill()
         self._courier.shutdown(cancel_futures=True)
+        self._stop_idle_timer()
         self._reap()
 
     def submit(
@@ -149,8 +173,10 @@ class ProcessWorker(Worker[Host]):
 
     def _call(self, request: object) -> Any:
         """Make one call from the courier thread, and start a child process first if need be."""
+        self._stop_idle_timer()
         if self._process is self._killed:
             self._reap()
+        began = time.monotonic()
         try:
             if self._process is None:
                 self._start()
@@ -158,9 +184,34 @@ class ProcessWorker(Worker[Host]):
         except (OSError, EOFError, pickle.UnpicklingError):
             self._reap()
             raise WorkerError("its process ended") from None
+        self._busy_seconds += time.monotonic() - began
+        self._start_idle_timer()
         if not succeeded:
             raise result
         return result
+
+    def _start_idle_timer(self) -> None:
+        """Have the courier thread end the child later, unless a call comes first."""
+        if self._least_idle_seconds is None:
+            return
+
+        def end_if_still_idle() -> None:
+            if self._idle_timer is timer:
+                self._reap()
+
+        def tell_courier() -> None:
+            with contextlib.suppress(RuntimeError):  # The worker has been closed meanwhile.
+                self._courier.submit(end_if_still_idle)
+
+        seconds = max(self._least_idle_seconds, _IDLE_PER_BUSY * self._busy_seconds)
+        timer = self._idle_timer = threading.Timer(seconds, tell_courier)
+        timer.daemon = True
+        timer.start()
+
+    def _stop_idle_timer(self) -> None:
+        if self._idle_timer:
+            self._idle_timer.cancel()
+            self._idle_timer = None
 
     def _start(self) -> None:
         """Start a child process, and have it build the host."""
@@ -193,5 +244,6 @@ class ProcessWorker(Worker[Host]):
         """Kill any child process, close its pipes, and wait for it to end."""
         if process := self._process:
             self._process = None
+            self._busy_seconds = 0.0
             with contextlib.suppress(OSError), process:
                 process.kill()

@@ -16,7 +16,7 @@ from collections.abc import Callable
 from typing import Any, BinaryIO
 
 from gateway.base.errors import GatewayError, UnsafeError
-from gateway.base.interpreter import tune_interpreter
+from gateway.base.interpreter import import_numpy_lightly, tune_interpreter
 from gateway.base.log_lines import LineFormatter
 from gateway.cycle.worker import WorkerError
 
@@ -37,6 +37,7 @@ def main() -> None:
         logging.lastResort.setFormatter(LineFormatter())
     gateway_pid = int(sys.argv[1]) if sys.argv[1:] else os.getppid()
     threading.Thread(target=_end_with, args=[gateway_pid, requests], daemon=True).start()
+    import_numpy_lightly()
     host = None
     while True:
         request = _read_request(requests)

@@ -3,6 +3,7 @@
 import os
 import sys
 import threading
+import time
 
 from gateway.cycle.worker import ProcessWorker
 
@@ -18,6 +19,10 @@ class Host:
             is_empty = os.fstat(0).st_mode == os.fstat(nothing.fileno()).st_mode
         return is_empty, [line for line in lines if ".load(" in line]
 
+    def pid(self, seconds=0.0):
+        time.sleep(seconds)
+        return os.getpid()
+
     def solve_for_ever(self):
         import casadi as ca
 
@@ -27,6 +32,10 @@ class Host:
             for_ages = ca.Function("steps", [x], [for_ages.mapaccum(1000)(x)[-1]])
         threading.Timer(0.1, print, ["solving in", os.getpid()], {"file": sys.stderr}).start()
         for_ages(1)
+
+
+def modules(_):
+    return set(sys.modules)
 
 
 def wait_for_ever(_):

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from gateway.assembly.stopping import run_until_stopped, stoppable
+from gateway.base.interpreter import import_numpy_lightly
 from gateway.cli.options import (
     ConsoleOption,
     JsonLogsOption,
@@ -39,6 +40,7 @@ def run(
     """Run the gateway against a plant, over OPC UA or Modbus."""
     set_up_logging(as_json=json_logs)
     with stoppable():
+        import_numpy_lightly()
         from gateway.assembly.live import run_site
         from gateway.connections.site.site import load_site
         from gateway.views.console.settings import console_settings
