@@ -1,45 +1,64 @@
-"""designs, the worst step and an import, against release 5c0fc95"""
+"""designs, the worst step and an import against the last release, and `gateway.api`"""
 
-import io
 import json
-import os
+import statistics
 import subprocess
-import tarfile
+import sys
 import tempfile
 import time
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from benchmarks.bench import LEMPC
+from benchmarks.old_release import RELEASE, TODAY, environment, released_tree
 from benchmarks.problems import reactor_chain
 from gateway.views.terminal import print_table
 
-_RELEASE = "5c0fc95"
-_ROOT = Path(__file__).parents[1]
 _WINDOWS = 500
+_ROUNDS = 5
+_BENZENE_SECONDS = 3000
+_THROUGH_API = f"""
+import json
+from gateway.api import Scenario, load_plant, simulate
+print(json.dumps(simulate(load_plant("benzene"), Scenario({_BENZENE_SECONDS})).summary()))
+"""
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as old:
-        archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=_ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(old, filter="data")
-        before, now = _measure(Path(old)), _measure(_ROOT)
+    with released_tree() as old:
+        before, now = _measure(old), _measure(TODAY)
+        slowness = [_api_against_command(tree) for tree in (old, TODAY)]
     rows = (
         [key, *(f"{x:.3g}" for x in (before[key], now[key], before[key] / now[key]))] for key in now
     )
-    print_table(("seconds", _RELEASE, "now", "ratio"), rows)
+    print_table(("seconds", RELEASE, "now", "ratio"), rows)
+    print("Benzene's step through gateway.api, as a multiple of the command's:")
+    print("{:.2f} then, and {:.2f} now".format(*slowness))
+
+
+def _api_against_command(tree: Path) -> float:
+    """Neither is told a number of threads. They take turns, and the median of the ratios counts."""
+    command = [*LEMPC, "simulate", "benzene", "--duration", str(_BENZENE_SECONDS), "--json"]
+    with tempfile.TemporaryDirectory() as folder:
+        settings = environment(tree, folder).items()
+        untold = {name: value for name, value in settings if not name.endswith("_NUM_THREADS")}
+
+        def step_ms(words: list[str]) -> float:
+            told = subprocess.check_output(words, cwd=folder, env=untold, stderr=subprocess.DEVNULL)
+            return json.loads(told)["solve_ms"]["median"]
+
+        program = [sys.executable, "-c", _THROUGH_API]
+        return statistics.median(step_ms(program) / step_ms(command) for _ in range(_ROUNDS))
 
 
 def _measure(tree: Path) -> dict[str, float]:
     """Each is a command of that tree, from its start to its exit, but for the step."""
     with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | {"PYTHONPATH": str(tree), "LEMPC_CACHE_DIR": folder}
 
         def lempc(*words: str) -> tuple[float, dict]:
             began, command = time.perf_counter(), [*LEMPC, *words, "--json"]
             told = subprocess.check_output(
-                command, cwd=folder, env=environment, stderr=subprocess.DEVNULL
+                command, cwd=folder, env=environment(tree, folder), stderr=subprocess.DEVNULL
             )
             return time.perf_counter() - began, json.loads(told)
 
@@ -56,7 +75,7 @@ def _measure(tree: Path) -> dict[str, float]:
         seconds, imported = lempc("maintenance", "import", "site.toml", "orders.csv")
         assert imported["added"] == _WINDOWS
         print(
-            "Now:" if tree == _ROOT else "Then:", imported["notices"] or "every window was judged"
+            "Now:" if tree == TODAY else "Then:", imported["notices"] or "every window was judged"
         )
         return found | {f"reactor: import of {_WINDOWS} windows": seconds}
 

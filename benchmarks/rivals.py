@@ -1,6 +1,6 @@
-"""The same problems for do-mpc and for plain CasADi with Ipopt, each as a user would write it.
+"""The same problems for do-mpc and for CasADi with Ipopt or fatrop, as a user would write them.
 
-Both get scaled variables, the hard limits, the region, and the scheme that we use: two Radau
+All get scaled variables, the hard limits, the region, and the scheme that we use: two Radau
 points a period. Each returns a function from (state, lower and upper input limits) to a move.
 """
 
@@ -130,6 +130,58 @@ def casadi_policy(plant: Plant) -> Policy:
         )
         guess[:] = vector(result["x"])
         return guess[points.numel() :][:width] * plant.input_scale
+
+    return move
+
+
+def fatrop_policy(plant: Plant) -> Policy:
+    """fatrop takes the program stage by stage, with a stage's points among its controls."""
+    size, width, horizon = len(plant.states), len(plant.inputs), plant.file.control.horizon
+    stage = Collocation(2, 1).stage_function(plant)
+    measured, states = ca.SX.sym("measured", size), ca.SX.sym("x", size, 1, horizon + 1)
+    variables, equations, is_equality, cost = [], [], [], 0
+    for k, start in enumerate(states):
+        constraints = []
+        variables.append(start)
+        if k < horizon:
+            points, inputs = ca.SX.sym("points", size, 2), ca.SX.sym("inputs", width)
+            variables += [points, inputs]
+            unscaled = inputs * plant.input_scale
+            defects, profit = stage(start, points, unscaled, plant.nominal, plant.period)
+            constraints += [(states[k + 1] - points[:, -1], True), (defects, True)]
+            cost -= profit
+        if k == 0:
+            constraints.append((start - measured, True))
+        elif plant.file.region:
+            constraints.append((_fill(plant, start * plant.state_scale) - 1, False))
+        for expression, is_zero in constraints:
+            equations.append(expression)
+            is_equality += [is_zero] * expression.numel()
+    program = {"x": ca.veccat(*variables), "p": measured, "f": cost, "g": ca.veccat(*equations)}
+    options = {"structure_detection": "auto", "equality": is_equality, "print_time": False}
+    solver = ca.nlpsol("mpc", "fatrop", program, options | {"fatrop": {"print_level": 0}})
+
+    def stacked(at_starts: Array, at_points: Array, by_stage: Array) -> Array:
+        of_states = np.concatenate([at_starts, at_points, at_points]) / np.tile(
+            plant.state_scale, 3
+        )
+        rows = np.hstack([np.tile(of_states, (horizon, 1)), by_stage / plant.input_scale])
+        return np.append(rows, of_states[:size])
+
+    initial, free = plant.states.initial, np.full(size, np.inf)
+    guess = stacked(initial, initial, np.tile(plant.inputs.initial, (horizon, 1)))
+
+    def move(state: Array, lower: Array, upper: Array) -> Array:
+        result = solver(
+            x0=guess,
+            p=state / plant.state_scale,
+            lbx=stacked(-free, plant.states.lower, lower),
+            ubx=stacked(free, plant.states.upper, upper),
+            lbg=np.where(is_equality, 0.0, -np.inf),
+            ubg=0.0,
+        )
+        guess[:] = vector(result["x"])
+        return guess[3 * size :][:width] * plant.input_scale
 
     return move
 

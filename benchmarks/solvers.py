@@ -1,37 +1,47 @@
-"""a control step, against do-mpc and plain CasADi"""
+"""a control step, against do-mpc, plain CasADi, fatrop and the last release"""
 
+from pathlib import Path
+from typing import Any
+
+from benchmarks.old_release import RELEASE, released_tree
 from benchmarks.problems import COOLER_WINDOW, bare_benzene, bundled
-from benchmarks.timing import CASADI, DO_MPC, OURS, OURS_INTERPRETED, compare
+from benchmarks.timing import CASADI, DO_MPC, FATROP, OURS, OURS_INTERPRETED, compare
 from gateway.views.terminal import print_table
 
 _HEADER = (
     "problem",
     "solver",
     "median ms",
-    "worst ms",
     "do-mpc / this",
-    "with work between steps",
+    "whole ms",
+    "do-mpc / this",
+    "worst, in medians",
     "profit",
     "beyond limits",
     "set-up s",
     "peak MB",
 )
+_RIVALS = (DO_MPC, CASADI, FATROP)
 
 
 def main() -> None:
-    rows = []
-    for name, contenders, problem in (
-        ("benzene", (DO_MPC, CASADI, OURS, OURS_INTERPRETED), (bare_benzene(), 45)),
-        ("reactor", (DO_MPC, CASADI, OURS), (bundled("reactor"), 900, [COOLER_WINDOW])),
-    ):
-        results = compare(*((contender, *problem) for contender in contenders))
-        timings = dict(zip(contenders, results, strict=True))
-        for contender, t in timings.items():
-            ratio = timings[DO_MPC].median_ms / t.median_ms
-            whole_ratio = timings[DO_MPC].median_ms / (t.median_ms + t.between_ms)
-            figures = (
-                f"{t.median_ms:.2f} {t.worst_ms:.1f} {ratio:.1f} {whole_ratio:.1f} "
-                f"{t.profit:.2f} {t.excess:.1e} {t.set_up_s:.1f} {t.peak_mb:.0f}"
-            )
-            rows.append([name, contender, *figures.split()])
+    with released_tree() as old:
+        rows = _rows("benzene", (bare_benzene(), 45, ()), (OURS, OURS_INTERPRETED), old)
+        rows += _rows("reactor", (bundled("reactor"), 900, [COOLER_WINDOW]), (OURS,), old)
     print_table(_HEADER, rows)
+
+
+def _rows(name: str, problem: tuple[Any, ...], ours: tuple[str, ...], old: Path) -> list[list[str]]:
+    entries = {contender: (contender, *problem) for contender in (*_RIVALS, *ours)}
+    entries |= {f"{contender}, {RELEASE}": (contender, *problem, old) for contender in ours}
+    timings = dict(zip(entries, compare(*entries.values()), strict=True))
+    peer = timings[DO_MPC].median_ms
+    rows = []
+    for contender, t in timings.items():
+        figures = (
+            f"{t.median_ms:.2f} {peer / t.median_ms:.1f} {t.whole_ms:.2f} {peer / t.whole_ms:.1f} "
+            f"{t.worst_in_medians:.1f} {t.profit:.2f} {t.excess:.1e} {t.set_up_s:.1f} "
+            f"{t.peak_mb:.0f}"
+        )
+        rows.append([name, contender, *figures.split()])
+    return rows
