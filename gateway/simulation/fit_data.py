@@ -17,7 +17,7 @@ from gateway.base.notation import DAY_NUMBERS
 from gateway.base.numerals import is_number
 from gateway.connections.historian.states import STATE_WORDS
 from gateway.connections.store.records import Cycle
-from gateway.control.estimation.predictor import Record
+from gateway.control.estimation.stretches import Record
 from gateway.model import Array, Plant
 from gateway.views.cycles_csv import cycle_rows
 

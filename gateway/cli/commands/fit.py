@@ -19,7 +19,7 @@ from gateway.views.terminal import print_json, print_table, progress
 
 if TYPE_CHECKING:
     from gateway.control.estimation.fitting import Fit
-    from gateway.control.estimation.predictor import Record
+    from gateway.control.estimation.stretches import Record
     from gateway.model import Plant
 
 _ALIKE = 0.95

@@ -26,7 +26,7 @@ from scipy.special import stdtrit
 from gateway.base.errors import BadInputError, GatewayError
 from gateway.control.estimation.noise import Noise
 from gateway.control.estimation.prediction_errors import Misses, Predictor, Reading
-from gateway.control.estimation.predictor import Record
+from gateway.control.estimation.stretches import Record
 from gateway.model import Array, Mask, Plant, vector
 
 _CONFIDENCE = 0.95

@@ -19,10 +19,9 @@ import numpy as np
 
 from gateway.control.estimation.kalman import weigh
 from gateway.control.estimation.noise import Noise
-from gateway.control.estimation.predictor import Record
 from gateway.control.estimation.roles import Roles, settled_lags
 from gateway.control.estimation.sensitivities import Sensitivities
-from gateway.control.estimation.stretches import Interval, intervals, predictable_rows
+from gateway.control.estimation.stretches import Interval, Record, intervals, predictable_rows
 from gateway.model import Array, IntegrationError, Mask, Plant, vector
 from gateway.model.plant_file import Disturbance
 

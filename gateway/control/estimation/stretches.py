@@ -9,12 +9,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateway.control.estimation.predictor import Record
 from gateway.model import Array, Mask, Past, Plant
 
 _GAP = 1.5
 """The time between two rows that is a gap, in usual intervals. It is halfway to one missing row,
 after which the inputs are unknown and the filter restarts."""
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """A plant's recorded data, with a row for each instant in order. What is unknown is NaN."""
+
+    times: Array
+    """The instants, in seconds."""
+    states: Array
+    """The measurements of the states."""
+    inputs: Array
+    """The inputs, each of which stays as it is until the next row."""
+    disturbances: Array
+    """The measured disturbances, which stay likewise."""
 
 
 @dataclass(frozen=True, eq=False)

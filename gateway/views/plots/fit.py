@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gateway.control.estimation.fitting import Fit
-from gateway.control.estimation.predictor import Record
+from gateway.control.estimation.stretches import Record
 from gateway.model import Plant
 from gateway.views.plots.trends import COLOURS, axis_label, dress, label_time
 

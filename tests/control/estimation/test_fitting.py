@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 from gateway.base.errors import BadInputError, GatewayError
 from gateway.connections.store.database import Database
 from gateway.control.estimation.fitting import fit
-from gateway.control.estimation.predictor import Record
+from gateway.control.estimation.stretches import Record
 from gateway.model import load_plant, plant_from
 from gateway.simulation.fit_data import from_table
 from gateway.simulation.simulate import Scenario, simulate
