@@ -83,7 +83,12 @@ class InProcessLink:
         if process.past:
             costs = self._plant.timing.cost_of_starts(process.past, inputs)
             profit -= costs * self._plant.time_unit / seconds
+        peak = process.past and process.past.peak
         motion = process.advance(seconds)
+        if peak and (charge := self._plant.timing.charge):
+            path = np.vstack([state, motion.path])
+            _, paid = charge.along(peak, path, inputs, process.disturbances, seconds)
+            profit -= paid * self._plant.time_unit / seconds
         if spending := self._cost_of_services(seconds) * self._plant.time_unit / seconds:
             profit -= spending
             motion = replace(motion, mean_profit=motion.mean_profit - spending)

@@ -122,6 +122,7 @@ async def live_gateway(
                 catch_up=catch_up if waited_for else None,
                 notify=functools.partial(_notify, notifier, store),
                 troubles={"notify": notifier.finding, **tasks.troubles},
+                zone=site.file.timezone,
             ),
         )
         tasks.start(host_of(gateway, store))

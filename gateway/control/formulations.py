@@ -2,7 +2,8 @@
 
 The Lyapunov-based economic MPC (LEMPC) looks a short horizon ahead and keeps to a stability region.
 A *schedule* predicts until the plant has settled. It serves a plant with dead time, transfer
-functions, switched inputs or a state that only grows, none of which a region can describe.
+functions, switched inputs or a state that only grows, none of which a region can describe. It also
+serves one with rules between its inputs, or with a charge on its peak.
 """
 
 from gateway.control.methods.sequential import Agents
@@ -18,5 +19,5 @@ def formulation_for(plant: Plant, solvers: Solvers, agents: Agents | None = None
         # Its integer solver is 20 MB in each process, which other plants are spared.
         from gateway.control.schedule.formulation import ScheduleFormulation
 
-        return ScheduleFormulation(plant)
+        return ScheduleFormulation(plant, solvers.compiler)
     return RegionFormulation(plant, solvers, agents)

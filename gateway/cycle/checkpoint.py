@@ -2,8 +2,8 @@
 
 A checkpoint is a JSON object. It has the *ledger*, which is what each input with a constraint on
 its average has used so far. It also has the estimate: the state, the model's mismatch, any frozen
-sensors, and the recent past of inputs and disturbances. Variables are stored by name, so a
-checkpoint outlasts a reordering of the plant file.
+sensors, the recent past of inputs and disturbances, and a demand charge's peak so far. Variables
+are stored by name, so a checkpoint outlasts a reordering of the plant file.
 """
 
 from typing import Any
@@ -29,11 +29,13 @@ def save(plant: Plant, ledger: Ledger, estimate: Estimate) -> dict[str, Any]:
         "state": plant.states.named(estimate.state),
         "mismatch": plant.states.named(mismatch[: len(plant.states)]),
     }
-    optional = {
+    optional: dict[str, Any] = {
         "frozen": estimate.frozen,
         "parameters": plant.uncertainty.named(plant.uncertainty.of(mismatch)),
         "past": _past_by_name(plant, estimate.past) if estimate.past else {},
     }
+    if (charge := plant.timing.charge) and estimate.past and estimate.past.peak:
+        optional["peak"] = charge.saved(estimate.past.peak)
     return checkpoint | {key: value for key, value in optional.items() if value}
 
 

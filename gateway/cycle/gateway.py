@@ -121,6 +121,7 @@ class Gateway:
             dispensable=parts.dispensable,
             forecasts=parts.forecasts,
             bumpless=parts.live,
+            zone=parts.zone,
         )
         adaptation = Adaptation(plant, journal, parts.designs, parts.planner, parts.forecasts)
         targets = TargetSelector(

@@ -5,6 +5,7 @@ A live gateway, a bench test and a simulation run the same cycle, and differ onl
 
 from collections.abc import Awaitable, Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from datetime import tzinfo
 
 from gateway.connections.site.site_file import Policy
 from gateway.cycle.calendar.verdicts import BackgroundVerdicts
@@ -49,6 +50,8 @@ class Parts:
 
     A check returns what is wrong, an empty text if nothing is, or None if it cannot tell yet.
     """
+    zone: tzinfo | None = None
+    """The site's time zone. A simulation has none, since its clock has no dates."""
 
     @property
     def runs_in_real_time(self) -> bool:

@@ -20,7 +20,7 @@ import numpy as np
 
 from gateway.model.arrays import Array, vector
 from gateway.model.degradation import Degradation
-from gateway.model.formulas import KINKS, PROFIT, Formulas, switched_parameters
+from gateway.model.formulas import KINKS, PEAK, PROFIT, Formulas, switched_parameters
 from gateway.model.past import Tap
 from gateway.model.plant_file import SECONDS_PER_TIME_UNIT, PlantFile
 from gateway.model.ramps import Ramps
@@ -135,9 +135,12 @@ class Equations:
         self.stateless = [index for index in self.stepping if index not in with_state]
         """Those of the `stepping` outputs that depend on no state."""
         self.rates = ca.Function("rates", [x, u, d], [self._undelayed(self._rates)])
-        self.profit = ca.Function(
-            "profit", [x, u, d], [ca.densify(self._undelayed(results[PROFIT]))]
-        )
+        self.profit = self._without_dead_time("profit", [results[PROFIT]])
+        self.charged = self._without_dead_time("charged", [results.get(PEAK, ca.SX(0))])
+        """The formula whose peak is charged for, or zero."""
+        excesses = [results[f"rules.{name}"] for name in file.rules]
+        self.rule_excess = self._without_dead_time("rule_excess", excesses)
+        """How far each rule is broken. It is at most zero for one that is kept."""
         self.initial = vector([*map(self._formulas.initial.get, shown), *[0.0] * inner.numel()])
 
     @property
@@ -154,8 +157,7 @@ class Equations:
     @cached_property
     def kink_arguments(self) -> ca.Function:
         """What is zero at the corner of each replaced kink, with dead time left out."""
-        arguments = ca.densify(self._undelayed(self._kink_arguments))
-        return ca.Function("kink_arguments", self._arguments[:3], [arguments])
+        return self._without_dead_time("kink_arguments", [self._kink_arguments])
 
     @cached_property
     def delayed(self) -> ca.Function:
@@ -202,6 +204,11 @@ class Equations:
         if not (delay := delay + (spec.delay if spec else 0.0)):
             return self._present[index]
         return self._taps.setdefault(Tap(index, delay), ca.SX.sym(f"{name}~{delay:g}"))
+
+    def _without_dead_time(self, name: str, expressions: list[ca.SX]) -> ca.Function:
+        """Return a column of expressions as a function of (state, inputs, disturbances)."""
+        column = ca.densify(self._undelayed(ca.vertcat(ca.SX(0, 1), *expressions)))
+        return ca.Function(name, self._arguments[:3], [column])
 
     def _undelayed(self, expression: ca.SX) -> ca.SX:
         """Return the expression with each tap replaced by its source's present value."""

@@ -16,6 +16,9 @@ _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     rf"|(?P<name>{NAME})|(?P<symbol>\*\*|[-+*/^(),])|(?P<other>\S)"
 )
+_RELATION = re.compile(r"[<>=!\u2264\u2265]+")
+_AT_MOST = ("<=", "=<", "\u2264")
+_AT_LEAST = (">=", "=>", "\u2265")
 # What a word processor makes of minus and times.
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00d7\u00b7", "--**")
 
@@ -43,6 +46,21 @@ class Formula:
 def parse(text: str, curves: Collection[str] = ()) -> Formula:
     """The `curves` are further functions of one argument."""
     return _Parser(text, (*UNARY_FUNCTIONS, *curves)).parse()
+
+
+def parse_inequality(text: str, curves: Collection[str] = ()) -> Formula:
+    """Return the formula that is at most zero just where an inequality holds."""
+    relations = list(_RELATION.finditer(text))
+    if len(relations) != 1 or relations[0][0] not in (*_AT_MOST, *_AT_LEAST):
+        raise FormulaError(
+            'should have one <= or >=, like "p2 <= p1". For a range or an equation, give two rules.'
+        )
+    [relation] = relations
+    left = parse(text[: relation.start()], curves)
+    # The blanks keep an error's place the same as in the whole text.
+    right = parse(" " * relation.end() + text[relation.end() :], curves)
+    smaller, larger = (left, right) if relation[0] in _AT_MOST else (right, left)
+    return Formula((*smaller.steps, *larger.steps, Step("binary", "-")))
 
 
 class _Token(NamedTuple):

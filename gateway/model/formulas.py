@@ -8,7 +8,7 @@ service, and may change some parameters.
 
 import graphlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import casadi as ca
 
@@ -20,6 +20,7 @@ from gateway.model.formula import (
     Formula,
     FormulaError,
     parse,
+    parse_inequality,
 )
 from gateway.model.plant_file import PlantFile
 from gateway.model.ramps import KINKED_FUNCTIONS, Ramps
@@ -28,6 +29,8 @@ from gateway.model.unknowns import first_solution, solution
 
 PROFIT = "economics.profit"
 """The key of the profit's formula."""
+PEAK = "economics.peak.value"
+"""The key of the formula whose peak is charged for."""
 KINKS = "kinks"
 """The key under which `Formulas.results` gives the expressions that are zero at the kinks."""
 _CSV_COLUMNS = ("time", "profit")
@@ -57,6 +60,13 @@ class Formulas:
         others |= {f"states.{name}.rate": state.rate for name, state in file.states.items()}
         others[PROFIT] = file.economics.profit
         self._formulas |= {key: self._parse(key, text) for key, text in others.items()}
+        self._beside = {
+            f"rules.{name}": self._parse(f"rules.{name}", text, parse_inequality)
+            for name, text in file.rules.items()
+        }
+        """The formulas that are no part of the model or the profit, and whose kinks stay."""
+        if peak := file.economics.peak:
+            self._beside[PEAK] = self._parse(PEAK, peak.value)
         self._unknowns = ca.SX.sym("unknowns", len(file.unknowns))
         self._guess = self._solution = vector([spec.initial for spec in file.unknowns.values()])
         self.initial = self._at_start()
@@ -131,15 +141,19 @@ class Formulas:
             results[key] = evaluate(formula, values, operations)
             if name := self._defines.get(key):
                 values[name] = results[key] = results[key] + biases.get(name, 0)
+        for key, formula in self._beside.items():
+            results[key] = evaluate(formula, values, GUARDED | self._curves(curve))
         return results
 
     def _with_unknowns(self, results: dict[str, ca.SX], values: ca.SX) -> dict[str, ca.SX]:
         solved = ca.substitute(list(results.values()), [self._unknowns], [values])
         return dict(zip(results, solved, strict=True))
 
-    def _parse(self, key: str, text: str) -> Formula:
+    def _parse(
+        self, key: str, text: str, parser: Callable[[str, Collection[str]], Formula] = parse
+    ) -> Formula:
         try:
-            formula = parse(text, self._file.tables)
+            formula = parser(text, self._file.tables)
         except FormulaError as error:
             raise BadInputError(f"{key}: {error}") from None
         for name in formula.names:

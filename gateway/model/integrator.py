@@ -1,7 +1,7 @@
 """The plant's equations integrated accurately: by CVODES, or exactly if they are linear."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
@@ -83,9 +83,16 @@ class Integrator:
         if self._profit and plant.linear:
             profits = plant.profit(np.vstack([state, path]).T, inputs, disturbances)
             profit = float(_SIMPSON @ vector(profits))
-        if past:
-            profit -= plant.timing.cost_of_starts(past, inputs) * plant.time_unit / duration
-        return Motion(path, profit, past and past.after(sources, duration))
+        if not past:
+            return Motion(path, profit)
+        paid = plant.timing.cost_of_starts(past, inputs)
+        past = past.after(sources, duration)
+        if (charge := plant.timing.charge) and past.peak:
+            whole_path = np.vstack([state, path])
+            peak, for_peak = charge.along(past.peak, whole_path, inputs, disturbances, duration)
+            past = replace(past, peak=peak)
+            paid += for_peak
+        return Motion(path, profit - paid * plant.time_unit / duration, past)
 
     def through(
         self, state: Array, drives: Array, steps: Sequence[Steps], times: Array

@@ -1,7 +1,7 @@
 """What the inputs and the disturbances have been, for as long as that still matters.
 
 A dead time needs the moves that are still on their way. A machine's least run and rest times, and
-its limit on starts, need to know when it was switched.
+its limit on starts, need to know when it was switched. A demand charge needs the peak so far.
 """
 
 import math
@@ -52,6 +52,22 @@ class Series:
         since = float(self.ages[turns[-1]]) if len(turns) else math.inf
         return since, self.ages[turns[running[turns]]]
 
+    def mean_over(self, seconds: float) -> float:
+        """Return the mean of the last so many seconds, which must be within the memory."""
+        lengths = -np.diff(self.ages.clip(max=seconds), append=0.0)
+        return float(lengths @ self.values / seconds)
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """Where a demand charge stands in its billing interval. See `peak.py`."""
+
+    highest: float
+    seconds_left: float
+    """The time until the next interval begins."""
+    recent: Series
+    """The charged formula's values over the last period."""
+
 
 @dataclass(frozen=True, eq=False)
 class Past:
@@ -59,6 +75,7 @@ class Past:
 
     series: dict[int, Series]
     """The series, by the index of their source."""
+    peak: Peak | None = None
 
     @classmethod
     def steady(cls, memories: dict[int, float], sources: Array) -> "Past":
@@ -67,8 +84,12 @@ class Past:
         return cls({n: Series(always, sources[[n]], memory) for n, memory in memories.items()})
 
     def after(self, sources: Array, seconds: float) -> "Past":
-        """Return the past once the sources have had those values for that long."""
-        return Past({n: each.after(sources[n], seconds) for n, each in self.series.items()})
+        """Return the past once the sources have had those values for that long.
+
+        The peak stays as it is, since it depends on the state too.
+        """
+        series = {n: each.after(sources[n], seconds) for n, each in self.series.items()}
+        return Past(series, self.peak)
 
     def arrivals(self, tap: Tap, sources: Array) -> tuple[float, Array, Array]:
         """Return the tap's value now, and the time and the size of each step that is on its way."""

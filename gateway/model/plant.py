@@ -43,6 +43,7 @@ from gateway.model.plant_checks import (
     keys_against_a_schedule,
 )
 from gateway.model.plant_file import SECONDS_PER_TIME_UNIT, PlantFile, State
+from gateway.model.rules import Rules
 from gateway.model.service import Service, services_in
 from gateway.model.situation import Outage
 from gateway.model.timing import Timing
@@ -118,6 +119,10 @@ class Plant:
         self.nominal = np.zeros(self.mismatch_from + len(self.states) + len(self.uncertainty))
         self.nominal[: len(self.disturbances)] = self.disturbances.initial
         """The disturbance vector of the model as written: all in service, and no mismatch."""
+        self.rules = Rules(
+            list(file.rules), self.equations.rule_excess, self.inputs, self.mismatch_from
+        )
+        self.rules.check_can_be_kept(self.under(self.nominal).inputs, self.nominal)
         self.noise = vector([spec.noise or 0.0 for spec in self.specs.values()])
         """The standard deviation of each state's sensor, or zero if none is given."""
         self.calm = float(self.noise.any()) if file.control.calm is None else file.control.calm
@@ -140,7 +145,10 @@ class Plant:
         """Which states the inputs move only at times. No region could hold those either."""
         wears = self.worn.any() and not keys_against_a_schedule(file)
         has_no_region = bool(self.counters.any() or self.dormant.any() or wears)
-        self.is_scheduled = self.has_memory or bool(self.inputs.steps) or has_no_region
+        has_joint_terms = bool(self.rules or self.timing.charge)
+        self.is_scheduled = (
+            self.has_memory or bool(self.inputs.steps) or has_no_region or has_joint_terms
+        )
         """Whether its MPC is a *schedule*, which predicts until the plant has settled."""
         self.linear = LinearMotion.of(self.equations, self.period) if self.is_scheduled else None
         """The step responses of a scheduled plant that is linear and cannot run away, or None."""
@@ -341,7 +349,7 @@ class Plant:
         return np.append(offsets, self.uncertainty.deviations(checkpoint.get("parameters", {})))
 
     def past_of(self, checkpoint: Mapping[str, Any]) -> Past | None:
-        """Return the earlier inputs and disturbances in a cycle's stored record.
+        """Return the earlier inputs and disturbances, and any peak, in a cycle's stored record.
 
         The result is None if the record lacks one that the plant needs, or if the plant needs none.
         """
@@ -351,7 +359,9 @@ class Plant:
             if (own := saved.get(sources[source])) is None:
                 return None
             series[source] = Series(vector([math.inf, *own[0]]), vector(own[1]), memory)
-        return Past(series) if series else None
+        charge = self.timing.charge
+        peak = (charge.restored(checkpoint) or charge.new_interval()) if charge else None
+        return Past(series, peak) if series or peak else None
 
     @cached_property
     def driving(self) -> Mask:

@@ -105,8 +105,9 @@ def keys_against_a_schedule(file: PlantFile) -> list[str]:
 
 
 def check_schedulable(file: PlantFile) -> None:
-    """Refuse what a plant with dead time, responses or switched inputs cannot have."""
+    """Refuse what a plant that is run by a schedule cannot have."""
+    kind = "dead time, responses or switched inputs"
+    if file.rules or file.economics.peak:
+        kind = "rules or a charge on its peak"
     for key in keys_against_a_schedule(file):
-        raise BadInputError(
-            f"{key}: is not for a plant with dead time, responses or switched inputs. Remove it."
-        )
+        raise BadInputError(f"{key}: is not for a plant with {kind}. Remove it.")

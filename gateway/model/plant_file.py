@@ -427,10 +427,20 @@ class ServiceSpec(Table):
         return self
 
 
+class PeakSpec(Table):
+    """A charge on the highest mean of a formula over one period."""
+
+    value: FormulaText
+    price: Annotated[Number, Field(ge=0)]
+    """The money for each unit of that mean."""
+    every: Annotated[Literal["day", "month"], AnyCase]
+
+
 class Economics(Table):
     profit: FormulaText
     unit: str = ""
     """Of money. The profit is then in this per `time_unit`."""
+    peak: PeakSpec | None = None
 
 
 class Control(Table):
@@ -525,6 +535,10 @@ class PlantFile(Table):
     service: dict[Annotated[str, Field(min_length=1, max_length=100)], ServiceSpec] = Field(
         default_factory=dict
     )
+    rules: dict[Annotated[str, Field(min_length=1, max_length=100)], str] = Field(
+        default_factory=dict
+    )
+    """By its name, a linear inequality in inputs and disturbances that no move ever breaks."""
 
     @model_validator(mode="before")
     @classmethod

@@ -6,11 +6,14 @@ only certain values, and may have least run times and a cost for each start. A *
 at once when a source does.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from gateway.model.arrays import Array
 from gateway.model.equations import Equations
 from gateway.model.past import DAY, Past
+from gateway.model.peak import DemandCharge
 from gateway.model.plant_file import PlantFile
 from gateway.model.situation import Situation
 
@@ -35,11 +38,18 @@ class Timing:
         """The seconds for which each source's past matters, by the source's index."""
         for source, delay in taps:
             self.memories[source] = max(self.memories.get(source, 0.0), delay)
+        peak = file.economics.peak
+        self.charge = DemandCharge(peak, equations.charged, file.control.period) if peak else None
 
     def steady_past(self, inputs: Array, disturbances: Array) -> Past | None:
-        """Return a past in which these values always stood, or None if the past does not matter."""
-        sources = np.append(inputs, disturbances)
-        return Past.steady(self.memories, sources) if self.memories else None
+        """Return a past in which these values always stood, or None if the past does not matter.
+
+        Any billing interval has only just begun.
+        """
+        if not (self.memories or self.charge):
+            return None
+        past = Past.steady(self.memories, np.append(inputs, disturbances))
+        return replace(past, peak=self.charge.new_interval()) if self.charge else past
 
     def taps_now(self, inputs: Array, disturbances: Array, past: Past | None) -> Array:
         """Return each tap's present value. With no `past`, the sources are taken to be steady."""

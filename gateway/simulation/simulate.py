@@ -124,12 +124,19 @@ class Run:
 
 
 def simulate(
-    plant: Plant, scenario: Scenario, on_cycle: Callable[[Cycle], None] | None = None
+    plant: Plant,
+    scenario: Scenario,
+    on_cycle: Callable[[Cycle], None] | None = None,
+    process: Process | None = None,
 ) -> Run:
-    """Raises `UnsafeError` for a proactive run with an unsafe window, unless that is forced."""
+    """Run the gateway on the plant file's own equations, or on another simulator's `process`.
+
+    Raises `UnsafeError` for a proactive run with an unsafe window, unless that is forced.
+    """
     unaware = scenario.strategy is Strategy.UNAWARE
     booked = scenario.outages if scenario.strategy is Strategy.PROACTIVE else ()
-    process = Process(plant.with_parameters(scenario.true_parameters), scenario.noise_seed)
+    if process is None:
+        process = Process(plant.with_parameters(scenario.true_parameters), scenario.noise_seed)
     isolations = [*scenario.outages, *scenario.failures]
     link = InProcessLink(
         process,

@@ -14,6 +14,7 @@ from gateway.control.design.roaming import may_leave_its_region
 from gateway.control.schedule.grid import switched_periods
 from gateway.control.schedule.stagewise import suits_stagewise_search
 from gateway.model import Plant
+from gateway.model.running import interchangeable_machines
 
 _METHODS = {
     "sequential": "Each group of inputs is solved for in turn.",
@@ -47,6 +48,8 @@ def _control(plant: Plant, pace: Pace) -> str:
         return f"{aim} inside {region}. A window gets a region of its own, or else a plan."
     causes = {
         "switched inputs": plant.inputs.steps,
+        "rules": plant.rules,
+        "a charge on its peak": plant.timing.charge,
         "dead time": plant.equations.taps,
         "responses": plant.equations.hidden,
         "a state that wears": plant.worn.any(),
@@ -62,9 +65,13 @@ def _solver(plant: Plant) -> str:
     control = plant.file.control
     if plant.inputs.steps:
         whole = format_duration(switched_periods(plant) * plant.period)
-        is_stagewise = suits_stagewise_search(plant)
-        search = "A search stage by stage" if is_stagewise else "Mixed-integer programs"
-        return f"{search}, with whole steps for {whole} and duty cycles after that."
+        if not suits_stagewise_search(plant):
+            return (
+                f"Mixed-integer programs, with whole steps for {whole} and duty cycles after that."
+            )
+        banks = [", ".join(group) for group in interchangeable_machines(plant)]
+        alike = "".join(f" {names} are alike, so it decides how many run." for names in banks)
+        return f"A search stage by stage, which decides {whole} and looks further.{alike}"
     if plant.is_scheduled:
         return "Quadratic programs, on a linearization where the plant is not linear."
     solver = "SQP, with Ipopt as its fallback." if control.solver == "sqp" else "Ipopt."

@@ -30,15 +30,22 @@ def settling_regime(
     if not plant.is_scheduled:
         return None
     period = plant.period
-    state_jacobian = plant.jacobian(best.states, best.inputs, disturbances)[:, : len(plant.states)]
-    growths = np.linalg.eigvals(state_jacobian).real * period
+    jacobian = plant.jacobian(best.states, best.inputs, disturbances)
+    state_jacobian, input_jacobian = np.hsplit(jacobian, [len(plant.states)])
+    # Each column is the combination of the states that is one mode: a left eigenvector.
+    eigenvalues, modes = np.linalg.eig(state_jacobian.T)
+    growths = eigenvalues.real * period
     if growths.max() > _STILL:
         return None
 
-    lag_periods = _TIME_CONSTANTS / -growths[growths < -_STILL]
+    lag_periods = _TIME_CONSTANTS / np.maximum(-growths, _STILL)
+    horizon = plant.file.control.horizon
+    # A store that machines fill within a horizon is like an integrator, however slowly it leaks.
+    is_store = _periods_to_fill(plant, configuration, modes, input_jacobian) < horizon
+    lag_periods = np.where(is_store, lag_periods.clip(max=horizon), lag_periods)[growths < -_STILL]
     # An integrator never settles, so the schedule looks a horizon ahead for it.
     has_integrator = growths.max() >= -_STILL
-    least_periods = plant.file.control.horizon if has_integrator else 1
+    least_periods = horizon if has_integrator else 1
     periods = min(lag_periods.max(initial=least_periods), _LONGEST)
     dead_time = max((tap.delay for tap in plant.equations.taps), default=0.0)
     seconds = period * math.ceil(periods + dead_time / period)
@@ -49,3 +56,16 @@ def settling_regime(
     return Regime(
         configuration, None, best, ways, ways, settling=seconds, state_scale=plant.state_scale
     )
+
+
+def _periods_to_fill(
+    plant: Plant, configuration: Configuration, modes: Array, input_jacobian: Array
+) -> Array:
+    """Return the periods in which the machines in service take each mode across its range."""
+    machines = [
+        index for index in plant.inputs.steps if index not in plant.by_input(configuration.rests)
+    ]
+    ranges = np.abs(modes.T) @ plant.state_scale
+    speeds = np.abs(modes.T @ input_jacobian[:, machines]) @ plant.input_scale[machines]
+    with np.errstate(divide="ignore"):
+        return np.asarray(ranges / speeds / plant.period)

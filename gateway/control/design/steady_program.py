@@ -6,6 +6,7 @@ Its unknown is a *point* z: the states x and then the inputs u, each divided by 
     subject to  f(x, u) = 0                                            the rates vanish
                 lower + kept ≤ z ≤ upper - kept                        the limits, with a margin
                 kept = margins · (1 - given_up),  0 ≤ given_up ≤ 1
+                the plant's rules on its inputs
                 each averaged input = its average + what is missed
                 V(x)/level ≤ max_fill                                  if there is a region
 
@@ -195,6 +196,7 @@ class SteadyStateProgram:
         disturbances = ca.DM(self._disturbances)
         if is_parametric:
             disturbances = program.parameter("disturbances", len(self._disturbances))
+        program.constraint("rules", plant.rules.excess(inputs, disturbances))
         lifting = None
         if is_lifted and self._kinks.count:
             lifting = Lifting(program, self._kinks, point_count=1)
@@ -250,6 +252,7 @@ class SteadyStateProgram:
         return {
             "point": (lower, upper),
             "steady": (0.0, np.where(self._plant.counters, np.inf, 0.0)),
+            "rules": (-np.inf, 0.0),
             "fill": (-np.inf, max_fill),
             "given_up": (0.0, np.where(has_margin, 1.0, 0.0)),
             "floors": (np.where(has_margin, lower, -np.inf), np.inf),

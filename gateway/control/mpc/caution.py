@@ -29,6 +29,10 @@ _ERRORS_OF_ROOM = 2.0
 """The limits are backed off by this many prediction errors, as the next may be the largest yet."""
 _MOST_BACK_OFF = 0.05
 """The largest back-off, as a share of the scale, so that one upset does not cost all the profit."""
+_NOISE_IN_LARGEST_ERROR = 3.0
+"""The standard deviations that the largest of a few dozen noisy readings may be off."""
+_SHARED_ERROR = 0.5
+"""The share of the worst state's error, in scales, that any state of a switched plant may have."""
 _FOLLOWED = 0.005
 """An actuator within this share of its range of a move has made that move."""
 _LONGEST_GAP = 4
@@ -118,6 +122,12 @@ def backed_off(plant: Plant, problem: Problem, recent_error: Array) -> Problem:
     error = _next_error(plant, state, problem.stages.previous, problem.disturbances, recent_error)
     center = problem.target if problem.region is None else problem.region.center
     lower, upper = _limits_with_room(plant, error, center)
+    if problem.region is None and plant.inputs.steps:
+        # Machines take a plant right up to a limit, even one on which its best steady state lies.
+        least, most = lempc.working_limits(plant)
+        at_lower, at_upper = back_offs(plant, _ERRORS_OF_ROOM * _model_error(plant, error))
+        lower = np.maximum(lower, least + at_lower)
+        upper = np.minimum(upper, most - at_upper)
     lower = np.where(error > 0, np.minimum(lower, state + error), -np.inf)
     upper = np.where(error > 0, np.maximum(upper, state - error), np.inf)
     return replace(
@@ -144,6 +154,18 @@ def _next_error(
         effects = plant.response(state, inputs, disturbances, plant.period)
         error = np.maximum(error, np.abs(effects).sum(axis=1))
     return np.minimum(error, _MOST_BACK_OFF / _ERRORS_OF_ROOM * plant.state_scale)
+
+
+def _model_error(plant: Plant, error: Array) -> Array:
+    """Return the error to expect of a switched plant's model, from errors that include noise.
+
+    Some of the machines' combinations are rare, and the error that one of them has shown in one
+    state, the next may show in another.
+    """
+    unexplained = np.maximum(error - _NOISE_IN_LARGEST_ERROR * plant.noise, 0.0)
+    has_rate = np.arange(len(error)) < len(plant.file.states)
+    worst_share = (unexplained / plant.state_scale)[has_rate].max(initial=0.0)
+    return np.maximum(unexplained, has_rate * _SHARED_ERROR * worst_share * plant.state_scale)
 
 
 def _limits_with_room(plant: Plant, error: Array, center: Array) -> tuple[Array, Array]:

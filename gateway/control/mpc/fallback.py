@@ -47,7 +47,8 @@ def fall_back(
     if last_plan is not None:
         [inputs] = last_plan.inputs_at(vector([task.step(plant) / 2]))
         planned = try_move(plant, integrator, task, inputs, last_plan)
-        if not planned.fault and not backup.outdoes(planned):
+        is_usable = not (planned.fault or task.problem.stages.broken_rules(planned.inputs))
+        if is_usable and not backup.outdoes(planned):
             return Move(planned.inputs, Source.LAST_PLAN, cause)
     if _can_be_trusted(backup, situation, task, has_plan=last_plan is not None):
         return Move(backup.inputs, Source.EXPLICIT, cause)
@@ -60,7 +61,7 @@ def _can_be_trusted(backup: Trial, situation: Situation, task: Task, *, has_plan
     The explicit controller h is, inside its region or while it makes V fall. With no region the
     backup move has no feedback in it, so it only bridges a period while the last plan is recent.
     """
-    if backup.fault:
+    if backup.fault or task.problem.stages.broken_rules(backup.inputs):
         return False
     region = task.region
     if region is None:

@@ -67,7 +67,11 @@ class HandOver:
         return self._excess(inputs) < self._excess(other)
 
     def reachable(self, inputs: Array) -> Array:
-        """Return the nearest inputs that the limits, the rates and the calendar allow now.
+        """Return the nearest inputs that the rules, limits, rates and calendar allow now."""
+        return self._reach[-1].admit(self._within_reach(inputs))
+
+    def _within_reach(self, inputs: Array) -> Array:
+        """Return the nearest value of each input that its limits, its rate and the calendar allow.
 
         A switched input is on one of its values. If none is allowed, it stays where it is, since
         nothing would be written to it.
@@ -100,17 +104,17 @@ class HandOver:
     def _admitted(self, inputs: Array) -> Array:
         """Return the inputs clipped to their reach, as if all of them were continuous."""
         for stages in self._reach:
-            inputs = stages.admit(inputs)
+            inputs = stages.within_reach(inputs)
         return inputs
 
     def _with_continuous_fitted(self, start: Array, guess: Array) -> Array:
         """Fit the continuous inputs by least squares, with the switched ones as in `start`."""
         limits = self._plant.inputs
         is_switched = np.isin(np.arange(len(limits)), list(limits.steps))
-        lower = np.where(is_switched, start, self.reachable(limits.lower))
-        upper = np.where(is_switched, start, self.reachable(limits.upper))
+        lower = np.where(is_switched, start, self._within_reach(limits.lower))
+        upper = np.where(is_switched, start, self._within_reach(limits.upper))
         is_free = lower < upper
-        tried = [start, np.where(is_switched, start, self.reachable(guess))]
+        tried = [start, self.reachable(np.where(is_switched, start, guess))]
         if not is_free.any():
             return min(tried, key=self._excess)
 
@@ -139,7 +143,8 @@ class HandOver:
             for value in values[values != inputs[index]]:
                 switched = inputs.copy()
                 switched[index] = value
-                if self.reachable(switched)[index] == value and self._may_take(index, value):
+                is_allowed = np.array_equal(self.reachable(switched), switched)
+                if is_allowed and self._may_take(index, value):
                     yield switched
 
     def _may_take(self, index: int, value: float) -> bool:

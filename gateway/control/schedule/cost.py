@@ -10,6 +10,7 @@ intervals. With n_i the length of an interval in periods, and x_i the state at i
                     - profit · (the plant's profit at x_i and u_i))
            + Σ_k move_weights · (u_k - u_(k-1))²
            - (Σ_i n_i) costate · (the final state)
+           + any demand charge, as in `peak_cost.py`
 
 The weights are those of the problem's `Objective`, which is scaled to about one, so a cost of one
 is about a period's worth of the whole objective. Only the visible states are tracked: those of the
@@ -22,9 +23,12 @@ Derivatives are in the *changes*: those of each stage's inputs, in scales, stage
 import casadi as ca
 import numpy as np
 
+from gateway.control.schedule.billing import Billing
 from gateway.control.schedule.gates import gates_of
 from gateway.control.schedule.grid import Grid
+from gateway.control.schedule.peak_cost import PeakCost
 from gateway.control.schedule.prediction import Prediction, Sensitivities
+from gateway.control.schedule.program import Program
 from gateway.control.solver.kinks import Kinks
 from gateway.control.solver.problem import Problem
 from gateway.model import Array, Plant, vector
@@ -68,8 +72,15 @@ class Cost:
     """The cost of one problem on one grid. `outlook` has the disturbances in each interval."""
 
     def __init__(
-        self, plant: Plant, profit: ProfitSlopes, problem: Problem, grid: Grid, outlook: Array
+        self,
+        plant: Plant,
+        profit: ProfitSlopes,
+        problem: Problem,
+        grid: Grid,
+        outlook: Array,
+        billing: Billing | None = None,
     ) -> None:
+        self._peak = PeakCost(plant, billing, grid, outlook) if billing else None
         self._plant = plant
         self._profit = profit
         self._problem = problem
@@ -97,6 +108,8 @@ class Cost:
         states, inputs = self._midpoints(prediction)
         earned = self._profit_weights @ self._profits(states, inputs)
         earned += self._final_weights @ (prediction.path[-1] / self._plant.state_scale)
+        if self._peak:
+            earned -= self.from_money(self._peak.money(states, inputs))
         tracking = (self._errors(states, inputs) ** 2 * self._tracking_weights).sum()
         move_suppression = (self._moves(prediction) ** 2 @ self._move_weights).sum()
         return float(tracking + move_suppression + self._sparing(inputs).sum() - earned)
@@ -143,6 +156,16 @@ class Cost:
         ]
         factor = np.concatenate([block.reshape(-1, around.inputs.size) for block in blocks])
         return factor.T @ factor, gradient
+
+    def with_peak(
+        self, program: Program, around: Prediction, sensitivities: Sensitivities
+    ) -> Program:
+        """Return the program with any demand charge, whose unknowns come after the changes."""
+        if self._peak is None:
+            return program
+        input_jacobians = np.eye(around.inputs.size).reshape(*around.inputs.shape, -1)
+        jacobians = self._midpoint_jacobians(sensitivities, input_jacobians)
+        return self._peak.added_to(program, *self._midpoints(around), jacobians, self.from_money(1))
 
     def _profit_slopes(self, states: Array, inputs: Array, known: Array) -> tuple[Array, Array]:
         """Return the profit's gradients and Hessians, with a gated input's machine taken as on."""

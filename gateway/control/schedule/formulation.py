@@ -41,8 +41,8 @@ from gateway.control.schedule.grid import (
     with_reserves,
 )
 from gateway.control.schedule.search import Search
-from gateway.control.schedule.stagewise import StagewiseSearch, suits_stagewise_search
-from gateway.control.schedule.standbys import may_need_a_standby, takeovers
+from gateway.control.schedule.stagewise import Decided, StagewiseSearch, suits_stagewise_search
+from gateway.control.schedule.standbys import takeovers
 from gateway.control.schedule.tasks import schedule_task, without_last_burst
 from gateway.control.solver.problem import Problem, Trajectory
 from gateway.control.solver.stages import lay_out
@@ -57,7 +57,8 @@ from gateway.model import (
     Situation,
     vector,
 )
-from gateway.model.cadence import seconds_to_next_cycle
+from gateway.model.buffered import Compiler
+from gateway.model.cadence import resolution, seconds_to_next_cycle
 
 _COVERED = 0.004
 """The share of a scale by which a schedule may pass a limit and still cover a window.
@@ -81,12 +82,13 @@ class ScheduleFormulation:
 
     starts_warm = False
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, compiler: Compiler | None = None) -> None:
         self._plant = plant
         self.integrator = Integrator(plant, CHECK_TOLERANCE, profit=False)
         self._profit = ProfitSlopes(plant)
         self._biases = BiasFilter(plant)
-        self._stagewise = StagewiseSearch(plant) if suits_stagewise_search(plant) else None
+        is_stagewise = suits_stagewise_search(plant)
+        self._stagewise = StagewiseSearch(plant, compiler) if is_stagewise else None
 
     def build_solvers(self, *, fallbacks: bool) -> None:
         """Work out a linear plant's step responses, which the first step would have to."""
@@ -111,8 +113,7 @@ class ScheduleFormulation:
         """Lay the stages out until the plant has settled, and pose the schedule's problem."""
         plant = self._plant
         regime = goal.regimes[0]
-        situation = with_reserves(plant, situation)
-        grid = lay_grid(plant, situation, regime, reach(plant, situation, regime))
+        situation, grid = self._laid_out(situation, regime)
         task = schedule_task(plant, situation, goal, memory, grid.stages)
         guess = memory.plan.after(situation.time - memory.planned_at) if memory.plan else None
         solve = functools.partial(self._solve, situation, goal, grid, guess, memory.turn)
@@ -160,6 +161,21 @@ class ScheduleFormulation:
         move[switched] = present[switched]
         return move
 
+    def _laid_out(self, situation: Situation, regime: Regime) -> tuple[Situation, Grid]:
+        """Return the situation with its outages' reserves, and the grid of its schedule.
+
+        That goes on until the plant has settled, unless a stagewise search can span it.
+        """
+        plant = self._plant
+        situation = with_reserves(plant, situation)
+        span = reach(plant, situation, regime)
+        stagewise = self._stagewise
+        if stagewise and not regime.has_region and stagewise.sees_enough(situation):
+            situation = with_reserves(plant, situation, is_fine=True)
+            span = min(span, stagewise.view)
+            return situation, lay_grid(plant, situation, regime, span, is_fine=True)
+        return situation, lay_grid(plant, situation, regime, span)
+
     def _solve(
         self,
         situation: Situation,
@@ -177,6 +193,8 @@ class ScheduleFormulation:
         if plan is None:
             return Attempt(trouble="the solver gave up")
         move = grid.stages.admit(plan.inputs[0])
+        if broken := grid.stages.broken_rules(move):
+            return Attempt(trouble=f"no move keeps the rule {' or '.join(broken)}")
         step = float(grid.stages.durations[0]) if plant.has_extra_cycles else plant.period
         until_arrival = plan.times <= step + plant.timing.longest_delay
         [end] = plan.states_at(vector([step]))
@@ -230,11 +248,13 @@ class ScheduleFormulation:
         Unless it `is_whole`, switched inputs are duty cycles, which is far quicker to solve. Given
         a best steady state to `review_against`, it also tries to get out of a local optimum.
         """
-        if is_whole and (plan := self._stagewise_plan(situation, problem, grid, guess)):
-            keeps_limits = self._bears_out_stagewise(problem, grid, plan)
-            if keeps_limits and not may_need_a_standby(self._plant, situation, grid):
-                return plan
-            guess = plan
+        # The stagewise search knows of no region.
+        if is_whole and self._stagewise and problem.region is None:
+            decided = self._stagewise.decide(situation, problem, grid, guess)
+            if decided and (plan := self._completed(situation, problem, grid, decided)):
+                if self._bears_out(decided, grid, plan):
+                    return plan
+                guess = plan
         tools = self.integrator, self._profit
         search = Search(self._plant, tools, situation, problem, grid)
         found = search.best(guess, is_whole=is_whole)
@@ -248,30 +268,29 @@ class ScheduleFormulation:
             return None
         return Trajectory(grid.stages.ends, found.inputs, grid.checks, found.path)
 
-    def _stagewise_plan(
-        self, situation: Situation, problem: Problem, grid: Grid, guess: Trajectory | None
+    def _completed(
+        self, situation: Situation, problem: Problem, grid: Grid, decided: Decided
     ) -> Trajectory | None:
-        """Return the schedule whose whole stages are those of the stagewise search, if it has any.
+        """Return the schedule that goes on from the `decided` stages with the best duty cycles."""
+        problem = replace(problem, stages=decided.stages)
+        grid = replace(grid, stages=decided.stages)
+        guess = Trajectory(grid.stages.ends, decided.inputs, np.zeros(1), problem.state[None])
+        return self._search(situation, problem, grid, guess, is_whole=False)
 
-        That search knows of no region and no standby, and does not see to the grid's end.
-        """
-        if self._stagewise is None or problem.region is not None:
-            return None
-        stages = self._stagewise.decide(situation, problem, grid)
-        if stages is None:
-            return None
-        decided = replace(problem, stages=stages)
-        return self._search(situation, decided, replace(grid, stages=stages), guess, is_whole=False)
+    def _bears_out(self, decided: Decided, grid: Grid, plan: Trajectory) -> bool:
+        """Return whether the accurate model keeps the limits as well as the search expected.
 
-    def _bears_out_stagewise(self, problem: Problem, grid: Grid, plan: Trajectory) -> bool:
-        """Return whether the accurate model keeps the limits under the stagewise search's choices.
-
-        The duty cycles after those choices are found on a linearization, and only nearly right.
+        Any duty cycles after its choices are found on a linearization, and are only nearly right.
+        If they break a limit beyond its view, it did not look far enough.
         """
         plant = self._plant
-        excesses = problem.excesses(plant, plan.path)
-        is_decided = whole_stages(plant, grid)[grid.stage_of]
-        return bool(excesses[is_decided].sum() <= LIMIT_TOLERANCE and excesses.max() <= _COVERED)
+        excesses = plant.limit_excess(plan.path).max(axis=1)
+        expected = np.interp(grid.checks, decided.times, decided.excesses)
+        is_near = whole_stages(plant, grid)[grid.stage_of]
+        if (excesses - expected)[is_near].max() > LIMIT_TOLERANCE:
+            return False
+        unseen = excesses[grid.checks > decided.times[-1] + resolution(plant)]
+        return bool(expected[-1] > 0 or unseen.max(initial=0.0) <= _COVERED)
 
     def _endurance(
         self, situation: Situation, goal: Goal, memory: Memory, grid: Grid, plan: Trajectory | None
@@ -283,7 +302,10 @@ class ScheduleFormulation:
         tolerance = _COVERED + _COVERED_SIGMAS * plant.noise / plant.state_scale
         broken = first_crossing(plant, situation, plan, tolerance)
         # An unstable plant's prediction is too short to cover a window. Its region does that.
-        covered = frozenset() if goal.regimes[0].has_region else _covered(situation, grid, broken)
+        covered = frozenset[str]()
+        if not goal.regimes[0].has_region:
+            kept_for = min(broken.seconds if broken else np.inf, _rules_kept_for(grid, plan))
+            covered = _covered(situation, grid, kept_for)
         standbys: dict[str, tuple[str, ...]] = {}
         for takeover in takeovers(plant, situation, grid):
             standbys.setdefault(takeover.actuator, takeover.counted_on(plant, plan.inputs))
@@ -332,15 +354,23 @@ class ScheduleFormulation:
         return [outage for outage in situation.outages if outage.start <= soon]
 
 
-def _covered(situation: Situation, grid: Grid, broken: HoldTime | None) -> frozenset[str]:
-    """Return the actuators that are back before the schedule ends, or has `broken` a limit.
+def _rules_kept_for(grid: Grid, plan: Trajectory) -> float:
+    """Return the seconds until a schedule first has to break a rule, or infinity."""
+    stages = grid.stages
+    rows = enumerate(plan.inputs if stages.rules else ())
+    broken = (stage for stage, inputs in rows if stages.broken_rules(inputs, stage))
+    return next((float(grid.edges[stage]) for stage in broken), np.inf)
+
+
+def _covered(situation: Situation, grid: Grid, kept_for: float) -> frozenset[str]:
+    """Return the actuators that are back while the schedule still keeps its limits and rules.
 
     A schedule that breaks none ends settled, so it also covers those that never come back.
     """
-    kept_until = situation.time + min(broken.seconds if broken else np.inf, grid.checks[-1])
+    kept_until = situation.time + min(kept_for, grid.checks[-1])
     next_outages = {outage.actuator: outage for outage in reversed(grid.outages)}
     covered = {name for name, outage in next_outages.items() if outage.back <= kept_until}
-    if broken is None:
+    if np.isinf(kept_for):
         covered |= situation.failed
         covered |= {name for name, outage in next_outages.items() if outage.back >= NEVER}
     return frozenset(covered)

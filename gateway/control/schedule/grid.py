@@ -18,7 +18,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from gateway.control.design.design import Regime
-from gateway.control.solver.stages import Stages
+from gateway.control.solver.stages import Stages, with_rules
 from gateway.control.windows.grid import (
     DECIMALS,
     graded_edges,
@@ -109,17 +109,20 @@ def whole_stages(plant: Plant, grid: Grid) -> Mask:
     return is_whole
 
 
-def with_reserves(plant: Plant, situation: Situation) -> Situation:
+def with_reserves(plant: Plant, situation: Situation, *, is_fine: bool = False) -> Situation:
     """Return the situation with each outage's reserve: how long after its end it is planned for.
 
-    An actuator is counted on again after its window's overrun, but not once it is overdue.
+    An actuator is counted on again after its window's overrun, but not once it is overdue. A
+    grid that `is_fine` has no long stages, and needs no margin for what those get wrong.
     """
     overdue = situation.time - hand_back_time(plant)
     overrun = plant.file.control.overrun
     outages = []
     for outage in situation.outages:
-        reserve = NEVER if outage.end <= overdue else reserve_for(plant, outage, overrun)
-        outages.append(replace(outage, reserve=reserve))
+        reserve = reserve_for(plant, outage, overrun)
+        if is_fine:
+            reserve = overrun * (outage.end - outage.start) + hand_back_time(plant)
+        outages.append(replace(outage, reserve=NEVER if outage.end <= overdue else reserve))
     return replace(situation, outages=tuple(outages))
 
 
@@ -135,28 +138,42 @@ def reach(plant: Plant, situation: Situation, regime: Regime) -> float:
     if regime.has_region:
         horizons = 1 if regime.region.contains(situation.state) else _HORIZONS_TO_ARRIVE
         return plant.timing.longest_delay + horizon * horizons
-    returns = []
-    for outage in situation.outages:
-        lead_time = max(outage.lead or 0.0, horizon)
-        if outage.start - lead_time <= situation.time and outage.back < NEVER:
-            returns.append(outage.back - situation.time)
+    returns = [each for each in seconds_to_returns(plant, situation) if math.isfinite(each)]
     recovered = max(returns, default=0.0) + regime.settling / 2
     return max(horizon, recovered) + regime.settling
 
 
-def lay_grid(plant: Plant, situation: Situation, regime: Regime, span: float) -> Grid:
-    """Return the grid of a schedule that looks `span` seconds ahead."""
+def seconds_to_returns(plant: Plant, situation: Situation) -> list[float]:
+    """Return when each actuator that is out or being prepared for is back: infinity for never."""
+    horizon = plant.file.control.horizon * plant.period
+    returns = [math.inf] * len(situation.failed)
+    for outage in situation.outages:
+        if outage.start - max(outage.lead or 0.0, horizon) <= situation.time:
+            returns.append(outage.back - situation.time if outage.back < NEVER else math.inf)
+    return returns
+
+
+def lay_grid(
+    plant: Plant, situation: Situation, regime: Regime, span: float, *, is_fine: bool = False
+) -> Grid:
+    """Return the grid of a schedule that looks `span` seconds ahead.
+
+    If it `is_fine`, every period is a stage, and the plant need not have settled by the end.
+    """
     periods = math.ceil(span / plant.period)
     outages = tuple(each for each in situation.outages if each.start < situation.time + span)
     turns, forecast_changes = turning_points(plant, situation, outages, periods)
-    edges = _stage_edges(plant, situation, regime, periods, turns, forecast_changes)
+    if is_fine:
+        edges = np.union1d(turns, regular_cycles(plant, situation, np.arange(1, periods + 1)))
+    else:
+        edges = _stage_edges(plant, situation, regime, periods, turns, forecast_changes)
 
     regular = _regular_checks(plant, situation, edges)
     checks = np.concatenate([regular, _landings(plant, situation, outages, turns)])
     checks = np.unique(checks[checks <= edges[-1]].round(DECIMALS))
     first_start = min((each.start for each in outages), default=math.inf)
     return Grid(
-        stages=stages_between(plant, situation, outages, edges),
+        stages=with_rules(plant, situation, stages_between(plant, situation, outages, edges)),
         checks=vector(checks[1:] * plant.period),  # The first would be now.
         outages=outages,
         opening=first_start - situation.time + plant.timing.longest_delay,

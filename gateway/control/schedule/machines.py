@@ -2,8 +2,12 @@
 
 These are the rules of `run_rules`, as a search that goes forward in time needs them. Each table has
 a row for each candidate and a column for each machine. Times are in seconds from now.
+
+A *bank* is some on-off machines that are interchangeable, and have the same calendar from here on.
+A search chooses only how many of a bank run. Which do then follows from their starts and run times.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +15,9 @@ import numpy as np
 from gateway.control.schedule.run_rules import jitter
 from gateway.model import Array, Indexes, Mask, Plant, Situation, vector
 from gateway.model.past import DAY
+
+Banks = Sequence[list[int]]
+"""The indexes of each bank's machines. Any other input is a bank by itself."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,31 +72,74 @@ class MachineRules:
         free_from = np.minimum(self._least_time(is_running) - since_switch, overruled_at)
         return Machines(is_running[None], free_from[None], starts[None])
 
-    def allows(self, machines: Machines, will_run: Mask, time: float) -> Mask:
-        """Return, as (candidate, choice), whether a choice of the machines to run may be made."""
+    def allowed(
+        self, machines: Machines, runs: Mask, banks: Banks, time: float
+    ) -> tuple[Indexes, Indexes, Mask]:
+        """Return each candidate and choice that the rules allow, with the machines that then run.
+
+        `runs` has a row for each choice, in which a bank's count matters and not its order.
+        """
+        recent_starts = self._starts_in_day(machines, time)
         may_switch = machines.free_from <= time + self._jitter
-        has_starts_left = self._starts_in_day(machines, time) < self._most_starts
-        is_stuck = ~(may_switch & (machines.is_running | has_starts_left))
+        is_stuck = ~(may_switch & (machines.is_running | (recent_starts < self._most_starts)))
+        will_run = np.tile(runs, (len(is_stuck), 1, 1))
+        for bank in banks:
+            if len(bank) > 1:
+                places = _places_in_line(machines, bank, is_stuck, recent_starts)
+                will_run[:, :, bank] = places[:, None] < runs[:, bank].sum(axis=1)[:, None]
         switches = machines.is_running[:, None] != will_run
-        return ~(switches & is_stuck[:, None]).any(axis=2)
+        rows, columns = np.nonzero(~(switches & is_stuck[:, None]).any(axis=2))
+        return rows, columns, will_run[rows, columns]
 
     def after(self, machines: Machines, will_run: Mask, time: float) -> Machines:
         """Return the machines once each candidate has made its own choice, at a time."""
         switches = machines.is_running != will_run
         free_from = np.where(switches, time + self._least_time(will_run), machines.free_from)
-        with_start = np.roll(machines.starts, 1, axis=2)
-        with_start[..., :1] = time
-        starts = np.where((switches & will_run)[..., None], with_start, machines.starts)
+        starts = machines.starts.copy()
+        if self._remembered:
+            is_started = switches & will_run
+            starts[is_started, 1:] = machines.starts[is_started, :-1]
+            starts[is_started, 0] = time
         return Machines(will_run, free_from, starts)
 
-    def summary(self, machines: Machines, time: float) -> Indexes:
-        """Return a row of whole numbers for each candidate. Equal rows have like choices ahead."""
-        periods_to_wait = np.ceil((machines.free_from - time - self._jitter) / self._period)
-        starts = np.where(np.isfinite(self._most_starts), self._starts_in_day(machines, time), 0)
-        return np.hstack([machines.is_running, periods_to_wait.clip(0), starts]).astype(np.int64)
+    def summary(
+        self, machines: Machines, banks: Banks, time: float, end: float
+    ) -> tuple[Indexes, Indexes]:
+        """Return how alike the candidates' choices ahead are, but for their starts, and those.
+
+        The first is a row of whole numbers for each, which are equal if the choices are alike from
+        the `time` to the search's `end`. The second grows as the day's starts are used up, and the
+        faster the fewer a bank has left.
+        """
+        in_bank = np.array([np.isin(np.arange(len(self.off)), bank) for bank in banks]).T * 1.0
+        waits = np.ceil((machines.free_from.clip(time, end) - time - self._jitter) / self._period)
+        columns = np.hstack([machines.is_running @ in_bank, waits @ in_bank])
+        starts = (self._starts_in_day(machines, time) * np.isfinite(self._most_starts)) @ in_bank
+        scarcity = starts**2 @ np.rint(len(self.off) / in_bank.sum(axis=0))
+        return columns.astype(np.int64), scarcity.astype(np.int64)
 
     def _least_time(self, is_running: Mask) -> Array:
         return np.where(is_running, self._least_run, self._least_rest)
 
-    def _starts_in_day(self, machines: Machines, time: float) -> Indexes:
-        return np.asarray((time - machines.starts < DAY - self._jitter).sum(axis=2))
+    def _starts_in_day(self, machines: Machines, time: float) -> Array:
+        is_recent = machines.starts > time - DAY + self._jitter
+        return np.asarray(np.einsum("cms->cm", is_recent, dtype=float))
+
+
+def _places_in_line(
+    machines: Machines, bank: list[int], is_stuck: Mask, recent_starts: Array
+) -> Indexes:
+    """Return each machine's place in its bank's line, as (candidate, machine). The first ones run.
+
+    Those that run come first, so none is started just to stop another. The next to stop, and the
+    next to start, is the one with most starts left. After that it is the one that has run or rested
+    for longest, which shares the hours.
+    """
+    is_running = machines.is_running[:, bank]
+    sign = np.where(is_running, -1, 1)
+    keys = (
+        sign * machines.free_from[:, bank],
+        sign * recent_starts[:, bank],
+        sign * (1 + is_stuck[:, bank]),
+    )
+    return np.asarray(np.lexsort(keys).argsort(axis=1))

@@ -10,9 +10,10 @@ The unknowns δ are the *changes* to each stage's inputs, in scales, stage after
     subject to  lower ≤ δ ≤ upper, and the rows
 
 The rows are the problem's constraints, linearized around a prediction: the state limits at each
-check, the rate limits, the budgets of averaged inputs, and the region if there is one. All but the
-rate limits are soft. Where state limits conflict, the program is solved lexicographically: each
-*rank* of limits is met as well as it can be, and the next gets only the freedom that is left.
+check, the rate limits, the plant's rules, the budgets of averaged inputs, and the region if there
+is one. All but the rate limits and the rules are soft. Where state limits conflict, the program is
+solved lexicographically: each *rank* of limits is met as well as it can be, and the next gets only
+the freedom that is left.
 """
 
 from collections.abc import Callable
@@ -75,6 +76,7 @@ def constraint_rows(
     """
     limits, limit_ranks = _state_limits(plant, problem, grid, around, sensitivities)
     others = _rate_limits(plant, problem, around).joined(_budgets(plant, problem, around))
+    others = others.joined(_rules(plant, problem, around))
     if np.isfinite(problem.max_fills[-1]):
         others = others.joined(_region(plant, problem, grid, around, sensitivities))
     ranks = np.append(limit_ranks, np.zeros(len(others.lower), dtype=int))
@@ -181,6 +183,17 @@ def _rate_limits(plant: Plant, problem: Problem, around: Prediction) -> Rows:
         upper=(max_move - moves)[limited],
         penalties=np.full(np.count_nonzero(limited), np.inf),
     )
+
+
+def _rules(plant: Plant, problem: Problem, around: Prediction) -> Rows:
+    """Return a hard row for each rule in each stage. One that cannot be kept gets no worse."""
+    matrix = np.kron(np.eye(len(around.inputs)), plant.rules.matrix * plant.input_scale)
+    room = np.zeros(0)
+    if problem.stages.rules:
+        rules, bounds = problem.stages.rules
+        room = (bounds - around.inputs @ rules.matrix.T).ravel().clip(0.0)
+    endless = np.full(len(room), np.inf)
+    return Rows(matrix, -endless, room, endless)
 
 
 def _budgets(plant: Plant, problem: Problem, around: Prediction) -> Rows:

@@ -26,6 +26,7 @@ import numpy as np
 
 from gateway.control.design.steady import SteadyState
 from gateway.control.mpc.restarts import CLEAR_GAIN, other_guesses
+from gateway.control.schedule.billing import Billing
 from gateway.control.schedule.cost import Cost, ProfitSlopes
 from gateway.control.schedule.errors import SearchError
 from gateway.control.schedule.gates import gates_of
@@ -118,8 +119,9 @@ class Search:
         self._kinks = profit.kinks
         self._is_profit_rounded = profit.is_rounded
         self._predictor = Predictor(plant, integrator, situation, grid)
-        self._cost = Cost(plant, profit, problem, grid, self._predictor.outlook)
-        has_linear_profit = not len(profit.curved)
+        billing = Billing.of(plant, situation, grid, grid.lengths)
+        self._cost = Cost(plant, profit, problem, grid, self._predictor.outlook, billing)
+        has_linear_profit = not (len(profit.curved) or billing)
         self._is_exact = bool(plant.linear) and has_linear_profit and not plant.uncertainty
 
     def best(self, guess: Trajectory | None, *, is_whole: bool = True) -> Prediction | None:
@@ -132,6 +134,8 @@ class Search:
     def solve(self, guess: Trajectory | None, *, is_whole: bool = True) -> Prediction:
         """Return the best schedule that is found from the guess, or raise `SearchError`."""
         start = self._first_prediction(guess)
+        if np.array_equal(self._grid.stages.lower, self._grid.stages.upper):
+            return start
         checks = self._grid.checks
         along = self._trajectory(start)
         outlook = self._predictor.outlook
@@ -270,7 +274,9 @@ class Search:
         lower, upper = self._change_bounds(around, radius, whole_stages)
         hessian, gradient = self._cost.quadratic_model(around, sensitivities, radius)
         program = Program(hessian, gradient, lower, upper, rows)
-        change = self._best_change(program, ranks, around, is_whole=is_whole)
+        program = self._cost.with_peak(program, around, sensitivities)
+        ranks = np.pad(ranks, (0, len(program.rows.lower) - len(ranks)))
+        change = self._best_change(program, ranks, around, is_whole=is_whole)[: around.inputs.size]
         prediction = self._predict(self._changed_inputs(around, change, whole_stages))
         model_error = self._model_error(around, sensitivities, change, prediction)
         return _Trial(prediction, change, model_error, self._merit(prediction))

@@ -2,36 +2,46 @@
 
 This is dynamic programming, forward in time. Each *candidate* is a schedule so far, with the state
 that it leads to and its cost. In each stage, every candidate is carried on with every choice of the
-inputs that the machines' rules allow. Candidates whose states fall in one cell of a lattice, and
-whose machines are alike, are then merged: only the cheapest is kept. The lattice is as fine as
-leaves no more candidates than can be afforded.
+inputs that the rules allow, and those that are alike are then merged. The last schedule is never
+merged away, so a step does not lose what an earlier one found.
 
 It serves a small plant whose inputs are all switched. An integer program has to linearize such a
-plant, and has to be stopped long before it has proved anything about the starts. The cost is that
-of `cost.py`, with the penalty of `program.py` on broken limits.
+plant, and has to be stopped long before it has proved anything about the starts.
 """
 
-import itertools
-import math
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gateway.control.schedule.grid import Grid, whole_stages
-from gateway.control.schedule.machines import MachineRules, Machines
-from gateway.control.schedule.program import LIMIT_PENALTY
-from gateway.control.schedule.run_rules import LEAST_START_COST
-from gateway.control.schedule.stepper import Ends, Stepper, steps_in_a_period
+from gateway.control.schedule.billing import Billing
+from gateway.control.schedule.candidates import Candidates, Extender
+from gateway.control.schedule.grid import Grid, seconds_to_returns, switched_periods, whole_stages
+from gateway.control.schedule.lattice import FINEST_CELL, thinned
+from gateway.control.schedule.machines import MachineRules
+from gateway.control.schedule.search_stages import Layout, Stage, choice_count, search_layout
+from gateway.control.schedule.stepper import Stepper, steps_in_a_period
 from gateway.control.solver.deadline import seconds_left
-from gateway.control.solver.problem import Problem
+from gateway.control.solver.problem import Problem, Trajectory
 from gateway.control.solver.stages import Stages
-from gateway.control.windows.grid import DECIMALS, regular_cycles
-from gateway.model import Array, Indexes, Plant, Situation, middles, vector
+from gateway.model import Array, Indexes, Plant, Situation, vector
+from gateway.model.buffered import Compiler
 
-_MOST_CANDIDATES = 300
-"""The candidates that are kept from stage to stage. The work grows in proportion."""
+_CANDIDATES_FOR_A_STATE = 300
+"""The candidates that are kept from stage to stage, for each state. The work is in proportion."""
+_FAR_SHARE = 0.3
+"""The share of those that is kept beyond the stages that are decided. There they only rank them."""
+_WIDENING = 5
+"""How many times more are kept, until a limit breaks, in a second search for a way to keep it."""
+_RELIEF = 1e5
+"""The worth of one scale of room at a limit, in that search.
+
+It is far above any difference in cost within a cell.
+"""
+_THRIFTY_SHARE = 0.2
+"""The further share that is kept of those which break a limit, but have more starts left."""
 _MOST_CHOICES = 16
-"""The most combinations of the inputs' values, which is those of four on-off machines."""
+"""The most choices in a stage, which is those of four unlike on-off machines."""
 _MOST_STATES = 4
 """The most states with rates. With more, a lattice of so few cells would be too coarse."""
 _MOST_STEPS = 16
@@ -41,15 +51,6 @@ _VIEW = 4
 
 What is left at the end has only one price, and the moves just before it suffer from that.
 """
-_FINEST_CELL = 1e-3
-"""The edge of the finest cell, in scales. Nearer candidates are not worth telling apart."""
-_COARSENING = 1.5
-"""The factor from one size of cell to the next that is tried."""
-_TIE_BREAK = 1e-5
-"""The weight on a state's squared distance from the steady state, in scales.
-
-Of schedules that cost the same, it takes the one that does not run its stores down for nothing.
-"""
 _HOPELESS = 1.0
 """The penalty, beyond the least that any candidate has, at which a candidate is dropped.
 
@@ -58,187 +59,222 @@ It is about a period's profit. Candidates beyond the limits would crowd out thos
 
 
 @dataclass(frozen=True, eq=False)
-class _Candidates:
-    """Schedules up to some stage. Each table has a row for each."""
+class Decided:
+    """The outcome of a stagewise search."""
 
-    states: Array
-    machines: Machines
-    cost: Array
-    penalty: Array
-    """The cost of the limits that have been broken, which is not in `cost`."""
+    stages: Stages
+    """The grid's stages, with the inputs fixed in the first ones, which are the search's too."""
     inputs: Array
-    """The inputs so far, as (candidate, stage, input)."""
-
-    def pick(self, rows: Indexes) -> "_Candidates":
-        """Return some of the candidates."""
-        machines = self.machines.pick(rows)
-        return _Candidates(
-            self.states[rows], machines, self.cost[rows], self.penalty[rows], self.inputs[rows]
-        )
+    """The mean of the search's inputs in each of the grid's stages."""
+    times: Array
+    excesses: Array
+    """The furthest that the search expects to have gone beyond a limit by each time, in scales."""
 
 
 @dataclass(frozen=True, eq=False)
-class _Stage:
-    """One stage of the search, which is at most a period long."""
+class _Path:
+    """The best candidate's way through a search. The tables have a row for each stage."""
 
-    start: float
-    seconds: float
-    choices: Array
-    """The combinations of the inputs' values that the calendar and the limits allow, as rows."""
-    disturbances: Array
+    inputs: Array
+    states: Array
+    excesses: Array
+    merit: float
+    coarsest_cell: float
+
+    @classmethod
+    def of_best(cls, history: list[Candidates], worth: Array, coarsest_cell: float) -> "_Path":
+        """Return the way to the first of the last stage's candidates."""
+        way: list[Candidates] = []
+        row = np.zeros(1, dtype=np.intp)
+        for candidates in reversed(history):
+            way.insert(0, candidates.pick(row))
+            row = way[0].parents
+        [merit] = way[-1].cost + way[-1].penalty - way[-1].states @ worth
+        inputs = np.vstack([each.inputs for each in way])
+        states = np.vstack([each.states for each in way])
+        return cls(inputs, states, vector([each.excess for each in way]), merit, coarsest_cell)
 
 
 def suits_stagewise_search(plant: Plant) -> bool:
     """Return whether the plant is small, has only switched inputs, and hides nothing on its way."""
-    steps = plant.inputs.steps
     has_averages = any(spec.average for spec in plant.file.inputs.values())
-    if plant.has_memory or has_averages or len(steps) < len(plant.inputs):
+    if plant.has_memory or has_averages or len(plant.inputs.steps) < len(plant.inputs):
         return False
-    choices = math.prod(len(values) for values in steps.values())
-    is_small = choices <= _MOST_CHOICES and len(plant.file.states) <= _MOST_STATES
+    is_small = len(plant.file.states) <= _MOST_STATES and choice_count(plant) <= _MOST_CHOICES
     return is_small and steps_in_a_period(plant) <= _MOST_STEPS
 
 
 class StagewiseSearch:
     """Decides the first stages of the schedules of one plant that `suits_stagewise_search`."""
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, compiler: Compiler | None = None) -> None:
         self._plant = plant
-        self._stepper = Stepper(plant)
+        self._stepper = Stepper(plant, compiler)
         self._rules = MachineRules(plant)
-        self._start_costs = vector([spec.start_cost for spec in plant.file.inputs.values()])
+        self.view = _VIEW * switched_periods(plant) * plant.period
+        """How many seconds ahead the search looks, if the grid does too."""
 
-    def decide(self, situation: Situation, problem: Problem, grid: Grid) -> Stages | None:
-        """Return the grid's stages with the inputs fixed wherever they have to be whole.
+    def sees_enough(self, situation: Situation) -> bool:
+        """Return whether the view takes in the horizon, and the recovery from every near window.
 
-        The result is None if the rules leave no schedule, or if time runs out.
+        The search then needs no duty cycles after it, to show that the plant can carry on.
         """
         plant = self._plant
-        is_whole = whole_stages(plant, grid)
-        edges = self._edges(situation, grid, _VIEW * float(grid.stages.ends[is_whole][-1]))
-        inputs = self._best_inputs(situation, problem, grid, edges)
-        if inputs is None:
-            return None
-        # The grid's first stages are at most a period long, so they are the search's own.
-        decided = inputs[: is_whole.sum()]
-        lower = np.vstack([decided, grid.stages.lower[~is_whole]])
-        upper = np.vstack([decided, grid.stages.upper[~is_whole]])
-        return replace(grid.stages, lower=lower, upper=upper)
+        horizon = plant.file.control.horizon * plant.period
+        return max([0.0, *seconds_to_returns(plant, situation)]) + horizon <= self.view
 
-    def _edges(self, situation: Situation, grid: Grid, span: float) -> Array:
-        """Return the grid's edges and every regular cycle, for at most `span` seconds."""
-        period = self._plant.period
-        last = round(min(span, grid.edges[-1]) / period, DECIMALS)
-        cycles = regular_cycles(self._plant, situation, np.arange(1, last + 1))
-        edges = np.union1d((grid.edges / period).round(DECIMALS), cycles)
-        return vector(edges[edges <= last] * period)
-
-    def _best_inputs(
-        self, situation: Situation, problem: Problem, grid: Grid, edges: Array
-    ) -> Array | None:
-        """Return the best inputs that are found for the stages between the edges."""
+    def decide(
+        self, situation: Situation, problem: Problem, grid: Grid, last_plan: Trajectory | None
+    ) -> Decided | None:
+        """Return the best whole stages, or None if the rules leave none or time runs out."""
         plant = self._plant
-        durations = np.diff(edges)
-        in_grid = grid.stages.ends.searchsorted(middles(durations))
-        lower = grid.stages.lower[in_grid]
-        upper = grid.stages.upper[in_grid]
-        outlook = plant.equipment.outlook(situation, durations, returning=True)
-        if outlook is None:
-            outlook = np.tile(situation.disturbances, (len(durations), 1))
+        count = int(whole_stages(plant, grid).sum())
+        layout = search_layout(plant, situation, grid, self.view, problem.objective.run_weights)
+        start = self._first_candidate(situation, problem, grid, layout)
         # The objective's costate is for a mean over the whole grid, and this cost is a sum.
         worth = problem.objective.costate * grid.edges[-1] / plant.period
+        extender = Extender(plant, self._stepper, self._rules, problem, layout)
 
-        present = self._rules.at_present(situation, grid.stages.previous, edges[:-1], lower, upper)
-        no_inputs = np.zeros((1, 0, len(plant.inputs)))
-        candidates = _Candidates(problem.state[None], present, np.zeros(1), np.zeros(1), no_inputs)
-        cell = _FINEST_CELL
-        for index, seconds in enumerate(durations):
-            choices = self._choices(lower[index], upper[index])
-            stage = _Stage(edges[index], seconds, choices, outlook[index])
-            candidates = self._carried_on(candidates, stage, problem)
-            if not (len(candidates.cost) and seconds_left()):
-                return None
-            candidates, cell = self._merged(candidates, worth, edges[index + 1], cell)
-        return np.array(candidates.inputs[0])
+        widths = np.where(np.arange(len(layout.stages)) < count, 1.0, _FAR_SHARE)
+        widths *= _CANDIDATES_FOR_A_STATE * max(len(plant.file.states), 1)
+        worths = np.tile(worth, (len(widths), 1))
+        search = functools.partial(self._best_path, extender, layout, start, last_plan)
+        path = search(widths, worths)
+        if path and 0 < path.excesses[-1] < path.coarsest_cell:
+            # The cheapest of a cell is not the fullest, so merging may be why the limit breaks.
+            stage = int(np.argmax(path.excesses > 0))
+            widths[:stage] *= _WIDENING
+            worths[:stage] += self._relief(path.states[stage])
+            second = search(widths, worths)
+            path = second if second and second.merit < path.merit else path
+        if path is None:
+            return None
+        ends = layout.ends
+        shared = min(len(ends), len(grid.stages))
+        # The grid's first stages are at most a period long, so they are the search's own.
+        fixed = int(np.isclose(ends[:shared], grid.stages.ends[:shared]).cumprod().sum())
+        lower = np.vstack([path.inputs[:fixed], grid.stages.lower[fixed:]])
+        upper = np.vstack([path.inputs[:fixed], grid.stages.upper[fixed:]])
+        stages = replace(grid.stages, lower=lower, upper=upper)
+        guess = _means_by_stage(path.inputs, ends, grid)
+        return Decided(stages, guess, ends, path.excesses)
 
-    def _choices(self, lower: Array, upper: Array) -> Array:
-        """Return each combination of values within the bounds. An input may rest between two."""
-        allowed = []
-        for index, values in sorted(self._plant.inputs.steps.items()):
-            within = values[(lower[index] <= values) & (values <= upper[index])]
-            allowed.append(within if len(within) else lower[[index]])
-        return np.array(list(itertools.product(*allowed)))
-
-    def _carried_on(self, candidates: _Candidates, stage: _Stage, problem: Problem) -> _Candidates:
-        """Return each candidate with each choice that it may make in one more stage."""
+    def _relief(self, state: Array) -> Array:
+        """Return each state's worth if all that counts is room at the limit that is broken most."""
         plant = self._plant
-        objective = problem.objective
-        runs = stage.choices != self._rules.off
-        rows, columns = self._rules.allows(candidates.machines, runs, stage.start).nonzero()
-        before = candidates.pick(rows)
-        if not len(rows):
-            return before
-        inputs = stage.choices[columns]
-        will_run = runs[columns]
-        ends = self._stepper.advance(before.states, inputs, stage.disturbances, stage.seconds)
+        is_broken = np.arange(len(state)) == plant.limit_excess(state).argmax()
+        is_high = plant.states.upper - state < state - plant.states.lower
+        return vector(is_broken * np.where(is_high, -_RELIEF, _RELIEF) / plant.state_scale)
 
-        periods = stage.seconds / plant.period
-        per_start = self._start_costs * objective.profit * plant.time_unit / plant.period
-        starts = (will_run & ~before.machines.is_running) @ per_start.clip(LEAST_START_COST)
-        with np.errstate(all="ignore"):
-            cost = before.cost + starts + periods * self._running_cost(problem, ends, inputs)
-            penalty = before.penalty + periods * LIMIT_PENALTY * self._excess(problem, ends)
-        after = _Candidates(
-            ends.last,
-            self._rules.after(before.machines, will_run, stage.start),
-            cost,
-            penalty,
-            np.concatenate([before.inputs, inputs[:, None]], axis=1),
+    def _first_candidate(
+        self, situation: Situation, problem: Problem, grid: Grid, layout: Layout
+    ) -> Candidates:
+        """Return the plant as it is now, as the one candidate before any stage."""
+        positions = grid.stages.previous
+        bounds = layout.lower, layout.upper
+        billing = Billing.of(self._plant, situation, grid, grid.stages.durations[:1])
+        takeover_count = layout.standbys.shape[1]
+        return Candidates(
+            parents=np.zeros(1, dtype=np.intp),
+            inputs=positions[None],
+            states=problem.state[None],
+            machines=self._rules.at_present(situation, positions, layout.starts, *bounds),
+            cost=np.zeros(1),
+            penalty=np.zeros(1),
+            excess=np.zeros(1),
+            unproven=np.zeros((1, takeover_count)),
+            relies_on_standby=np.zeros((1, takeover_count), dtype=bool),
+            charged=vector([billing.recent_mean if billing else 0.0]),
+            peak=billing.paid_for if billing else np.zeros(1),
         )
-        is_finite = np.isfinite(cost + penalty)
-        least = penalty[is_finite].min(initial=np.inf)
-        return after.pick(np.flatnonzero(is_finite & (penalty <= least + _HOPELESS)))
 
-    def _running_cost(self, problem: Problem, ends: Ends, inputs: Array) -> Array:
-        """Return each candidate's cost for one period of a stage."""
-        # A switched input has no pull towards the last plan, so its weights do not vary by stage.
-        objective = problem.without_last_plan().objective
-        errors = (ends.first + ends.last) / 2 - problem.target
-        tracking = errors**2 @ (objective.state_weights + _TIE_BREAK / self._plant.state_scale**2)
-        tracking += (inputs - objective.input_target) ** 2 @ objective.input_weights
-        sparing = ((inputs != self._rules.off) * objective.run_weights).sum(axis=1)
-        return vector(tracking + sparing - objective.profit * ends.mean_profit)
+    def _best_path(
+        self,
+        extender: Extender,
+        layout: Layout,
+        start: Candidates,
+        last_plan: Trajectory | None,
+        widths: Array,
+        worths: Array,
+    ) -> _Path | None:
+        """Search through all the stages, and keep as many candidates as the `widths` say.
 
-    def _excess(self, problem: Problem, ends: Ends) -> Array:
-        """Return how far each candidate is beyond its limits in a stage, in weighted scales."""
-        plant = self._plant
-        # Only an output can be elsewhere as a stage begins than where the last one left it.
-        is_output = np.arange(len(plant.states)) >= len(plant.file.states)
-        first = np.where(is_output, ends.first, ends.last)
-        excesses = np.maximum(problem.excesses(plant, first), problem.excesses(plant, ends.last))
-        return vector(excesses @ plant.limit_weights)
+        Within a cell, what a candidate has in store is valued at that stage's row of `worths`.
+        """
+        history = [start]
+        end = float(layout.ends[-1])
+        cell = coarsest_cell = FINEST_CELL
+        following = np.zeros(1 if last_plan else 0, dtype=np.intp)
+        for stage, width, worth in zip(layout.stages, widths, worths, strict=True):
+            every = extender.extended(history[-1], stage)
+            ranked = _ranked(every, worth)
+            if not (len(ranked) and seconds_left()):
+                return None
+            kept, cell = self._merged(every, ranked, stage, end, int(width), cell)
+            coarsest_cell = max(coarsest_cell, cell)
+            if last_plan and len(following):
+                follower = _following(every, ranked, int(following[0]), stage, last_plan)
+                kept = np.append(kept, np.setdiff1d(follower, kept))
+                following = np.flatnonzero(np.isin(kept, follower))
+            history.append(every.pick(kept))
+
+        return _Path.of_best(history[1:], worths[-1], coarsest_cell)
 
     def _merged(
-        self, candidates: _Candidates, worth: Array, time: float, last_cell: float
-    ) -> tuple[_Candidates, float]:
-        """Return the cheapest candidate of each cell, the best first, and the cells' size.
+        self,
+        every: Candidates,
+        ranked: Indexes,
+        stage: Stage,
+        end: float,
+        most: int,
+        last_cell: float,
+    ) -> tuple[Indexes, float]:
+        """Return the rows that are left by merging, the best first, and the cells' size.
 
-        Within a cell, what a candidate has in store is valued at its `worth`.
+        Beside `ranked` rows, they are the least hopeless that have more starts left. To use up its
+        starts for the sake of one limit may leave a schedule with a far worse breach later.
         """
-        own = slice(len(self._plant.file.states))
-        order = np.argsort(candidates.cost + candidates.penalty - candidates.states @ worth)
-        places = (candidates.states / self._plant.state_scale)[order, own]
-        machines = self._rules.summary(candidates.machines, time)[order]
-        cell = max(last_cell / _COARSENING, _FINEST_CELL)
-        while True:
-            kept = _firsts(np.hstack([np.floor(places / cell).astype(np.int64), machines]))
-            if len(kept) <= _MOST_CANDIDATES or cell > 1:
-                return candidates.pick(order[kept[:_MOST_CANDIDATES]]), cell
-            cell *= _COARSENING
+        plant = self._plant
+        own = len(plant.file.states)
+        places = every.states[ranked, :own] / plant.state_scale[:own]
+        if plant.timing.charge:
+            peaks = every.peak[ranked]
+            places = np.column_stack([places, peaks / (peaks.max() or 1.0)])
+        time = stage.start + stage.seconds
+        kinds, scarcity = self._rules.summary(every.machines, stage.banks, time, end)
+        kinds = np.hstack([kinds, every.unproven > 0])
+        kept, cell = thinned(places, kinds[ranked], scarcity[ranked], most, last_cell)
+        is_thriftier = np.isfinite(every.penalty) & (scarcity < scarcity[ranked].min())
+        thriftier = np.flatnonzero(is_thriftier)
+        thriftier = thriftier[np.argsort(every.penalty[thriftier], kind="stable")]
+        return np.append(ranked[kept], thriftier[: int(_THRIFTY_SHARE * most)]), cell
 
 
-def _firsts(rows: Indexes) -> Indexes:
-    """Return, in order, the index of the first of each set of equal rows."""
-    order = np.lexsort(rows.T)
-    is_first = np.append(True, np.diff(rows[order], axis=0).any(axis=1))
-    return np.sort(order[is_first])
+def _means_by_stage(inputs: Array, ends: Array, grid: Grid) -> Array:
+    """Return the mean inputs in each of the grid's stages. Beyond the `ends`, it is that of all."""
+    times = np.append(0.0, ends)
+    amounts = inputs * np.diff(times)[:, None]
+    totals = np.vstack([np.zeros(inputs.shape[1]), amounts.cumsum(axis=0)])
+    at_edges = np.column_stack([np.interp(grid.edges, times, column) for column in totals.T])
+    at_edges += (grid.edges - ends[-1]).clip(0.0)[:, None] * totals[-1] / ends[-1]
+    return np.asarray(np.diff(at_edges, axis=0) / grid.stages.durations[:, None])
+
+
+def _ranked(every: Candidates, worth: Array) -> Indexes:
+    """Return the rows that are not hopeless, the best first, with their stores at their `worth`."""
+    is_finite = np.isfinite(every.cost + every.penalty)
+    beyond_least = every.penalty - every.penalty[is_finite].min(initial=np.inf)
+    rows = np.flatnonzero(is_finite & (beyond_least <= _HOPELESS))
+    return rows[np.argsort((every.cost + beyond_least - every.states @ worth)[rows], kind="stable")]
+
+
+def _following(
+    every: Candidates, ranked: Indexes, parent: int, stage: Stage, plan: Trajectory
+) -> Indexes:
+    """Return the `ranked` row, if there is one, that carries the parent on as the plan does."""
+    [planned] = plan.inputs_at(vector([stage.start + stage.seconds / 2]))
+    children = ranked[every.parents[ranked] == parent]
+    for bank in stage.banks:
+        totals = every.inputs[children][:, bank].sum(axis=1)
+        children = children[np.isclose(totals, planned[bank].sum())]
+    return children[:1]

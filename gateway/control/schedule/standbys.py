@@ -15,10 +15,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateway.control.schedule.grid import Grid, whole_stages
+from gateway.control.schedule.grid import Grid
 from gateway.control.solver.stages import seconds_to_rest
 from gateway.model import Array, Mask, Outage, Plant, Situation
 
+UNPROVEN_PENALTY = 100.0
+"""The cost of each stage of a hand-over in which no standby runs.
+
+It is far above a period's objective, which is about one, and a tenth of the limits' penalty.
+"""
 _PROVING_PERIODS = 1
 """The hand-over periods for which a standby runs before the actuator is stopped: a read-back."""
 _ROUNDING = 0.5
@@ -59,13 +64,6 @@ def takeovers(plant: Plant, situation: Situation, grid: Grid) -> Iterator[Takeov
     for outage in grid.outages:
         if outage.actuator in plant.file.inputs:
             yield _takeover(plant, situation, grid, outage)
-
-
-def may_need_a_standby(plant: Plant, situation: Situation, grid: Grid) -> bool:
-    """Return whether a hand-over with a standby falls in the stages that have whole values."""
-    is_whole = whole_stages(plant, grid)
-    every = takeovers(plant, situation, grid)
-    return any(each.standbys and each.across[is_whole].any() for each in every)
 
 
 def _takeover(plant: Plant, situation: Situation, grid: Grid, outage: Outage) -> Takeover:

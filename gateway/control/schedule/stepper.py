@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from gateway.model import LIMIT_TOLERANCE, Array, IntegrationError, Integrator, Plant
-from gateway.model.buffered import Buffered
+from gateway.model.buffered import Buffered, Compiler
 from gateway.model.degradation import RESTORING_LAGS
 
 _STEP = 0.5
@@ -21,6 +21,8 @@ _STABLE_STEP = 2.0
 """The longest step, in time constants, that the method takes with some margin of stability."""
 _BATCH = 128
 """The rows in one call. A last batch is part empty, and a smaller one would take more calls."""
+_BLOCK = 4
+"""The rows that are written out as one function. One of most plants is too little to compile."""
 
 
 class Ends(NamedTuple):
@@ -30,6 +32,8 @@ class Ends(NamedTuple):
     """The state as the stage begins, with each output at its value under the new inputs."""
     last: Array
     mean_profit: Array
+    mean_charged: Array
+    """The mean of the formula whose peak is charged for."""
 
 
 def steps_in_a_period(plant: Plant) -> int:
@@ -70,25 +74,28 @@ def _fastest_rate(plant: Plant, state: Array, inputs: Array) -> float:
 class Stepper:
     """Advances rows of states, each under its own inputs."""
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, compiler: Compiler | None = None) -> None:
         stage = _stage_function(plant, steps_in_a_period(plant))
+        block = stage.map(_BLOCK).expand()
+        if compiler:
+            [block] = compiler([block])
         self._size = len(plant.states)
         self._arguments = np.zeros((_BATCH, stage.numel_in(0)))
         self._results = np.zeros((_BATCH, stage.numel_out(0)))
-        self._run = Buffered(stage.map(_BATCH), {0: self._arguments}, {0: self._results})
+        self._run = Buffered(block.map(_BATCH // _BLOCK), {0: self._arguments}, {0: self._results})
 
     def advance(self, states: Array, inputs: Array, disturbances: Array, seconds: float) -> Ends:
         """Return each row's stage, of at most a period. A row is NaN where the model fails."""
-        shared = np.tile(np.append(disturbances, seconds), (len(states), 1))
-        rows = np.hstack([states, inputs, shared])
-        results = []
-        for batch in np.split(rows, range(_BATCH, len(rows), _BATCH)):
-            self._arguments[: len(batch)] = batch
-            if not self._run():
-                self._results.fill(np.nan)
-            results.append(self._results[: len(batch)].copy())
-        first, last, profit = np.hsplit(np.vstack(results), [self._size, 2 * self._size])
-        return Ends(first, last, profit[:, 0])
+        rows = np.hstack([states, inputs])
+        self._arguments[:, rows.shape[1] :] = np.append(disturbances, seconds)
+        results = np.full((len(rows), self._results.shape[1]), np.nan)
+        for begin in range(0, len(rows), _BATCH):
+            batch = rows[begin : begin + _BATCH]
+            self._arguments[: len(batch), : rows.shape[1]] = batch
+            if self._run():
+                results[begin : begin + _BATCH] = self._results[: len(batch)]
+        size = self._size
+        return Ends(results[:, :size], results[:, size:-2], results[:, -2], results[:, -1])
 
 
 def _stage_function(plant: Plant, steps: int) -> ca.Function:
@@ -100,18 +107,19 @@ def _stage_function(plant: Plant, steps: int) -> ca.Function:
     def aligned(state: ca.SX) -> ca.SX:
         return plant.equations.aligned(state, u, d, ca.SX(0, 1))
 
-    def motion(state_and_earned: ca.SX) -> ca.SX:
+    def motion(state_and_totals: ca.SX) -> ca.SX:
         # An output is a formula, and the fast lag that stands for it elsewhere would be stiff.
-        state = aligned(state_and_earned[:-1])
-        return ca.vertcat(is_own * plant.rates(state, u, d), plant.profit(state, u, d))
+        point = aligned(state_and_totals[:-2]), u, d
+        totalled = plant.profit(*point), plant.equations.charged(*point)
+        return ca.vertcat(is_own * plant.rates(*point), *totalled)
 
     step = seconds / steps
-    point = ca.vertcat(x, 0)
+    point = ca.vertcat(x, 0, 0)
     for _ in range(steps):
         first = motion(point)
         second = motion(point + step / 2 * first)
         third = motion(point + step / 2 * second)
         fourth = motion(point + step * third)
         point += step / 6 * (first + 2 * second + 2 * third + fourth)
-    results = ca.vertcat(aligned(x), aligned(point[:-1]), point[-1] / seconds)
+    results = ca.vertcat(aligned(x), aligned(point[:-2]), point[-2:] / seconds)
     return ca.Function("stage", [ca.vertcat(x, u, d, seconds)], [ca.densify(ca.cse(results))])

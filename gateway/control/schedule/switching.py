@@ -29,7 +29,7 @@ from gateway.control.schedule.mixed import MixedProgram
 from gateway.control.schedule.prediction import Prediction
 from gateway.control.schedule.program import Program, solve_continuous
 from gateway.control.schedule.run_rules import LEAST_START_COST, RunRules
-from gateway.control.schedule.standbys import Takeover, takeovers
+from gateway.control.schedule.standbys import UNPROVEN_PENALTY, Takeover, takeovers
 from gateway.control.solver.deadline import seconds_left
 from gateway.control.solver.qp import Rows
 from gateway.model import Array, Indexes, Plant, Situation, vector
@@ -38,11 +38,6 @@ _TANGENTS = (0.03, 0.07, 0.15, 0.3, 0.6)
 """The sizes of change, in scales and each way, at which tangents stand in for a square.
 
 Each is about twice the last, so that small and large changes have a like relative error.
-"""
-_UNPROVEN_PENALTY = 100.0
-"""The cost of each period of a hand-over in which no standby runs.
-
-It is far above a period's objective, which is about one, and a tenth of the limits' penalty.
 """
 _SHARE_OF_TIME = 0.5
 """The share of the step's remaining time that HiGHS may use. The rest is for what follows it."""
@@ -66,10 +61,12 @@ class Switching:
         mixed = MixedProgram()
         shape = self.around.inputs.shape
         gates = gates_of(plant)
-        lower, upper = program.lower.reshape(shape), program.upper.reshape(shape)
-        changes = mixed.variables(program.gradient, program.lower, program.upper)
-        _add_soft_rows(mixed, program.rows, changes)
-        by_input = changes.reshape(shape)
+        unknowns = mixed.variables(program.gradient, program.lower, program.upper)
+        _add_soft_rows(mixed, program.rows, unknowns)
+        # Any unknowns after the changes are those of a demand charge, and are continuous.
+        places = np.arange(self.around.inputs.size).reshape(shape)
+        by_input = unknowns[places]
+        lower, upper = program.lower[places], program.upper[places]
         choices = {}
         for index in plant.inputs.steps:
             choices[index] = self._add_input(mixed, index, by_input[:, index])
@@ -78,20 +75,20 @@ class Switching:
         if self.is_whole:
             for takeover in takeovers(plant, self.situation, self.grid):
                 _add_takeover(mixed, takeover, choices)
-        input_of_change = np.arange(len(changes)) % len(plant.inputs)
-        is_switched = np.isin(input_of_change, list(plant.inputs.steps))
+        is_switched = np.zeros(len(unknowns), dtype=bool)
+        is_switched[places[:, list(plant.inputs.steps)]] = True
         continuous_hessian = program.hessian[np.ix_(~is_switched, ~is_switched)]
-        _add_curvature(mixed, continuous_hessian, changes[~is_switched])
-        rough = mixed.solve(_SHARE_OF_TIME * seconds_left())[changes]
+        _add_curvature(mixed, continuous_hessian, unknowns[~is_switched])
+        rough = mixed.solve(_SHARE_OF_TIME * seconds_left())[unknowns]
 
-        chosen = self.around.inputs + rough.reshape(shape) * plant.input_scale
-        room = np.ones(shape)
+        chosen = self.around.inputs + rough[places] * plant.input_scale
+        room = np.ones(len(unknowns))
         for index in gates.switch_of:
-            room[:, index] = gates.running(chosen, index)
+            room[places[:, index]] = gates.running(chosen, index)
         with_switched_fixed = replace(
             program,
-            lower=np.where(is_switched, rough, (room * lower).ravel()),
-            upper=np.where(is_switched, rough, (room * upper).ravel()),
+            lower=np.where(is_switched, rough, room * program.lower),
+            upper=np.where(is_switched, rough, room * program.upper),
         )
         try:
             return solve_continuous(with_switched_fixed, rough)
@@ -171,7 +168,7 @@ def _add_takeover(mixed: MixedProgram, takeover: Takeover, choices: dict[int, In
     if not (len(across) and len(during) and takeover.standbys):
         return
     needed = mixed.variables(np.zeros(1))
-    unproven = mixed.variables(np.full(len(across), _UNPROVEN_PENALTY))
+    unproven = mixed.variables(np.full(len(across), UNPROVEN_PENALTY))
     for index in takeover.standbys:
         running = _running(choices[index][during])
         mixed.rows(-np.inf, 0.0, running, (-np.ones((len(during), 1)), needed))

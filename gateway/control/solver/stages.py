@@ -9,6 +9,7 @@ shortly before it starts. The *regular* cycles are a period apart. A plant with 
 its hand-overs in *extra* cycles between those, and its stages then have to end at these too.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +17,8 @@ from functools import cached_property
 
 import numpy as np
 
-from gateway.model import Array, Configuration, Forecast, Outage, Plant, Situation, cadence
+from gateway.model import Array, Configuration, Forecast, Outage, Plant, Situation, cadence, middles
+from gateway.model.rules import Rules
 
 MOVE_SLACK = 1e-9
 """What a solver adds to `max_move`, in scales, so that a ramp at full speed survives rounding."""
@@ -48,6 +50,8 @@ class Stages:
     """The disturbances as they are expected to step within the horizon, if they are."""
     step: float = math.inf
     """The seconds until the next cycle, where that may come sooner than a period from now."""
+    rules: tuple[Rules, Array] | None = None
+    """The plant's rules, if it has any, with their bounds as (stage, rule)."""
 
     def __len__(self) -> int:
         return len(self.durations)
@@ -58,10 +62,31 @@ class Stages:
         return self.durations.cumsum()
 
     def admit(self, inputs: Array, stage: int = 0, previous: Array | None = None) -> Array:
-        """Return the nearest inputs that the stage allows. Its bounds outrank its rate limits.
+        """Return the nearest inputs that the stage allows.
 
-        `previous` are the inputs of the stage before, and by default the present positions.
+        Its bounds outrank the rules, and those its rate limits. `previous` are the inputs of the
+        stage before, and by default the present positions.
         """
+        inputs = self.within_reach(inputs, stage, previous)
+        if self.rules is None:
+            return inputs
+        rules, bounds = self.rules
+        far = np.full(len(inputs), np.inf)
+        reach = self.within_reach(-far, stage, previous), self.within_reach(far, stage, previous)
+        for lower, upper in (reach, (self.lower[stage], self.upper[stage])):
+            if (nearest := rules.nearest(inputs, lower, upper, bounds[stage])) is not None:
+                return nearest
+        return inputs
+
+    def broken_rules(self, inputs: Array, stage: int = 0) -> list[str]:
+        """Return the names of the rules that some inputs would break in a stage."""
+        if self.rules is None:
+            return []
+        rules, bounds = self.rules
+        return list(itertools.compress(rules.names, rules.is_broken(inputs, bounds[stage])))
+
+    def within_reach(self, inputs: Array, stage: int = 0, previous: Array | None = None) -> Array:
+        """Do as `admit`, for each input by itself and so with no heed to the rules."""
         previous = self.previous if previous is None else previous
         max_move = self.max_move[stage]
         moved = np.minimum(np.maximum(inputs, previous - max_move), previous + max_move)
@@ -139,7 +164,45 @@ def lay_out(plant: Plant, situation: Situation, durations: Array, early: float =
             limits = free_ranges(plant, replace(situation, wound_up=()), durations)
             notice = outage.start - situation.time - early
             _bring_to_rest(plant, stages, limits, outage, notice)
-    return stages
+    return with_rules(plant, situation, stages)
+
+
+def with_rules(plant: Plant, situation: Situation, stages: Stages) -> Stages:
+    """Return the stages with the plant's rules, if it has any."""
+    if not plant.rules:
+        return stages
+    return replace(stages, rules=(plant.rules, rule_bounds(plant, situation, stages.durations)))
+
+
+def rule_bounds(plant: Plant, situation: Situation, durations: Array) -> Array:
+    """Return the rules' bounds as (stage, rule), for stages of these durations that begin now.
+
+    As with a limit, a bound that moves counts at its tightest in a stage of one period, and by its
+    mean in a longer one.
+    """
+    if not plant.rules:
+        return np.zeros((len(durations), 0))
+    edges = np.append(0.0, durations.cumsum())
+    foreseen = situation.foreseen(float(edges[-1]))
+    changes = foreseen.times if foreseen else edges
+    # A change that only rounding or jitter puts just beside an edge is no part of that stage.
+    is_beside = np.abs(changes[:, None] - edges[1:]).min(axis=1) < cadence.resolution(plant) / 2
+    cuts = np.union1d(edges, changes[~is_beside])
+    lengths = np.diff(cuts)
+    outlook = plant.equipment.outlook(situation, lengths, returning=True)
+    if outlook is None:
+        outlook = np.tile(situation.disturbances, (len(lengths), 1))
+    if situation.forecast:
+        # Those changes would still be in the means, so each part gets the values at its middle.
+        times = situation.time + middles(lengths)
+        expected = situation.forecast.expected(situation.time, situation.disturbances, times)
+        outlook[:, : len(plant.disturbances)] = expected[:, : len(plant.disturbances)]
+    bounds = plant.rules.bounds(outlook)
+    firsts = cuts.searchsorted(edges[:-1])
+    tightest = np.minimum.reduceat(bounds, firsts)
+    mean = np.add.reduceat(bounds * lengths[:, None], firsts) / durations[:, None]
+    is_short = (durations < (1 + _ROUNDING) * plant.period)[:, None]
+    return np.where(is_short, tightest, mean)
 
 
 def free_ranges(plant: Plant, situation: Situation, durations: Array) -> tuple[Array, Array]:

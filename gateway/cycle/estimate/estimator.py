@@ -14,6 +14,7 @@ import statistics
 from collections import deque
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 from typing import Any, Protocol
 
 import numpy as np
@@ -25,6 +26,7 @@ from gateway.cycle.estimate.actuators import ActuatorWatch
 from gateway.cycle.estimate.alarms import inherit_faults, watch_actuators, watch_sensors
 from gateway.cycle.estimate.limits import LimitWatch
 from gateway.cycle.estimate.observer import Observer
+from gateway.cycle.estimate.peak_meter import PeakMeter
 from gateway.cycle.journal import Journal
 from gateway.cycle.ports import ForecastSource, Laboratory, Store
 from gateway.cycle.values import (
@@ -89,10 +91,12 @@ class Estimator:
         dispensable: Collection[str] = (),
         forecasts: ForecastSource | None = None,
         bumpless: bool = False,
+        zone: tzinfo | None = None,
     ) -> None:
         """Control may go on without the `dispensable` measurements.
 
         If `bumpless`, the first write to an actuator that is handed back is its own position.
+        A demand charge's days and months are those of the `zone`.
         """
         self._plant = plant
         self._store = store
@@ -103,6 +107,7 @@ class Estimator:
         self.actuators = ActuatorWatch(plant, policy)
         self._observer = Observer(plant, policy.bridge_cycles, dispensable)
         self._limits = LimitWatch(plant, policy, journal)
+        self._peak_meter = PeakMeter(plant.timing.charge, zone) if plant.timing.charge else None
         self._last_write: _Write | None = None
         self._lags: deque[float] = deque([0.0], maxlen=_LAG_SAMPLES)
         self._was_isolated: frozenset[str] = frozenset()
@@ -140,7 +145,13 @@ class Estimator:
         available = self._observe_actuators(reading, calendar.serviced)
         known_positions = self.actuators.actual
         actual = np.where(np.isnan(known_positions), plant.inputs.initial, known_positions)
-        estimate = await self._estimate(reading, calendar, actual, available.isolated)
+        applied = self._inputs_since_last_reading(reading, actual, available.isolated)
+        estimate = await self._estimate(reading, calendar, applied)
+        for_peak = 0.0
+        if self._peak_meter:
+            estimate, for_peak = self._peak_meter.read(estimate, applied, reading.time)
+        self._last_write = None
+        self._was_isolated = available.isolated
 
         just_over = tuple(o for o in self._was_under_way if o.actuator in available.returning)
         windows = (*just_over, *calendar.windows)
@@ -178,7 +189,7 @@ class Estimator:
             clamps=self.actuators.clamps,
             windows=windows,
             just_over=just_over,
-            spending=calendar.spending,
+            spending=calendar.spending + for_peak,
             beyond_since=self._limits.beyond_since,
         )
 
@@ -222,13 +233,10 @@ class Estimator:
         return _Availability(isolated, returning, out | returning)
 
     async def _estimate(
-        self, reading: Reading, calendar: CalendarView, actual: Array, isolated: frozenset[str]
+        self, reading: Reading, calendar: CalendarView, applied: list[tuple[float, Array]]
     ) -> Estimate:
         """Run the Kalman filter on the reading, and then the moving horizon estimator if chosen."""
         self._resume_from_checkpoint(reading.time)
-        applied = self._inputs_since_last_reading(reading, actual, isolated - self._was_isolated)
-        self._last_write = None
-        self._was_isolated = isolated
         lab_results = self._new_lab_results(reading)
         forecast = self._forecasts.latest if self._forecasts else None
         self._observer.take_wear(calendar.wear)
@@ -250,13 +258,15 @@ class Estimator:
         saved = self._handed_on or self._store.checkpoint
         if not saved:
             return
+        if self._peak_meter:
+            self._peak_meter.resume_from(saved, now)
         if state_and_mismatch := checkpoint.estimate_from(self._plant, saved, now):
             past = self._plant.past_of(saved)
             age = now - saved["time"]
             self._observer.resume_from(*state_and_mismatch, saved.get("frozen"), past, age)
 
     def _inputs_since_last_reading(
-        self, reading: Reading, actual: Array, just_isolated: frozenset[str]
+        self, reading: Reading, actual: Array, isolated: frozenset[str]
     ) -> list[tuple[float, Array]]:
         """Return the input intervals since the last reading, each as its end and its inputs.
 
@@ -267,7 +277,7 @@ class Estimator:
         if write is None:
             return [(now, actual)]
         # An actuator that has just dropped to its rest was not there during the period.
-        has_dropped = np.isin(self._plant.inputs.names, list(just_isolated))
+        has_dropped = np.isin(self._plant.inputs.names, list(isolated - self._was_isolated))
         return [(write.time, write.before), (now, np.where(has_dropped, write.after, actual))]
 
     async def _refined_over_horizon(self, estimate: Estimate) -> Estimate:

@@ -27,6 +27,7 @@ from gateway.control.estimation.kalman import Belief, InputInterval, KalmanFilte
 from gateway.control.estimation.observability import hidden_drift, sensors
 from gateway.control.estimation.roles import settled_lags
 from gateway.control.estimation.screening import Screen, Screened
+from gateway.cycle.estimate.lasting_mismatch import LastingMismatch
 from gateway.cycle.values import Estimate
 from gateway.model import Array, Forecast, IntegrationError, Mask, Past, Plant, Reading, vector
 from gateway.model.meter import Worn
@@ -69,6 +70,7 @@ class Observer:
         is_unmeasured = np.array([not spec.measured for spec in plant.specs.values()])
         self._learns_unseen = is_unmeasured | self.analysers.mask
         """The states whose mismatch goes on being estimated with no reading of their own."""
+        self._lasting = LastingMismatch(plant)
         self._established = self._belief.mismatch
         self._switches = np.zeros(len(plant.equipment.switches))
         """For each piece of equipment, one while it is out and otherwise zero."""
@@ -141,7 +143,10 @@ class Observer:
         self._mismatches.append(self._belief.mismatch)
 
         bad = self._bad_measurements(reading, screened, refused, serviced)
-        return self._estimate(reading.standing.steady, inputs, screened.good, bad, serviced)
+        estimate = self._estimate(reading.standing.steady, inputs, screened.good, bad, serviced)
+        lasting = self._lasting.after(self._belief.mismatch, sum(e.seconds for e in intervals))
+        known = estimate.disturbances[: plant.mismatch_from]
+        return replace(estimate, disturbances=np.append(known, lasting))
 
     def _take_disturbances(self, reading: Reading, forecast: Forecast | None) -> dict[str, str]:
         """Screen the measured disturbances, and return by name why any is not believed."""

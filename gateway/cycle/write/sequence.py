@@ -5,6 +5,8 @@ cannot be undone while `min_off` runs, so it gets a write of its own, after the 
 
 A machine is a *switched* input, such as a pump that is on or off. Its *partners* are the inputs
 that act on the same state, and so may take over from it.
+
+Where a rule forbids the two to run together, the order is turned round: break before make.
 """
 
 import asyncio
@@ -84,8 +86,11 @@ class Sequencer:
         moving = {name for name in usable if self._differs(name, wanted[name], seen[name])}
         # A plan may count on starting a partner later, so even its mere refusal delays a stop.
         awaited = {name: self._partners[name].intersection(usable) - stops for name in stops}
+        must_stop_first = self._must_stop_first(wanted, seen, usable, observation)
+        if must_stop_first:
+            awaited = dict.fromkeys(moving - must_stop_first, must_stop_first)
         counted_on = set[str]().union(*awaited.values())
-        delayed = {name: present[name] for name in stops if awaited[name]}
+        delayed = {name: present[name] for name in awaited if awaited[name]}
 
         first = await self._gate.write(limits.ordered(wanted | delayed), limits, out)
         if first is None:
@@ -93,15 +98,15 @@ class Sequencer:
         starts = {
             name: first.written[name]
             for name in counted_on & first.written.keys()
-            if self._is_lower(name, seen[name], first.written[name])
+            if name in must_stop_first or self._is_lower(name, seen[name], first.written[name])
         }
         idle = await self._still_idle(starts, patience)
         failing = idle | first.refused.keys()
 
         passage = first
-        may_stop = {name for name in delayed if awaited[name].isdisjoint(failing)}
-        if may_stop:
-            second = await self._gate.write(inputs, limits, set(limits.names) - may_stop)
+        may_follow = {name for name in delayed if awaited[name].isdisjoint(failing)}
+        if may_follow:
+            second = await self._gate.write(inputs, limits, set(limits.names) - may_follow)
             passage = first.followed_by(second) if second else first
 
         untaken = {
@@ -110,7 +115,24 @@ class Sequencer:
             if name in moving | counted_on
         }
         overdue = self._overdue(idle, observation.reading.standing.steady)
-        return Delivery(passage, untaken | dict.fromkeys(overdue, "it is not seen to run"))
+        unseen = f"it is not seen to {'stop' if must_stop_first else 'run'}"
+        return Delivery(passage, untaken | dict.fromkeys(overdue, unseen))
+
+    def _must_stop_first(
+        self,
+        wanted: dict[str, float],
+        seen: dict[str, float],
+        usable: Collection[str],
+        observation: Observation,
+    ) -> set[str]:
+        """Return the machines that stop, if the rest of the move would break a rule as they run."""
+        plant = self._plant
+        stopping = {name for name in usable if self._is_lower(name, wanted[name], seen[name])}
+        if not (plant.rules and stopping):
+            return set()
+        meanwhile = plant.inputs.ordered(wanted | {name: seen[name] for name in stopping})
+        is_broken = plant.rules.broken_by(meanwhile, observation.situation.disturbances)
+        return stopping if is_broken else set()
 
     async def _still_idle(self, starts: dict[str, float], patience: float) -> set[str]:
         """Wait for starting machines to show their setpoints, and return those that do not."""

@@ -2,8 +2,8 @@
 
     maximize  Σ length · mean profit of each element  -  Σ start_cost · starts
 
-subject to the elements' equations, the limits, the rate limits, the outages, the averages and the
-rules of the switched inputs.
+subject to the elements' equations, the limits, the rate limits, the outages, the averages, the
+plant's rules and those of the switched inputs.
 """
 
 import itertools
@@ -216,6 +216,9 @@ class Program:
         for stage, index in np.argwhere(reach < 1):
             most = reach[stage, index]
             self.system.add_row(moves[stage : stage + 2, index], [-1.0, 1.0], -most, most)
+        for (stage, rule), most in np.ndenumerate(plant.rules.bounds(timeline.disturbances)):
+            weights = plant.rules.matrix[rule] * plant.input_scale
+            self.system.add_row(moves[stage + 1], weights, most=most)
         return moves
 
     def _add_averages(self, ours: Course | None) -> None:

@@ -69,6 +69,8 @@ def best_run(
     """
     if any(fault.strength for fault in scenario.faults):
         raise NoBoundError("what a weakened actuator can do depends on where it was when it failed")
+    if plant.timing.charge:
+        raise NoBoundError("the search for it takes no account of a charge on the peak")
     plant = plant.with_parameters(scenario.true_parameters)
     element = Element(plant)
     for sequel in _sequels(plant, scenario.duration):

@@ -28,7 +28,7 @@ control = { period = 0.25, horizon = 6 }
 """
 
 
-def station(period=60, **pumps):
+def station(period=60, rules=None, **pumps):
     """The duty pump is the dearest, and any one pump meets the demand. With none it lasts 100 s."""
     pumps = {"duty": PUMP | {"initial": 1}} | (pumps or {"spare": PUMP})
     cost = " + ".join(
@@ -40,6 +40,7 @@ def station(period=60, **pumps):
             "name": "station",
             "states": {"level": level},
             "inputs": pumps,
+            "rules": rules or {},
             "economics": {"profit": f"-({cost})"},
             "control": {"period": period, "horizon": 8},
         }
@@ -86,6 +87,18 @@ def test_the_stop_is_a_write_of_its_own_after_the_start_in_the_same_cycle():
     link = run(station(), 1)
     assert link.writes == [(0, {"duty": 1, "spare": 1}), (0, {"duty": 0})]
     assert link.alarms == []
+
+
+def test_where_a_rule_forbids_both_to_run_the_stop_comes_first():
+    link = run(station(rules={"one supply": "duty + spare <= 1"}), 1)
+    assert link.writes == [(0, {"duty": 0, "spare": 0}), (0, {"spare": 1})]
+
+
+@pytest.mark.parametrize("faults", [{"refusing": ["duty"]}, {"late": {"duty": 99}}])
+def test_the_spare_is_not_started_against_a_rule_while_the_duty_pump_will_not_stop(faults):
+    link = run(station(rules={"one supply": "duty + spare <= 1"}), 4, **faults)
+    assert link.ran == {"duty": [1] * 4, "spare": [0] * 4}
+    assert any(alarm.startswith("duty has not moved") for alarm in link.alarms)
 
 
 @pytest.mark.parametrize(
