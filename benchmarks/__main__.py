@@ -2,6 +2,7 @@ import argparse
 import importlib
 import os
 import platform
+from pathlib import Path
 
 USUAL = (
     *("solvers", "scaling", "release", "verdicts", "cycle", "windows", "rides", "lag"),
@@ -9,7 +10,7 @@ USUAL = (
 )
 LONG = (
     *("history", "soak", "uncertain", "inside", "generated", "safety", "tennessee", "corpus"),
-    "services",
+    *("services", "anytown"),
 )
 NAMES = USUAL + LONG
 
@@ -20,13 +21,19 @@ if __name__ == "__main__":
         "names",
         nargs="*",
         help=f"by default {', '.join(USUAL)}; or {', '.join(LONG)}. "
-        "After corpus may come the names of its rounds or plants",
+        "After corpus may come the names of its rounds or plants, "
+        "and after anytown comes the path of its EPANET file",
     )
-    names = parser.parse_args().names or USUAL
-    picked = []
+    names = parser.parse_args().names or list(USUAL)
+    arguments = {}
+    if "anytown" in names:
+        after = names.index("anytown") + 1
+        if after == len(names) or not Path(names[after]).is_file():
+            parser.error("after anytown comes the path of its EPANET file: see docs/switched.md")
+        arguments["anytown"] = [Path(names.pop(after))]
     if "corpus" in names:
         choices = importlib.import_module("benchmarks.corpus").choices()
-        picked = [name for name in names if name in choices]
+        arguments["corpus"] = [[name for name in names if name in choices]]
         names = [name for name in names if name not in choices]
     if unknown := set(names) - set(NAMES):
         parser.error(f"no such benchmark: {', '.join(unknown)}")
@@ -34,7 +41,4 @@ if __name__ == "__main__":
     for name in names:
         module = importlib.import_module(f"benchmarks.{name}")
         print(f"\n## {name}: {module.__doc__.splitlines()[0]}\n")
-        if name == "corpus":
-            module.main(picked)
-        else:
-            module.main()
+        module.main(*arguments.get(name, ()))
