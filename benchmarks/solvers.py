@@ -26,9 +26,10 @@ _RIVALS = (DO_MPC, CASADI, FATROP)
 
 def main() -> None:
     with released_tree() as old:
-        rows = _rows("benzene", (bare_benzene(), 45, ()), (OURS, OURS_INTERPRETED), old)
-        rows += _rows("reactor", (bundled("reactor"), 900, [COOLER_WINDOW]), (OURS,), old)
-    print_table(_HEADER, rows)
+        benzene = bare_benzene(), 45, ()
+        print_table(_HEADER, _rows("benzene", benzene, (OURS, OURS_INTERPRETED), old))
+        reactor = bundled("reactor"), 900, [COOLER_WINDOW]
+        print_table(_HEADER, _rows("reactor", reactor, (OURS,), old))
 
 
 def _rows(name: str, problem: tuple[Any, ...], ours: tuple[str, ...], old: Path) -> list[list[str]]:

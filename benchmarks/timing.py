@@ -57,7 +57,9 @@ def measure(
     outages: Sequence[Outage] = (),
     tree: Path = TODAY,
 ) -> Timing:
-    return call_in(tree, _measure_here, contender, data, steps, outages)
+    # An object would be pickled under its class's path of today, which the release may not have.
+    windows = [(each.actuator, each.start, each.end, each.rest) for each in outages]
+    return call_in(tree, _measure_here, contender, data, steps, windows)
 
 
 def compare(*entries: tuple[Any, ...], rounds: int = 3) -> list[Timing]:
@@ -73,8 +75,9 @@ def _best(rounds: Sequence[Timing]) -> Timing:
 
 
 def _measure_here(
-    contender: str, data: dict[str, Any], steps: int, outages: Sequence[Outage]
+    contender: str, data: dict[str, Any], steps: int, windows: Sequence[tuple[Any, ...]]
 ) -> Timing:
+    outages = [Outage(name, start, end, rest=rest) for name, start, end, rest in windows]
     with tempfile.TemporaryDirectory() as cache:
         os.environ["LEMPC_CACHE_DIR"] = cache
         os.environ["LEMPC_COMPILE"] = "0" if contender == OURS_INTERPRETED else "1"
