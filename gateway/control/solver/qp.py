@@ -25,9 +25,8 @@ _DAQP_INFINITY = 1e30
 """The size of bound that DAQP takes for no bound."""
 _DAQP_SOFT = 8
 """DAQP's flag for a constraint that it may soften by itself."""
-_DAQP_AT_UPPER = 1
-_DAQP_AT_LOWER = 3
-"""DAQP's flags for a constraint that it is to start with in its active set."""
+_LEAST_HELD = 20
+"""The fewest unknowns at their bounds that are worth taking out of a program before DAQP."""
 _LEAST_CURVATURE = 1e-7
 """What is added to each eigenvalue of a Hessian, so that a linear cost is strictly convex too.
 
@@ -207,12 +206,48 @@ def _rows_to_soften(candidates: Mask, suspects: Mask) -> Mask:
 def _solve_without_slacks(
     hessian: Array, gradient: Array, lower: Array, upper: Array, rows: Rows, held: Mask | None
 ) -> tuple[Array, Array] | None:
-    """Solve the program with all rows hard. DAQP would take an iteration to find each `held`."""
-    flags = np.zeros(len(gradient) + len(rows.lower), np.intc)
-    if held is not None:
-        sides = np.where(upper < -lower, _DAQP_AT_UPPER, _DAQP_AT_LOWER)
-        flags[: len(held)] = held * sides
-    return _daqp(hessian, gradient, lower, upper, rows.matrix, rows.lower, rows.upper, flags)
+    """Solve the program with all rows hard, and if possible without the `held` unknowns.
+
+    DAQP's work grows as the cube of the unknowns, and an economic plan has most at their bounds.
+    """
+    if held is not None and np.count_nonzero(held) >= _LEAST_HELD:
+        solved = _solve_for_the_rest(hessian, gradient, lower, upper, rows, held)
+        if solved is not None:
+            return solved
+    return _daqp(hessian, gradient, lower, upper, rows.matrix, rows.lower, rows.upper)
+
+
+def _solve_for_the_rest(
+    hessian: Array, gradient: Array, lower: Array, upper: Array, rows: Rows, held: Mask
+) -> tuple[Array, Array] | None:
+    """Fix each held unknown that the cost presses on its nearer bound, and solve for the others.
+
+    Return None unless that turns out to be the solution of the whole program.
+    """
+    is_upper = upper < -lower
+    bounds = np.where(is_upper, upper, lower)
+    is_fixed = held & ((gradient + hessian.diagonal() * bounds < 0.0) == is_upper)
+    [rest] = (~is_fixed).nonzero()
+    if not len(rest):
+        return None
+    step = np.where(is_fixed, bounds, 0.0)
+    of_rest = hessian.take(rest, axis=0)
+    shifts = rows.matrix.dot(step)
+    solved = _daqp(
+        of_rest.take(rest, axis=1),
+        gradient[rest] + of_rest.dot(step),
+        lower[rest],
+        upper[rest],
+        rows.matrix.take(rest, axis=1),
+        rows.lower - shifts,
+        rows.upper - shifts,
+    )
+    if solved is None:
+        return None
+    step[rest], multipliers = solved
+    slopes = gradient + hessian.dot(step) + multipliers.dot(rows.matrix)
+    would_leave = is_fixed & ((slopes < 0.0) != is_upper)
+    return None if np.count_nonzero(would_leave) else (step, multipliers)
 
 
 def _solve_with_slacks(

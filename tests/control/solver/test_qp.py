@@ -27,3 +27,19 @@ def test_rows_yield_as_if_each_had_a_slack(seed, broken, count):
     whole.subject_to([whole.bounded(-1, x, 1), slacks >= 0, ca.DM(matrix) @ x - slacks <= upper])
     whole.solver("ipopt", {"print_time": False}, {"print_level": 0, "sb": "yes", "tol": 1e-10})
     assert step == pytest.approx(whole.solve().value(x), abs=1e-5)
+
+
+@pytest.mark.parametrize("pressure", [0.0, 3.0, 100.0])
+def test_a_guess_of_the_unknowns_at_their_bounds_changes_no_solution(pressure):
+    """The more that the gradient presses on the bounds, the more of the guess is right."""
+    random = np.random.default_rng(0)
+    for _ in range(30):
+        root = random.normal(size=(40, 40)) / 10
+        sides = random.choice([-1.0, 1.0], 40)
+        held = np.arange(40) < 34
+        gradient = random.normal(size=40) - pressure * sides * held
+        lower, upper = np.where(held & (sides < 0), 0.0, -1), np.where(held & (sides > 0), 0.0, 1)
+        rows = Rows(random.normal(size=(3, 40)), -np.ones(3), np.full(3, -0.1), np.full(3, 50.0))
+        program = root @ root.T + np.eye(40), gradient, lower, upper, rows
+        for guessed, plain in zip(solve_qp(*program, held), solve_qp(*program), strict=True):
+            assert guessed == pytest.approx(plain, abs=1e-6)
