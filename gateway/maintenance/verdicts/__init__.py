@@ -10,6 +10,7 @@ From the outside in:
 - `trials` tries a group from each state and under each forecast that the premises leave open,
   and `robustness` across the ranges of the uncertain parameters.
 - `findings` tries each way through a group: a region, a plan from `rides`, or a schedule.
-- `rehearsal` and `run` simulate the closed loop for one such way.
+- `rehearsal` and `run` simulate the closed loop for one such way, and `series` spares them the
+  repetitions of a recurring window.
 - `offers` searches for what would work in place of a window that is refused.
 """
