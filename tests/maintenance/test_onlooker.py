@@ -9,6 +9,7 @@ import pytest
 
 from gateway.control.design.conditions import Conditions
 from gateway.cycle.calendar.verdicts import BackgroundVerdicts
+from gateway.cycle.worker import WorkerError
 from gateway.maintenance.onlooker import Onlooker, watched_by
 from gateway.maintenance.planner import Planner
 from gateway.maintenance.verdicts.assessor import Assessor
@@ -110,6 +111,12 @@ def test_a_slow_refusal_is_told_at_once_and_stands_if_its_offers_are_stopped(lem
     assert listed(lempc) == []
 
 
+def test_a_refusal_stands_if_the_search_for_its_grounds_is_stopped(lempc):
+    write_site("reservoir")
+    with mock.patch("gateway.maintenance.verdicts.assessor.announce", lambda _: interrupt()):
+        assert "no steady state" in add(lempc, "+9h", status=3).err
+
+
 class SlowJudge:
     """A worker that refuses every window, and answers only when it is told to."""
 
@@ -137,3 +144,20 @@ def test_a_gateway_gives_every_window_its_answer_before_any_its_offers():
             order.set_result([verdict])
     assert seen[1:5] == [["", None], ["", ""], ["Later.", ""], ["Later.", "Later."]]
     assert len(judge.orders) == 4
+
+
+def test_a_gateways_refusal_stands_if_the_search_for_its_offers_fails():
+    plant = make("heaters")
+    windows = [Outage("steam", 10 * HOUR, 11 * HOUR)]
+    present = Situation(0.0, plant.states.initial, plant.nominal, plant.inputs.initial)
+    judge = SlowJudge()
+    verdicts = BackgroundVerdicts(plant, judge)
+    for cycle in range(4):
+        verdicts.keep_current(windows, replace(present, time=cycle), Conditions.nominal(plant))
+        order, verdict = judge.orders[-1]
+        if cycle == 0:
+            order.set_result([verdict])
+        elif cycle == 1:
+            order.set_exception(WorkerError("its process ended"))
+    assert (verdicts.judgements[windows[0]].outcome, verdicts.trouble) == ("unsafe", "")
+    assert len(judge.orders) == 2

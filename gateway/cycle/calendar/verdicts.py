@@ -359,6 +359,10 @@ class BackgroundVerdicts:
         case = self._cases.get(booking)
         if case is None or case.order.failure is None:
             return
+        if case.is_current:
+            # Only its offers were asked for, and the refusal stands without them.
+            case.order.reset()
+            return
         self._failing[booking] = case
         if case.has_failed_for_long:
             verdict = case.verdict or Verdict(self.planned(booking), False, "")

@@ -9,6 +9,7 @@ added in order of booking, and each that spoils the ones before it is refused. A
 given the cost that it adds, and a refused window is offered what would work.
 """
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -16,7 +17,7 @@ from dataclasses import dataclass, replace
 
 from gateway.control.cache.library import Library
 from gateway.control.design.conditions import Conditions
-from gateway.maintenance.onlooker import Answer, announce, check_in, is_watched
+from gateway.maintenance.onlooker import Answer, StoppedError, announce, check_in, is_watched
 from gateway.maintenance.verdicts.findings import Examiner, Finding
 from gateway.maintenance.verdicts.offers import Offers, Starting
 from gateway.maintenance.verdicts.premises import Premises
@@ -149,8 +150,10 @@ class Assessor:
         ruling = self._rule(group, premises, blame=False)
         if outage in ruling.refused:
             announce(Answer(safe=False))
-            check_in("Finding out why")
-            ruling = self._rule(group, premises)
+            # If this is stopped, the refusal stands with the grounds that it has.
+            with contextlib.suppress(StoppedError):
+                check_in("Finding out why")
+                ruling = self._rule(group, premises)
         verdict = self._bare_verdict(outage, ruling, premises)
         verdict = self._reporter.with_other_obstacles(verdict, premises)
         announce(Answer(verdict.safe, verdict.reason))
