@@ -12,6 +12,7 @@ from gateway.cycle.calendar.verdicts import BackgroundVerdicts
 from gateway.cycle.worker import WorkerError
 from gateway.maintenance.onlooker import Onlooker, watched_by
 from gateway.maintenance.planner import Planner
+from gateway.maintenance.verdicts import assessor
 from gateway.maintenance.verdicts.assessor import Assessor
 from gateway.maintenance.verdicts.offers import Offers
 from gateway.maintenance.verdicts.run import Run
@@ -113,7 +114,7 @@ def test_a_slow_refusal_is_told_at_once_and_stands_if_its_offers_are_stopped(lem
 
 def test_a_refusal_stands_if_the_search_for_its_grounds_is_stopped(lempc):
     write_site("reservoir")
-    with mock.patch("gateway.maintenance.verdicts.assessor.announce", lambda _: interrupt()):
+    with before(assessor, "announce", interrupt):
         assert "no steady state" in add(lempc, "+9h", status=3).err
 
 

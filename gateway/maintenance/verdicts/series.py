@@ -205,8 +205,8 @@ class Abridger:
     def _keeps_step(self, interval: float) -> bool:
         """Return whether the cycles, and the spans of any averages, recur after an interval."""
         plant = self._plant
-        if getattr(plant.file.economics, "peak", None):
-            # A demand charge begins anew each month, which no interval keeps step with.
+        if plant.file.economics.peak:
+            # A demand charge remembers its peak, which the path of the states does not show.
             return False
         averages = [spec.average.window for spec in plant.file.inputs.values() if spec.average]
         counts = [interval / each for each in (plant.period, *averages)]
