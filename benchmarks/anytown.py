@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.anytown_optimum import cheapest_day, tabulated
 from benchmarks.epanet import HOUR, EpanetProcess, Network
 from gateway.assembly.bench import play
 from gateway.base.errors import UnsafeError
@@ -64,6 +65,13 @@ def main(path: Path) -> None:
     published = _replayed(network)
     faults = ", ".join(published.faults())
     print(f"The optimum, replayed: {published.cost_between(0):.2f} $. Within its hours: {faults}.")
+    tables = tabulated(path)
+    for margin in (0.0, 0.05):
+        best = cheapest_day(tables, margin)
+        inside = f"{100 * margin:.0f} cm inside every limit"
+        print(
+            f"The best day with no model error, {inside}: {best:.0f} $, {best / OPTIMUM - 1:.1%}."
+        )
 
     usual = _trial(network, days=4)
     daily = _cost(usual.network, DAY, 4 * DAY) / 3

@@ -19,7 +19,7 @@ from plant_sim.process import Process
 
 HOUR = 3600.0
 _LONGEST_RUN = 400 * 24 * 3600
-_SPEED_PATTERN = 15
+SPEED_PATTERN = 15
 """EPANET's code for a pump's pattern of speeds, which `wntr` has no name for."""
 _SHUT = 1e-3
 """How near to its end a level is, in the network's unit of length, when EPANET shuts the tank."""
@@ -83,7 +83,7 @@ class EpanetProcess(Process):
         for control in range(epanet.ENgetcount(EN.CONTROLCOUNT), 0, -1):
             epanet.ENdeletecontrol(control)
         for pump in self._pumps:
-            epanet.ENsetlinkvalue(pump, _SPEED_PATTERN, 0)
+            epanet.ENsetlinkvalue(pump, SPEED_PATTERN, 0)
         junctions = epanet.ENgetcount(EN.NODECOUNT) - epanet.ENgetcount(EN.TANKCOUNT)
         for node in range(1, junctions + 1):
             demand = epanet.ENgetnodevalue(node, EN.BASEDEMAND)
