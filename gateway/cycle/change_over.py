@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from gateway.control.mpc.budget import Ledger
+from gateway.control.mpc.caution import Expectation
 from gateway.control.mpc.decision import Memory
 from gateway.cycle import checkpoint
 from gateway.cycle.calendar.premises import premises_of
@@ -36,7 +37,9 @@ def carried_memory(old: Plant, new: Plant, memory: Memory) -> Memory:
     if has_same_model(old, new):
         return memory
     if has_same_layout(old, new):
-        return replace(memory, regime=None, origin=None, expectation=None, biases=None)
+        errors = memory.expectation if new.inputs.steps else None
+        expectation = errors and Expectation.of_no_move(errors.prediction_error)
+        return replace(memory, regime=None, origin=None, expectation=expectation, biases=None)
     return Memory(memory.ledger, out=memory.out, handed_back_at=memory.handed_back_at)
 
 

@@ -1,14 +1,17 @@
 """What a gateway leaves in each cycle's record, so that it or its standby can carry on.
 
 A checkpoint is a JSON object. It has the *ledger*, which is what each input with a constraint on
-its average has used so far. It also has the estimate: the state, the model's mismatch, any frozen
-sensors, the recent past of inputs and disturbances, and a demand charge's peak so far. Variables
-are stored by name, so a checkpoint outlasts a reordering of the plant file.
+its average has used so far. It also has the estimate: the state, the model's mismatch and errors,
+any frozen sensors, the recent past of inputs and disturbances, and a demand charge's peak so far.
+Variables are stored by name, so a checkpoint outlasts a reordering of the plant file.
 """
 
 from typing import Any
 
+import numpy as np
+
 from gateway.control.mpc.budget import Ledger
+from gateway.control.mpc.caution import Expectation
 from gateway.cycle.values import Estimate
 from gateway.model import Array, Past, Plant, vector
 
@@ -19,7 +22,9 @@ It is long enough for a restart. Much later, the state and the mismatch will bot
 """
 
 
-def save(plant: Plant, ledger: Ledger, estimate: Estimate) -> dict[str, Any]:
+def save(
+    plant: Plant, ledger: Ledger, estimate: Estimate, expectation: Expectation | None = None
+) -> dict[str, Any]:
     """Return a cycle's checkpoint. Entries that would be empty are left out, to keep it small."""
     mismatch = estimate.disturbances[plant.mismatch_from :]
     checkpoint: dict[str, Any] = {
@@ -34,6 +39,9 @@ def save(plant: Plant, ledger: Ledger, estimate: Estimate) -> dict[str, Any]:
         "parameters": plant.uncertainty.named(plant.uncertainty.of(mismatch)),
         "past": _past_by_name(plant, estimate.past) if estimate.past else {},
     }
+    # The errors that machines bring out come again each day. Any others soon fade.
+    if plant.inputs.steps and expectation and expectation.prediction_error.any():
+        optional["errors"] = plant.states.named(expectation.prediction_error)
     if (charge := plant.timing.charge) and estimate.past and estimate.past.peak:
         optional["peak"] = charge.saved(estimate.past.peak)
     return checkpoint | {key: value for key, value in optional.items() if value}
@@ -42,6 +50,13 @@ def save(plant: Plant, ledger: Ledger, estimate: Estimate) -> dict[str, Any]:
 def ledger_from(checkpoint: dict[str, Any]) -> Ledger:
     """Return the ledger of the constraints on averages, as a checkpoint has it."""
     return Ledger(checkpoint["averaging_origin"], checkpoint["time"], checkpoint["surplus"])
+
+
+def expectation_from(plant: Plant, checkpoint: dict[str, Any]) -> Expectation | None:
+    """Return how far off the model's predictions had been, if a checkpoint says."""
+    if "errors" not in checkpoint:
+        return None
+    return Expectation.of_no_move(np.nan_to_num(plant.states.ordered(checkpoint["errors"])))
 
 
 def estimate_from(

@@ -50,6 +50,16 @@ class Expectation:
     seconds: float = 0.0
     """How long after the move the plant should be in that state."""
 
+    @classmethod
+    def of_no_move(cls, prediction_error: Array) -> "Expectation":
+        """Return the errors that an earlier run has seen, with nothing to compare a reading to."""
+        return cls(np.zeros(0), np.zeros(0), prediction_error)
+
+    @property
+    def has_move(self) -> bool:
+        """Whether it says where the plant should be, and not only how far off that has been."""
+        return len(self.inputs) > 0
+
 
 def at_landing(integrator: Integrator, situation: Situation) -> Situation:
     """Return the situation as it will be when the write lands. Until then the old inputs act."""
@@ -100,6 +110,8 @@ def prediction_error(
     """
     if last is None:
         return np.zeros(len(plant.states))
+    if not last.has_move:
+        return last.prediction_error
     periods = min(last.seconds / plant.period, 1.0) or 1.0
     error = _FADING**periods * last.prediction_error
     was_made = np.abs(situation.positions - last.inputs) <= _FOLLOWED * plant.input_scale

@@ -77,7 +77,7 @@ class ControllerHost:
         if self._last is None:
             return
         situation, goal, decision = self._last
-        if expectation := decision.memory.expectation:
+        if (expectation := decision.memory.expectation) and expectation.has_move:
             expected = replace(
                 situation,
                 time=situation.time + expectation.seconds,

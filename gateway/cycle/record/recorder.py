@@ -65,7 +65,10 @@ class Recorder:
         """
         self._run_id = secrets.token_hex(_RUN_ID_BYTES)
         saved = self._store.checkpoint
-        return Memory(checkpoint.ledger_from(saved)) if saved else Memory()
+        if not saved:
+            return Memory()
+        expectation = checkpoint.expectation_from(self._plant, saved)
+        return Memory(checkpoint.ledger_from(saved), expectation=expectation)
 
     def record(self, move: Move, applied: Applied, authority: Authority) -> Cycle:
         """Store one cycle, and return its record."""
@@ -123,7 +126,8 @@ def cycle_record(
     situation = observation.situation
     measured = plant.shown(observation.estimate.measured)
     measured = measured | plant.disturbances.named(observation.reading.disturbances)
-    saved = checkpoint.save(plant, decision.memory.ledger, observation.estimate)
+    memory = decision.memory
+    saved = checkpoint.save(plant, memory.ledger, observation.estimate, memory.expectation)
     if observation.sighting:
         mismatch = situation.disturbances[plant.mismatch_from :]
         saved["sighting"] = observation.sighting.saved(plant, mismatch)

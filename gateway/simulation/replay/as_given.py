@@ -64,8 +64,10 @@ class AsGiven:
         situation = self._situation(cycle, briefing.seen, given)
         goal = self._goal(situation, given)
         controller = self._controller_for(given.limits, given.absent)
+        recalled = checkpoint.expectation_from(self._plant, cycle.checkpoint)
         memory = replace(
             self._memory,
+            expectation=self._memory.expectation or recalled,
             ledger=checkpoint.ledger_from(cycle.checkpoint),
             turn=given.turn,
             planned_at=given.planned_at,
