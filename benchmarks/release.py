@@ -1,7 +1,6 @@
 """designs, the worst step and an import against the last release, and `gateway.api`"""
 
 import json
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -16,7 +15,7 @@ from gateway.views.terminal import print_table
 
 _WINDOWS = 500
 _ROUNDS = 5
-_BENZENE_SECONDS = 3000
+_BENZENE_SECONDS = 2000
 _THROUGH_API = f"""
 import json
 from gateway.api import Scenario, load_plant, simulate
@@ -37,7 +36,7 @@ def main() -> None:
 
 
 def _api_against_command(tree: Path) -> float:
-    """Neither is told a number of threads. They take turns, and the median of the ratios counts."""
+    """Neither is told a number of threads. They take turns, and each one's best run counts."""
     command = [*LEMPC, "simulate", "benzene", "--duration", str(_BENZENE_SECONDS), "--json"]
     with tempfile.TemporaryDirectory() as folder:
         settings = environment(tree, folder).items()
@@ -48,7 +47,9 @@ def _api_against_command(tree: Path) -> float:
             return json.loads(told)["solve_ms"]["median"]
 
         program = [sys.executable, "-c", _THROUGH_API]
-        return statistics.median(step_ms(program) / step_ms(command) for _ in range(_ROUNDS))
+        rounds = [(step_ms(program), step_ms(command)) for _ in range(_ROUNDS)]
+    by_api, by_command = map(min, zip(*rounds, strict=True))
+    return by_api / by_command
 
 
 def _measure(tree: Path) -> dict[str, float]:
