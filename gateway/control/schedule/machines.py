@@ -111,7 +111,9 @@ class MachineRules:
         the `time` to the search's `end`. The second grows as the day's starts are used up, and the
         faster the fewer a bank has left.
         """
-        in_bank = np.array([np.isin(np.arange(len(self.off)), bank) for bank in banks]).T * 1.0
+        in_bank = np.zeros((len(self.off), len(banks)))
+        for column, bank in enumerate(banks):
+            in_bank[bank, column] = 1.0
         waits = np.ceil((machines.free_from.clip(time, end) - time - self._jitter) / self._period)
         columns = np.hstack([machines.is_running @ in_bank, waits @ in_bank])
         starts = (self._starts_in_day(machines, time) * np.isfinite(self._most_starts)) @ in_bank

@@ -204,7 +204,7 @@ class StagewiseSearch:
         history = [start]
         end = float(layout.ends[-1])
         cell = coarsest_cell = FINEST_CELL
-        following = np.zeros(1 if last_plan else 0, dtype=np.intp)
+        follower = 0 if last_plan else None
         for stage, width, worth in zip(layout.stages, widths, worths, strict=True):
             every = extender.extended(history[-1], stage)
             ranked = _ranked(every, worth)
@@ -212,10 +212,10 @@ class StagewiseSearch:
                 return None
             kept, cell = self._merged(every, ranked, stage, end, int(width), cell)
             coarsest_cell = max(coarsest_cell, cell)
-            if last_plan and len(following):
-                follower = _following(every, ranked, int(following[0]), stage, last_plan)
-                kept = np.append(kept, np.setdiff1d(follower, kept))
-                following = np.flatnonzero(np.isin(kept, follower))
+            if last_plan and follower is not None:
+                kept, follower = _with_row(
+                    kept, _following(every, ranked, follower, stage, last_plan)
+                )
             history.append(every.pick(kept))
 
         return _Path.of_best(history[1:], worths[-1], coarsest_cell)
@@ -270,11 +270,20 @@ def _ranked(every: Candidates, worth: Array) -> Indexes:
 
 def _following(
     every: Candidates, ranked: Indexes, parent: int, stage: Stage, plan: Trajectory
-) -> Indexes:
+) -> int | None:
     """Return the `ranked` row, if there is one, that carries the parent on as the plan does."""
     [planned] = plan.inputs_at(vector([stage.start + stage.seconds / 2]))
-    children = ranked[every.parents[ranked] == parent]
-    for bank in stage.banks:
-        totals = every.inputs[children][:, bank].sum(axis=1)
-        children = children[np.isclose(totals, planned[bank].sum())]
-    return children[:1]
+    for child in ranked[every.parents[ranked] == parent].tolist():
+        inputs = every.inputs[child]
+        if all(sorted(inputs[bank]) == sorted(planned[bank]) for bank in stage.banks):
+            return int(child)
+    return None
+
+
+def _with_row(kept: Indexes, row: int | None) -> tuple[Indexes, int | None]:
+    """Return the kept rows with any further `row` among them, and its place there."""
+    if row is None:
+        return kept, None
+    if row not in kept:
+        kept = np.append(kept, row)
+    return kept, int(np.argmax(kept == row))
