@@ -18,6 +18,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gateway.base.memo import remembering_last
 from gateway.control.design.conditions import profit_gradient
 from gateway.control.design.design import Regime
 from gateway.control.design.stock_value import final_costate
@@ -159,6 +160,11 @@ def calmed(plant: Plant, objective: Objective, calm: float) -> Objective:
 
 def working_limits(plant: Plant) -> tuple[Array, Array]:
     """Return bounds just inside the state limits, which neither discretization nor noise pass."""
+    return _working_limits(plant)
+
+
+@remembering_last
+def _working_limits(plant: Plant) -> tuple[Array, Array]:
     noise = plant.noise / plant.state_scale
     return backed_off_limits(plant, np.clip(_NOISE_MARGIN * noise, LIMIT_TOLERANCE, _MOST_MARGIN))
 

@@ -17,6 +17,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gateway.base.memo import remembering_last
 from gateway.model import Array, Configuration, Forecast, Outage, Plant, Situation, cadence, middles
 from gateway.model.rules import Rules
 
@@ -320,6 +321,11 @@ def stretched(period: float, count: int, span: float) -> Array:
 
     Each is a whole number of periods. The rate of growth is found by bisection of its logarithm.
     """
+    return _stretched(period, count, span).copy()
+
+
+@remembering_last
+def _stretched(period: float, count: int, span: float) -> Array:
     periods = max(span / period, count)
     low = 1.0
     high = periods
