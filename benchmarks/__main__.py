@@ -10,7 +10,7 @@ USUAL = (
 )
 LONG = (
     *("history", "soak", "uncertain", "inside", "generated", "safety", "tennessee", "corpus"),
-    *("services", "anytown"),
+    *("services", "memory", "anytown"),
 )
 NAMES = USUAL + LONG
 

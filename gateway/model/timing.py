@@ -51,6 +51,15 @@ class Timing:
         past = Past.steady(self.memories, np.append(inputs, disturbances))
         return replace(past, peak=self.charge.new_interval()) if self.charge else past
 
+    def with_only_peak(self, settled: Situation, earlier: Situation) -> Situation:
+        """Return a situation whose past is steady, but for the peak that an earlier one has."""
+        peak = earlier.past and earlier.past.peak
+        past = self.steady_past(settled.positions, settled.disturbances)
+        if not (self.charge and peak and past):
+            return replace(settled, past=None)
+        peak = self.charge.idle_for(peak, settled.time - earlier.time)
+        return replace(settled, past=replace(past, peak=peak))
+
     def taps_now(self, inputs: Array, disturbances: Array, past: Past | None) -> Array:
         """Return each tap's present value. With no `past`, the sources are taken to be steady."""
         past, sources = (

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from gateway.model import Outage
 from gateway.simulation.memory_store import MemoryStore
 from gateway.simulation.offline import OfflineGateway
 from plant_sim.link import InProcessLink
@@ -44,3 +45,20 @@ def test_a_peak_that_is_paid_for_is_used_after_a_restart_until_its_month_ends(
     saved = first_hours[-1].checkpoint | {"time": -days_ago * 24 * HOUR}
     [cycle] = run(plant, InProcessLink(Process(plant)), HOUR, saved)
     assert sum(cycle.inputs.values()) == pumps
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("is_paid_for", "cost"), [(True, 0), (False, 2000)])
+def test_a_far_window_that_needs_the_third_pump_costs_a_peak_unless_that_is_paid_for(
+    first_hours, is_paid_for, cost
+):
+    """Two pumps only just meet the demand, so the third has to fill the tank beforehand."""
+    changes = {"equipment.all": {"takes": ["a", "b", "c"]}, "states.level.rate": "n - 2"}
+    plant = charged(2000, changes)
+    window = Outage("all", (5 * 24 + 7) * HOUR, (5 * 24 + 10.5) * HOUR)
+    store = MemoryStore([window])
+    store.latest = plant.forecast({})
+    store.checkpoint = first_hours[-1].checkpoint | {"time": 0.0} if is_paid_for else None
+    offline = OfflineGateway(plant, InProcessLink(Process(plant)), store)
+    offline.run(HOUR)
+    assert offline.verdicts.verdict(window).cost == pytest.approx(cost, abs=100)

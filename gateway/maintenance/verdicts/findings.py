@@ -188,7 +188,7 @@ class Examiner:
         begin -= phase(self._plant, replace(present, time=begin))
         if begin <= present.time or self._preparer.is_near(first, present):
             start = present
-        elif present.forecast:
+        elif present.forecast or self._plant.timing.charge:
             start = self._rehearser.settled(present, begin)
         else:
             shared = self._far_ahead.rehearsal(outages, begin)

@@ -130,7 +130,8 @@ class Rehearser:
         library = self._library
         then = settled_at(library, present, time)
         best = self._toolkit.redesigned(library, library.normal, then.disturbances).normal.best
-        return replace(then, state=best.states, positions=best.inputs)
+        then = replace(then, state=best.states, positions=best.inputs)
+        return self._plant.timing.with_only_peak(then, present)
 
     def _without_windows(self, start: Situation, seconds: float) -> tuple[float, Array]:
         """Return the cost and the last state of a run of some seconds with no windows."""
@@ -143,7 +144,7 @@ class Rehearser:
     def _stays_at_best(self, start: Situation) -> bool:
         """Return whether, with no window, the plant would sit at its best steady state."""
         plant = self._plant
-        if start.forecast or start.out or plant.inputs.steps:
+        if start.forecast or start.out or plant.inputs.steps or plant.timing.charge:
             return False
         distances = np.abs(start.state - self._library.normal.best.states)
         return bool((distances < SETTLED * plant.state_scale).all())

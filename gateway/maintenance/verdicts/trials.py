@@ -89,7 +89,8 @@ class Trials:
         if present.out:
             regime = library.design(library.configuration(sorted(present.out))).regime
             best = regime.best if regime else best
-        settled = replace(present, state=best.states, positions=best.inputs, past=None)
+        settled = replace(present, state=best.states, positions=best.inputs)
+        settled = self._plant.timing.with_only_peak(settled, present)
         return as_booked(self._plant, settled, present.outages)
 
     def repair_deadline(self, group: Sequence[Outage], premises: Premises) -> float:
