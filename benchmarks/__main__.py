@@ -5,12 +5,12 @@ import platform
 from pathlib import Path
 
 USUAL = (
-    *("solvers", "scaling", "release", "verdicts", "cycle", "windows", "rides", "lag"),
+    *("solvers", "scaling", "release", "cycle", "windows", "rides", "lag"),
     *("responses", "identification", "prognosis"),
 )
 LONG = (
     *("history", "soak", "uncertain", "inside", "generated", "safety", "tennessee", "corpus"),
-    *("services", "memory", "anytown"),
+    *("services", "verdicts", "memory", "anytown"),
 )
 NAMES = USUAL + LONG
 
