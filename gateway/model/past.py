@@ -33,7 +33,7 @@ class Series:
     """How many seconds ago each value began. The first age is infinite."""
     values: Array
     memory: float
-    """For how many seconds a value is kept after the next has replaced it."""
+    """For how many seconds, at least, a value is kept after the next has replaced it."""
 
     def after(self, value: float, seconds: float) -> "Series":
         """Return the series once the source has had that value for that long."""
@@ -41,7 +41,8 @@ class Series:
         if value != values[-1]:
             ages, values = np.append(ages, 0.0), np.append(values, value)
         ages = ages + seconds
-        first = int(np.count_nonzero(ages[1:] > self.memory))
+        # The last change is kept however old, since it says which machine has waited longest.
+        first = int(np.count_nonzero(ages[1:-1] > self.memory))
         ages[first] = math.inf
         return replace(self, ages=ages[first:], values=values[first:])
 

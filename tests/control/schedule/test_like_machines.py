@@ -35,6 +35,13 @@ def test_a_station_of_eight_is_still_searched_stage_by_stage():
 
 
 @pytest.mark.long
+def test_with_no_limit_on_starts_they_take_turns():
+    """One pump is enough, and runs for three hours of each twelve."""
+    run = run_of(station({"states.level.rate": "4 * n - 1", "states.level.max": 9.3}), 27 * HOUR)
+    assert [true_values(run, name).sum() for name in "abc"] == [3, 3, 3]
+
+
+@pytest.mark.long
 def test_three_pumps_share_their_starts_and_lose_nothing_by_it():
     """The best day needs six starts, which the three have between them."""
     run = run_of(station(max_starts=2), 24 * HOUR)
