@@ -35,6 +35,7 @@ from gateway.model.linear import LinearMotion
 from gateway.model.moving_limits import InputLimits, moving_limits, resolved, usual_range
 from gateway.model.natural_limits import NaturalLimits
 from gateway.model.past import Past, Series
+from gateway.model.pattern import WEEK
 from gateway.model.plant_checks import (
     check_equipment,
     check_names,
@@ -122,7 +123,7 @@ class Plant:
         self.rules = Rules(
             list(file.rules), self.equations.rule_excess, self.inputs, self.mismatch_from
         )
-        self.rules.check_can_be_kept(self.under(self.nominal).inputs, self.nominal)
+        self._check_rules()
         self.noise = vector([spec.noise or 0.0 for spec in self.specs.values()])
         """The standard deviation of each state's sensor, or zero if none is given."""
         self.calm = float(self.noise.any()) if file.control.calm is None else file.control.calm
@@ -444,6 +445,20 @@ class Plant:
             hint = suggest(name, self.inputs.names)
             raise BadInputError(f"{self.name} has no actuator '{name}'. {hint}")
         return self.inputs.names.index(name)
+
+    def _check_rules(self) -> None:
+        """Refuse rules that no move can keep, at the start or at some time of the patterns."""
+        if not self.rules:
+            return
+        cases = {tuple(self.nominal): "with the disturbances at their initial values"}
+        if patterns := self.forecast({}):
+            for time in patterns.between(0.0, WEEK).times:
+                disturbances = patterns.in_force(time, self.nominal)
+                values = self.disturbances.named(disturbances[: len(self.disturbances)])
+                shown = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+                cases.setdefault(tuple(disturbances), f"when the patterns have {shown}")
+        for case, when in cases.items():
+            self.rules.check_can_be_kept(self.under(vector(case)).inputs, vector(case), when)
 
     def _state_scale(self) -> Array:
         """Return each state's scale: its range, or else its magnitude or how far it can move."""

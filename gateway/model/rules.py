@@ -106,14 +106,14 @@ class Rules:
             nearest[index] = own_values[np.abs(own_values - nearest[index]).argmin()]
         return vector(nearest)
 
-    def check_can_be_kept(self, limits: Variables, disturbances: Array) -> None:
-        """Raise `BadInputError` if no inputs within the limits keep all the rules."""
+    def check_can_be_kept(self, limits: Variables, disturbances: Array, when: str) -> None:
+        """Raise `BadInputError` if no inputs within the limits keep the rules at that time."""
         bounds = self.bounds(disturbances)
         if self.nearest(limits.initial, limits.lower, limits.upper, bounds) is None:
             names = ", ".join(self.broken_by(limits.initial, disturbances))
             raise BadInputError(
-                f"rules: no inputs within their limits keep {names} and every other rule, with "
-                "the disturbances at their initial values. Look for a sign that is turned round."
+                f"rules: no inputs within their limits keep {names} and every other rule {when}. "
+                "Look for a sign that is turned round, or a bound that is too tight."
             )
 
 

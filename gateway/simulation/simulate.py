@@ -93,6 +93,11 @@ class Run:
         times = {"start": outage.start, "end": outage.end}
         return {**names, **times, "service": service and service.name, **verdict.summary()}
 
+    def _peak(self) -> float | None:
+        """Return the highest peak that a demand charge was paid on, if the plant has one."""
+        pasts = (period.motion.past for period in self.periods)
+        return max((each.peak.highest for each in pasts if each and each.peak), default=None)
+
     def summary(self) -> dict[str, object]:
         plant, solve_ms = self.plant, [cycle.solve_ms for cycle in self.cycles]
         paths = self.checked_paths
@@ -118,6 +123,7 @@ class Run:
             "solve_ms": {"median": float(np.median(solve_ms)), "max": max(solve_ms)},
             "windows": [self._window(verdict) for verdict in self.verdicts],
             "wear": wear.summary(),
+            "peak": self._peak(),
             "binding_limits": [asdict(price) for price in self.prices],
             "prognosis": self.prognosis and str(self.prognosis),
         }

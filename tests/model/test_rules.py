@@ -55,6 +55,12 @@ def test_a_rule_that_cannot_be_used_is_refused_with_its_name_and_the_cause(text,
         with_rule(text)
 
 
+def test_a_rule_that_a_pattern_makes_impossible_is_refused_with_the_values():
+    tariff = {"disturbances.price": {"daily": {"00:00": 1, "22:00": 13}}}
+    with pytest.raises(BadInputError, match=r"keep mine .* when the patterns have price = 13"):
+        with_rule("pump + valve >= price", tariff)
+
+
 def test_a_method_that_cannot_keep_rules_is_refused():
     with pytest.raises(BadInputError, match=r"control\.method: is not for a plant with rules"):
         with_rule("valve <= pump", {"control.method": "sequential"})

@@ -160,6 +160,7 @@ def _print_summary(summary: dict[str, Any], money: str) -> None:
         (f"  {name}", "went from {min:.5g} to {max:.5g}".format(**span))
         for name, span in summary["broken_limits"].items()
     ]
+    rows += [("highest peak", summary["peak"])] if summary["peak"] is not None else []
     rows.append(
         (
             "solve time",

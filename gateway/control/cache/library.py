@@ -97,10 +97,10 @@ class Library:
         """The regime with every actuator in service, without which there is nothing to control."""
         design = self.design(ALL_IN_SERVICE)
         if design.regime is None:
-            raise UnsafeError(
-                f"{self.plant.name} cannot be controlled. {design.trouble} "
-                "Check the rates and the limits, or give a [region]."
-            )
+            remedy = "Check the rates and the limits, or give a [region]."
+            if self.plant.rules:
+                remedy = "Check the rates, the limits and the rules."
+            raise UnsafeError(f"{self.plant.name} cannot be controlled. {design.trouble} {remedy}")
         return design.regime
 
     def configuration(

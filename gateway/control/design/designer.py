@@ -88,7 +88,7 @@ class Designer:
             found = itertools.islice(found, 1)
         regimes = [self._with_prices(regime, optimum) for regime in found]
         regimes.sort(key=lambda regime: (regime.way_back is None, regime.way_in is None))
-        trouble = "" if regimes else _why_no_regime(configuration, optimum)
+        trouble = "" if regimes else self._why_no_regime(configuration, optimum)
         return Design(configuration, optimum, tuple(regimes), trouble)
 
     def optimum(self, configuration: Configuration) -> SteadyState | None:
@@ -270,14 +270,15 @@ class Designer:
     def _is_same(self, first: Array, second: Array) -> bool:
         return bool((np.abs(first - second) < _SAME_CENTER * self._plant.state_scale).all())
 
-
-def _why_no_regime(configuration: Configuration, optimum: SteadyState | None) -> str:
-    opening = f"With {configuration}, no steady state within the limits was found"
-    if optimum is None:
-        return f"{opening}."
-    if configuration.rests:
-        return f"{opening} that the other actuators can hold."
-    return f"{opening} that can be held."
+    def _why_no_regime(self, configuration: Configuration, optimum: SteadyState | None) -> str:
+        rules = self._plant.rules.names
+        bounds = f"the limits and the rules ({', '.join(rules)})" if rules else "the limits"
+        opening = f"With {configuration}, no steady state within {bounds} was found"
+        if optimum is None:
+            return f"{opening}."
+        if configuration.rests:
+            return f"{opening} that the other actuators can hold."
+        return f"{opening} that can be held."
 
 
 def _log_volume(region: Region) -> float:

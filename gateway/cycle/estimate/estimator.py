@@ -107,7 +107,8 @@ class Estimator:
         self.actuators = ActuatorWatch(plant, policy)
         self._observer = Observer(plant, policy.bridge_cycles, dispensable)
         self._limits = LimitWatch(plant, policy, journal)
-        self._peak_meter = PeakMeter(plant.timing.charge, zone) if plant.timing.charge else None
+        charge = plant.timing.charge
+        self._peak_meter = PeakMeter(charge, zone, journal) if charge else None
         self._last_write: _Write | None = None
         self._lags: deque[float] = deque([0.0], maxlen=_LAG_SAMPLES)
         self._was_isolated: frozenset[str] = frozenset()

@@ -9,15 +9,21 @@ from dataclasses import replace
 from datetime import tzinfo
 from typing import Any
 
+from gateway.cycle.journal import Journal
 from gateway.cycle.values import Estimate
 from gateway.model import Array, Past
 from gateway.model.peak import DemandCharge
+
+_NEWS = 0.01
+"""The share by which the peak must rise for people to be told again. It may creep up for hours."""
 
 
 class PeakMeter:
     """Follows one plant's peak. With no `zone`, its intervals are counted from the first cycle."""
 
-    def __init__(self, charge: DemandCharge, zone: tzinfo | None) -> None:
+    def __init__(self, charge: DemandCharge, zone: tzinfo | None, journal: Journal) -> None:
+        self._journal = journal
+        self._told = 0.0
         self._charge = charge
         self._zone = zone
         self._peak = charge.new_interval()
@@ -28,6 +34,7 @@ class PeakMeter:
         """Go on from an earlier gateway's peak, if no reading has come yet."""
         if self._last is None and (peak := self._charge.restored(checkpoint)):
             self._peak = self._charge.idle_for(peak, now - checkpoint["time"])
+            self._told = self._peak.highest
 
     def read(
         self, estimate: Estimate, applied: Sequence[tuple[float, Array]], time: float
@@ -49,5 +56,17 @@ class PeakMeter:
         if self._zone:
             self._peak = charge.on_calendar(self._peak, time, self._zone)
         self._last = applied[-1][0], estimate
+        self._tell_of_rise()
         past = replace(estimate.past or Past({}), peak=self._peak)
         return replace(estimate, past=past), paid
+
+    def _tell_of_rise(self) -> None:
+        spec = self._charge.spec
+        highest = self._peak.highest
+        self._told = min(self._told, highest)
+        if highest > (1 + _NEWS) * self._told:
+            self._told = highest
+            charge = spec.price * highest
+            text = f"This {spec.every}'s peak of {spec.value} is now {highest:.4g}."
+            details = {"peak": highest, "charge": charge}
+            self._journal.tell("peak", f"{text} Its charge is {charge:.6g}.", details=details)

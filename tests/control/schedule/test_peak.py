@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from tests.support.runs import assert_clean, earned, run_of, true_values
+from tests.support.runs import assert_clean, earned, messages, run_of, true_values
 from tests.support.station import DEMAND, HOUR, PRICES, least_cost, station
 
 
@@ -33,6 +33,8 @@ def test_pumps_come_within_3_percent_of_the_exact_optimum(price, peak, changes):
     run = run_of(station(with_peak(price) | changes), 24 * HOUR)
     assert_clean(run)
     assert sum(true_values(run, name) for name in "abc").max() == peak
+    assert run.summary()["peak"] == pytest.approx(peak)
+    assert messages(run, "peak")[-1].startswith(f"This day's peak of n is now {peak}.")
     least = least_with_peak(24, true_values(run, "level")[-1], price)
     assert least - 1e-6 <= -earned(run) <= 1.03 * least
     assert sum(cycle.profit for cycle in run.true_cycles()) == pytest.approx(earned(run))

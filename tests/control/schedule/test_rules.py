@@ -8,6 +8,7 @@ from gateway.control.schedule.formulation import ScheduleFormulation
 from gateway.simulation.bound.search import best_run
 from gateway.simulation.simulate import Scenario
 from plant_sim.script import Change
+from tests.support.offline import without_offers
 from tests.support.plants import make
 from tests.support.runs import assert_clean, earned, run_of, true_values
 from tests.support.station import HOUR, least_cost, pattern, station
@@ -64,7 +65,7 @@ def test_a_fallback_move_keeps_a_rule_that_has_just_tightened(monkeypatch):
 def test_a_window_in_which_a_rule_could_not_be_kept_is_refused():
     needed = {"disturbances.needed": pattern([0] * 8 + [3] + [0] * 3)}
     plant = station(needed | {"rules": {"flushing": "a + b + c >= needed"}})
-    with pytest.raises(UnsafeError):
+    with without_offers(), pytest.raises(UnsafeError):
         run_of(plant, HOUR, ("c", 6 * HOUR, 10 * HOUR))
     assert run_of(plant, HOUR, ("c", 3 * HOUR, 6 * HOUR)).verdicts[0].safe
 
