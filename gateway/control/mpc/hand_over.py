@@ -68,7 +68,9 @@ class HandOver:
 
     def reachable(self, inputs: Array) -> Array:
         """Return the nearest inputs that the rules, limits, rates and calendar allow now."""
-        return self._reach[-1].admit(self._within_reach(inputs))
+        inputs = self._within_reach(inputs)
+        stages = self._reach[-1]
+        return stages.admit(inputs) if stages.broken_rules(inputs) else inputs
 
     def _within_reach(self, inputs: Array) -> Array:
         """Return the nearest value of each input that its limits, its rate and the calendar allow.
