@@ -25,7 +25,7 @@ from gateway.model.past import DAY
 from gateway.simulation.bench.scenario import BenchScenario, scenario_from
 from gateway.simulation.simulate import Run, Scenario, simulate
 
-MODEL = Path(__file__).parent / "plants" / "water" / "anytown_daily.toml"
+MODEL = Path(__file__).parent / "models" / "anytown_daily.toml"
 OPTIMUM = 3575.54
 """The dollars for a day, from Muritiba et al. Costa et al. (2016) found 3578.67."""
 _ITS_PUMPS = "122111110023302221000210"

@@ -31,7 +31,8 @@ from gateway.model import Forecast, Outage, Plant, load_plant, plant_from
 
 _PLANTS = Path(__file__).parent / "plants"
 _CONFIG = Path(__file__).parents[1] / "config"
-_PUMPS = _PLANTS / "requests/three_pumps.toml"
+_MODELS = Path(__file__).parent / "models"
+_PUMPS = _MODELS / "three_pumps.toml"
 _HOUR = 3600.0
 _DAY = 24 * _HOUR
 
@@ -139,7 +140,7 @@ def _five_hours(name: str, actuator: str, start: float) -> bool:
 
 
 def _ph_loop() -> bool:
-    return is_safe(load_plant(_PLANTS / "requests/ph.toml"), Outage("lime", _DAY, _DAY + _HOUR))
+    return is_safe(load_plant(_MODELS / "ph.toml"), Outage("lime", _DAY, _DAY + _HOUR))
 
 
 def _beside_daily_windows(count: int) -> bool:
