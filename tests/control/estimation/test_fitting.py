@@ -130,7 +130,7 @@ def test_many_parameters_take_few_runs_whenever_in_its_row_an_output_was_read(la
 
 
 def test_the_command_tells_its_progress_and_how_it_read_the_outputs(lempc, monkeypatch):
-    monkeypatch.setattr("gateway.views.terminal._PLAIN_PROGRESS_SECONDS", -1)
+    monkeypatch.setattr("gateway.views.terminal._PATIENCE_SECONDS", -1)
     Path("station.toml").write_text(STATION)
     table = np.column_stack(list(vars(station_record(0, 0, 50)).values()))
     header = "time,level,head,first,second,draw"
