@@ -174,6 +174,7 @@ def write(plant, site=""):
     return load_site("site.toml")
 
 
+@pytest.mark.long
 def test_a_window_years_ahead_is_judged_by_the_sites_clock():
     """In Tokyo the night, when the room may cool, is the day in UTC."""
     site = write(ROOM, 'timezone = "Asia/Tokyo"')

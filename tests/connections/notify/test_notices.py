@@ -72,6 +72,7 @@ def test_a_dead_address_costs_the_others_nothing(mail, query):
     assert mail.subjects == {ANN: both, BOB: both, GONE: both[1:]}
 
 
+@pytest.mark.long
 def test_a_webhook_that_takes_longer_than_apprise_waits_gets_each_notice_once(webhook):
     webhook.judge = lambda body: time.sleep(4.5 * ("safe" in body["title"])) or 200
     with notifier_for(f"json://{webhook.address}") as notifier:

@@ -47,6 +47,7 @@ def test_one_that_has_expired_is_named_whatever_the_server_says(monkeypatch, lem
     assert "It expired on" in advice(site, "BadSecurityChecksFailed")
 
 
+@pytest.mark.long
 def test_a_secured_link_warns_before_either_certificate_expires(monkeypatch):
     monkeypatch.setattr(pki, "_VALID_DAYS", 20)
     theirs, server = pki.Pki(Path("server")), Server()

@@ -58,6 +58,7 @@ def test_several_programs_may_be_the_first_to_use_it(site, start):
     assert [program.ends() for program in programs] == [0, 0, 0]
 
 
+@pytest.mark.long
 def test_it_outwaits_a_migration_that_is_slower_than_a_lock_may_be():
     site, other = write_site(), sqlite3.connect("site.db", check_same_thread=False)
     other.execute("PRAGMA journal_mode=WAL")

@@ -144,6 +144,7 @@ def test_one_source_s_swing_does_not_hide_another_s_gain():
     assert gains == pytest.approx({"u": -3, "v": 2}, rel=0.08)
 
 
+@pytest.mark.long
 def test_a_single_early_step_is_not_left_out_with_the_start_of_the_record():
     moves = 1.0 * (np.arange(600) > 15)
     found = model_of(summed([([-3], [3, 1], 0), *SWING], moves, 0.2), u=moves).estimates["u"]

@@ -65,6 +65,7 @@ def test_an_output_is_taken_to_its_limit_and_no_further(text):
     assert true_values(run, "y")[-1] == pytest.approx(12, abs=0.02)
 
 
+@pytest.mark.long
 def test_an_integrator_with_a_leak_that_the_model_lacks_has_no_offset():
     leak = {"outputs.y.response.d": "0.05/s", "disturbances.d.initial": 0}
     model = one_response("0.2 * exp(-2.5*s) / s", leak | {"outputs.y.response.d": "0"})

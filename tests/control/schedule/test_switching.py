@@ -65,6 +65,7 @@ def test_a_standby_that_does_not_start_keeps_the_window_from_being_ready():
     assert "ready" not in statuses(run)
 
 
+@pytest.mark.long
 def test_a_stepped_fan_and_a_valve_share_a_nonlinear_duty():
     """At 335 K, 40 steam + 20 √fan / √2 = 45. Each step of the fan costs less than its steam."""
     changes = {

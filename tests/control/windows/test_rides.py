@@ -181,6 +181,7 @@ def test_a_tank_that_can_only_run_empty_starts_no_countdown():
     assert not messages(run, "hold")
 
 
+@pytest.mark.long
 def test_a_level_that_is_steered_exactly_to_a_standstill_is_not_taken_for_frozen():
     run = run_of(make("silo"), 93000, failures=[("mill_a", 85200, 93000)])
     assert np.ptp(true_values(run, "silo", 87600)) < 1e-6
