@@ -114,3 +114,12 @@ def test_a_booking_beside_a_thousand_windows_takes_the_real_controller_through_a
     opening, closing = verdict.track.states_at(np.array([new.start, new.end]))[:, 0]
     assert opening - closing == pytest.approx(2, abs=0.01)
     assert verdict.hold_time == pytest.approx(2 * HOUR * (opening - 1), rel=0.05)
+
+
+def test_a_machine_s_starts_are_rehearsed_for_a_whole_day_before_any_window_is_left_out():
+    pump = {"values": [0, 1], "initial": 1, "offline": 0, "max_starts": 10}
+    plant = make("reservoir", {"inputs.pump": pump})
+    hourly = [Outage("pump", n * HOUR, n * HOUR + 60, lead=60) for n in range(1, 201)]
+    store = Store()
+    Abridger(plant, START, hourly, 60).rehearsal(store)
+    assert 24 < store.windows < 40

@@ -184,6 +184,9 @@ class Abridger:
         first_end = max(each.end for each in outages[first : first + size])
         # The two repetitions that are compared begin as the third from the cut ends.
         before = max(settling, 3 + math.ceil((calm_from - first_end) / interval - ROUNDING))
+        # The states do not show how many of a day's starts the series has used up by then.
+        remembered = max(self._plant.timing.memories.values(), default=0.0)
+        before = max(before, 1 + math.ceil(remembered / interval - ROUNDING))
         in_view = math.floor((self._view + first_end - outages[first].start) / interval)
         count = repetitions - before - max(in_view, _LEAST_IN_VIEW)
         if count < 1:
