@@ -124,7 +124,7 @@ def test_roles_over_tls(serve, lempc, monkeypatch):
     )
     nobody("GET", "/healthz", status=503)
     for path, methods in nobody.get("/openapi.json")["paths"].items():
-        filled = path.format(window_id=1, name="level", ending="csv")
+        filled = path.format(window_id=1, work_id=1, name="level", ending="csv")
         for method in methods if path not in ("/healthz", "/api/session") else ():
             nobody(method.upper(), filled, status=401)
             if method != "get":
