@@ -79,6 +79,9 @@ def _suits(plant: Plant) -> bool:
     """Return whether the plant is small, has plain differential equations, and is not too stiff."""
     if plant.has_memory or plant.equations.prompt:
         return False
+    # An agent on a cluster checks its move by CVODES, and a replay must come to the same one.
+    if plant.file.control.method == "sequential":
+        return False
     if plant.rates.n_instructions() > _MOST_INSTRUCTIONS:
         return False
     jacobian = plant.jacobian(plant.states.initial, plant.inputs.initial, plant.nominal)
