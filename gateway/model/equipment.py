@@ -82,6 +82,11 @@ class EquipmentList:
         result[list(self.switches.values())] = [OUT * (name in out) for name in self.switches]
         return result
 
+    def planned_disturbances(self, situation: Situation, durations: Array) -> Array:
+        """Return the `outlook` of a plan that counts on returns, even if nothing is to change."""
+        outlook = self.outlook(situation, durations, returning=True)
+        return np.tile(situation.disturbances, (len(durations), 1)) if outlook is None else outlook
+
     def outlook(
         self, situation: Situation, durations: Array, *, returning: bool = False
     ) -> Array | None:

@@ -62,8 +62,11 @@ class Rules:
 
     def broken_by(self, inputs: Array, disturbances: Array) -> list[str]:
         """Return the names of the rules that the inputs break under these disturbances."""
-        is_broken = self.is_broken(inputs, self.bounds(disturbances))
-        return [self.names[index] for index in np.flatnonzero(is_broken)]
+        return self.broken_at(inputs, self.bounds(disturbances))
+
+    def broken_at(self, inputs: Array, bounds: Array) -> list[str]:
+        """Return the names of the rules that the inputs break, with the rules at these bounds."""
+        return [self.names[index] for index in np.flatnonzero(self.is_broken(inputs, bounds))]
 
     def nearest(self, inputs: Array, lower: Array, upper: Array, bounds: Array) -> Array | None:
         """Return the nearest inputs between `lower` and `upper` that keep the rules, if any do.

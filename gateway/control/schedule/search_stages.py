@@ -50,6 +50,7 @@ class Layout:
     """The inputs' bounds, as (stage, input)."""
     standbys: Mask
     """Which inputs can stand by, as (input, takeover)."""
+    billing: Billing | None
 
     @property
     def starts(self) -> Array:
@@ -71,9 +72,7 @@ def search_layout(
     in_grid = grid.stages.ends.searchsorted(middles(durations))
     lower = grid.stages.lower[in_grid]
     upper = grid.stages.upper[in_grid]
-    outlook = plant.equipment.outlook(situation, durations, returning=True)
-    if outlook is None:
-        outlook = np.tile(situation.disturbances, (len(durations), 1))
+    outlook = plant.equipment.planned_disturbances(situation, durations)
     bounds = rule_bounds(plant, situation, durations)
     billing = Billing.of(plant, situation, grid, durations)
 
@@ -104,7 +103,7 @@ def search_layout(
                 peak_price=billing.prices[billing.interval_of[index]] if billing else 0.0,
             )
         )
-    return Layout(stages, lower, upper, standbys)
+    return Layout(stages, lower, upper, standbys, billing)
 
 
 def choice_count(plant: Plant) -> int:

@@ -14,7 +14,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gateway.control.schedule.billing import Billing
 from gateway.control.schedule.candidates import Candidates, Extender
 from gateway.control.schedule.grid import Grid, seconds_to_returns, switched_periods, whole_stages
 from gateway.control.schedule.lattice import FINEST_CELL, thinned
@@ -172,7 +171,7 @@ class StagewiseSearch:
         """Return the plant as it is now, as the one candidate before any stage."""
         positions = grid.stages.previous
         bounds = layout.lower, layout.upper
-        billing = Billing.of(self._plant, situation, grid, grid.stages.durations[:1])
+        billing = layout.billing
         takeover_count = layout.standbys.shape[1]
         return Candidates(
             parents=np.zeros(1, dtype=np.intp),
@@ -185,7 +184,7 @@ class StagewiseSearch:
             unproven=np.zeros((1, takeover_count)),
             relies_on_standby=np.zeros((1, takeover_count), dtype=bool),
             charged=vector([billing.recent_mean if billing else 0.0]),
-            peak=billing.paid_for if billing else np.zeros(1),
+            peak=billing.paid_for[:1] if billing else np.zeros(1),
         )
 
     def _best_path(

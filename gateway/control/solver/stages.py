@@ -9,7 +9,6 @@ shortly before it starts. The *regular* cycles are a period apart. A plant with 
 its hand-overs in *extra* cycles between those, and its stages then have to end at these too.
 """
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -84,7 +83,7 @@ class Stages:
         if self.rules is None:
             return []
         rules, bounds = self.rules
-        return list(itertools.compress(rules.names, rules.is_broken(inputs, bounds[stage])))
+        return rules.broken_at(inputs, bounds[stage])
 
     def within_reach(self, inputs: Array, stage: int = 0, previous: Array | None = None) -> Array:
         """Do as `admit`, for each input by itself and so with no heed to the rules."""
@@ -190,9 +189,7 @@ def rule_bounds(plant: Plant, situation: Situation, durations: Array) -> Array:
     is_beside = np.abs(changes[:, None] - edges[1:]).min(axis=1) < cadence.resolution(plant) / 2
     cuts = np.union1d(edges, changes[~is_beside])
     lengths = np.diff(cuts)
-    outlook = plant.equipment.outlook(situation, lengths, returning=True)
-    if outlook is None:
-        outlook = np.tile(situation.disturbances, (len(lengths), 1))
+    outlook = plant.equipment.planned_disturbances(situation, lengths)
     if situation.forecast:
         # Those changes would still be in the means, so each part gets the values at its middle.
         times = situation.time + middles(lengths)
