@@ -27,7 +27,7 @@ def test_what_is_accepted_is_kept_and_what_has_room_is_accepted(seed):
 @pytest.mark.long
 @pytest.mark.parametrize(
     "seeds",
-    [(9, 6), (10, 2), (32, 1), (40, 1), (122, 1), (80, 3)],
+    [(9, 6), (10, 2), (32, 1), (40, 1), (122, 1), (80, 3), (119, 2)],
     ids=[
         "foreseen step",
         "standby that is out",
@@ -35,6 +35,7 @@ def test_what_is_accepted_is_kept_and_what_has_room_is_accepted(seed):
         "singular equations",
         "full store after a forecast",
         "dead time after a forecast",
+        "margin partly used at the hand-over",
     ],
 )
 def test_a_case_that_a_large_run_found(seeds):

@@ -104,7 +104,8 @@ class CaseExaminer:
         if why_uncontrollable := examiner.library.design(ALL_IN_SERVICE).trouble:
             return Finding.refusal(outages, present, why_uncontrollable)
         start = self._present_in_case(present, finding, examiner.library)
-        if examiner.why_no_region(outages, start):
+        # A new plan would ask for its margins anew, and the way under way may have used some.
+        if examiner.why_no_region(outages, start) and not finding.is_under_way:
             known_all_along = examiner.examine(outages, start)
         else:
             known_all_along = examiner.with_enough_lead(outages, start)
