@@ -90,11 +90,17 @@ class Kinks:
         return self.sizes(problem.state, problem.disturbances_by_stage.mean(axis=0))
 
     def are_met(self, problem: Problem, guess: Trajectory, plan: Trajectory) -> bool:
-        """Return whether a solver crossed a kink, or stepped off one, from a guess to a plan."""
+        """Return whether a solver crossed a kink, or stepped off one, from a guess to a plan.
+
+        The test is at each of the plan's own points, since those are where the solver took slopes.
+        """
         if not self.count:
             return False
-        before = self.arguments(*_by_stage(problem, guess))
-        after = self.arguments(*_by_stage(problem, plan))
+        stage_of = np.arange(len(plan.times)) * len(problem.stages) // len(plan.times)
+        disturbances = problem.disturbances_by_stage[stage_of]
+        guessed_inputs = guess.inputs_at(middles(problem.stages.durations))
+        before = self.arguments(guess.states_at(plan.times), guessed_inputs[stage_of], disturbances)
+        after = self.arguments(plan.path, plan.inputs[stage_of], disturbances)
         near = _ON_KINK * self.sizes_in(problem)
         is_on_one_side = (np.minimum(before, after) > near) | (np.maximum(before, after) < -near)
         has_moved = np.abs(after - before) > near
@@ -105,15 +111,10 @@ class Kinks:
         stages = problem.stages
         if not self.count:
             return np.zeros(stages.lower.shape, dtype=bool)
-        states, inputs, disturbances = _by_stage(problem, plan)
-        effects = self._effects(states.T, inputs.T, disturbances.T).full().T
+        times = middles(stages.durations)
+        at_middles = plan.states_at(times).T, plan.inputs_at(times).T
+        effects = self._effects(*at_middles, problem.disturbances_by_stage.T).full().T
         return np.asarray((effects == 0) & self._moves_plant & (stages.lower < stages.upper))
-
-
-def _by_stage(problem: Problem, plan: Trajectory) -> tuple[Array, Array, Array]:
-    """Return a plan's states, inputs and disturbances at the middle of each stage of a problem."""
-    times = middles(problem.stages.durations)
-    return plan.states_at(times), plan.inputs_at(times), problem.disturbances_by_stage
 
 
 def _with_stand_in(plant: Plant, stand_in: StandIn) -> Plant:

@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from gateway.control.solver.kinks import Kinks
+from gateway.model import plant_from
+from gateway.simulation.simulate import Scenario, simulate
+from plant_sim.script import Change
 from tests.support.plants import make
 
 PLANT = {
@@ -49,3 +52,23 @@ def test_a_rounded_corner_is_off_by_a_sixth_of_its_width_and_exact_beyond_it():
     disturbances = np.append(plant.nominal, 0.6)
     rates = [float(Kinks(plant).rounded.rates(0, u, disturbances)) for u in (-0.6, 0, 0.6)]
     assert rates == pytest.approx([0, 0.1, 0.6])
+
+
+def test_a_state_that_ends_each_stage_on_a_kink_stays_on_it():
+    """A falling load is met exactly as each half hour begins, and a shortfall is ruinous."""
+    plant = plant_from(
+        {
+            "name": "generator",
+            "time_unit": "h",
+            "states": {"output": {"rate": "ramp", "initial": 405, "min": 100, "max": 500}},
+            "inputs": {"ramp": {"min": -20, "max": 20, "initial": 0, "offline": 0}},
+            "disturbances": {"load": {"initial": 400}},
+            "economics": {"profit": "-1000 * max(load - output, 0) - max(output - load, 0)"},
+            "control": {"period": 1800, "horizon": 6},
+        }
+    )
+    changes = [Change("load", 1800 * step, 400 - 4 * step) for step in range(1, 24)]
+    window = plant.outage("ramp", 18000, 21600)
+    run = simulate(plant, Scenario(16200, [window], changes=changes, foreseen=True))
+    assert any(cycle.mode == "window_plan" for cycle in run.cycles)
+    assert max(period.inputs[0] for period in run.periods) < 0.5
