@@ -170,6 +170,17 @@ class Equations:
         return ca.Function("aligned", self._arguments, [self._aligned])
 
     @cached_property
+    def unlagged(self) -> ca.Function:
+        """The `rates` with each prompt output taken at its value, and its own rate as zero.
+
+        The quick lag that otherwise stands for such an output is too stiff for explicit steps.
+        """
+        x, u, d, _ = self._arguments
+        is_prompt = ca.DM(np.isin(np.arange(x.numel()), self.prompt))
+        state = is_prompt * self._undelayed(self._aligned) + (1 - is_prompt) * x
+        return self._without_dead_time("unlagged", [(1 - is_prompt) * self.rates(state, u, d)])
+
+    @cached_property
     def alignment(self) -> ca.Function:
         """The Jacobian of `aligned`, in the state and then in the disturbances."""
         x, _, d, _ = self._arguments

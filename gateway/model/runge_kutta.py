@@ -52,9 +52,13 @@ def _unrolled(plant: Plant) -> ca.Function:
     """(state, inputs, disturbances) as one vector → the coarse path and the fine one."""
     x, u, d = plant.rates.sx_in()
     held = ca.vertcat(u, d)
-    rates = ca.Function("rates", [x, held], [plant.rates(x, u, d)])
+    rates = ca.Function("rates", [x, held], [plant.equations.unlagged(x, u, d)])
     paths = [
         ca.simpleRK(rates, steps).expand().mapaccum(SAMPLES)(x, held, plant.period / SAMPLES)
         for steps in _STEPS_PER_SAMPLE
     ]
-    return ca.Function("paths", [ca.vertcat(x, held)], [ca.densify(ca.horzcat(*paths))])
+    both = ca.horzcat(*paths)
+    if prompt := plant.equations.prompt:
+        sources = ca.vertcat(u, d)[[tap.source for tap in plant.equations.taps], :]
+        both[prompt, :] = plant.equations.aligned(both, u, d, sources)[prompt, :]
+    return ca.Function("paths", [ca.vertcat(x, held)], [ca.densify(both)])

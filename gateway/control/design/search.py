@@ -21,6 +21,7 @@ from dataclasses import replace
 import numpy as np
 
 from gateway.control.design.region import Check, Region
+from gateway.control.solver.dormand_prince import MoveIntegrator
 from gateway.model import LIMIT_TOLERANCE, Array, IntegrationError, Integrator, Plant
 from gateway.model.buffered import Compiler
 from gateway.model.runge_kutta import RungeKutta
@@ -28,7 +29,7 @@ from gateway.model.runge_kutta import RungeKutta
 _FINE_TOLERANCE = 1e-8
 """The integration error, in scales, at which a result is final. A slow mode moves V very little."""
 _ROUGH_TOLERANCE = 1e-5
-"""The tolerance of a first, cheaper pass of CVODES, which settles the points that are not close."""
+"""The tolerance of a first, cheaper adaptive pass, which settles the points that are not close."""
 _CLEAR_VIOLATIONS = (0.02, 1e-3)
 """How far from zero the violations of V and of a limit must be, for the rough pass to be trusted.
 
@@ -75,8 +76,8 @@ class CounterexampleSearch:
         self._plant = plant
         self._disturbances = disturbances
         self._runge_kutta = RungeKutta(plant, _FINE_TOLERANCE)
-        self._rough = Integrator(plant, _ROUGH_TOLERANCE, profit=False, compiler=compiler)
-        self._fine = Integrator(plant, _FINE_TOLERANCE, profit=False, compiler=compiler)
+        self._rough = MoveIntegrator(plant, _ROUGH_TOLERANCE, compiler)
+        self._fine = MoveIntegrator(plant, _FINE_TOLERANCE, compiler)
 
     def shrink(self, region: Region) -> Region | None:
         """Return the region at the highest level with no counterexample, if there is such a one."""
@@ -138,7 +139,7 @@ class CounterexampleSearch:
     def _try(self, region: Region, points: Array, stop_at_first: bool) -> Array:
         """Apply h for one period from each point, and return a row of violations for each.
 
-        Runge-Kutta steps take all the points at once. CVODES takes those for which the steps were
+        Fixed steps take all the points at once. Adaptive steps take those for which the fixed were
         not accurate enough. A point that `stop_at_first` skips has violations of minus infinity.
         """
         plant = self._plant
@@ -153,10 +154,10 @@ class CounterexampleSearch:
         for row in np.flatnonzero(~is_accurate):
             if stop_at_first and _has_failure(violations):
                 break
-            violations[row] = self._try_by_cvodes(region, states[row], inputs[row])
+            violations[row] = self._try_adaptively(region, states[row], inputs[row])
         return violations
 
-    def _try_by_cvodes(self, region: Region, state: Array, inputs: Array) -> Array:
+    def _try_adaptively(self, region: Region, state: Array, inputs: Array) -> Array:
         """Return one state's violations, integrating finely only if the outcome is close."""
 
         def violations_by(integrator: Integrator) -> Array:

@@ -102,16 +102,14 @@ def _stage_function(plant: Plant, steps: int) -> ca.Function:
     """Return the function from (state, inputs, disturbances, seconds) to `Ends`, as two vectors."""
     x, u, d = plant.rates.sx_in()
     seconds = ca.SX.sym("seconds")
-    is_own = ca.DM(np.arange(len(plant.states)) < len(plant.file.states))
 
     def aligned(state: ca.SX) -> ca.SX:
         return plant.equations.aligned(state, u, d, ca.SX(0, 1))
 
     def motion(state_and_totals: ca.SX) -> ca.SX:
-        # An output is a formula, and the fast lag that stands for it elsewhere would be stiff.
         point = aligned(state_and_totals[:-2]), u, d
         totalled = plant.profit(*point), plant.equations.charged(*point)
-        return ca.vertcat(is_own * plant.rates(*point), *totalled)
+        return ca.vertcat(plant.equations.unlagged(*point), *totalled)
 
     step = seconds / steps
     point = ca.vertcat(x, 0, 0)

@@ -77,7 +77,7 @@ class MoveIntegrator(Integrator):
 
 def _suits(plant: Plant) -> bool:
     """Return whether the plant is small, has plain differential equations, and is not too stiff."""
-    if plant.has_memory or plant.equations.prompt:
+    if plant.has_memory:
         return False
     # An agent on a cluster checks its move by CVODES, and a replay must come to the same one.
     if plant.file.control.method == "sequential":
@@ -85,16 +85,19 @@ def _suits(plant: Plant) -> bool:
     if plant.rates.n_instructions() > _MOST_INSTRUCTIONS:
         return False
     jacobian = plant.jacobian(plant.states.initial, plant.inputs.initial, plant.nominal)
-    by_state = jacobian[:, : len(plant.states)]
+    stepped = np.setdiff1d(np.arange(len(plant.states)), plant.equations.prompt)
+    by_state = jacobian[np.ix_(stepped, stepped)]
     if not np.isfinite(by_state).all():
         return False
-    return bool(np.abs(np.linalg.eigvals(by_state)).max() * plant.period <= _MOST_STIFFNESS)
+    fastest_rate = np.abs(np.linalg.eigvals(by_state)).max(initial=0.0)
+    return bool(fastest_rate * plant.period <= _MOST_STIFFNESS)
 
 
 class DormandPrince:
     """The explicit method for one plant. It keeps work arrays, so it makes one path at a time."""
 
     def __init__(self, plant: Plant, tolerance: float, compiler: Compiler | None = None) -> None:
+        self._plant = plant
         size = len(plant.states)
         start, step = _functions(plant, tolerance)
         if compiler:
@@ -129,8 +132,16 @@ class DormandPrince:
             if not call():
                 return None
             if times[-1] == SAMPLES:
-                return self._states.take(times.searchsorted(_SAMPLE_ENDS), axis=0)
+                path = self._states.take(times.searchsorted(_SAMPLE_ENDS), axis=0)
+                return self._with_outputs(path, inputs, disturbances)
         return None
+
+    def _with_outputs(self, path: Array, inputs: Array, disturbances: Array) -> Array | None:
+        """Return the path with the outputs, which the steps leave out, if those are finite."""
+        if not self._plant.equations.prompt:
+            return path
+        path = self._plant.timing.with_prompt_outputs(path, inputs, disturbances, np.zeros(0))
+        return path if np.isfinite(path).all() else None
 
 
 def _functions(plant: Plant, tolerance: float) -> tuple[ca.Function, ca.Function]:
@@ -138,7 +149,8 @@ def _functions(plant: Plant, tolerance: float) -> tuple[ca.Function, ca.Function
     x, u, d = plant.rates.sx_in()
     seconds = ca.SX.sym("seconds")
     held = ca.vertcat(u, d, seconds)
-    slope_at = ca.Function("slope", [x, held], [seconds / SAMPLES * plant.rates(x, u, d)])
+    in_a_sample = seconds / SAMPLES * plant.equations.unlagged(x, u, d)
+    slope_at = ca.Function("slope", [x, held], [in_a_sample])
     first_row = ca.densify(ca.vertcat(0, 1, x, slope_at(x, held)))
 
     time, wanted = ca.SX.sym("time"), ca.SX.sym("wanted")

@@ -6,6 +6,7 @@ import pytest
 from gateway.control.mpc.trial import CHECK_TOLERANCE
 from gateway.control.solver.dormand_prince import DormandPrince, MoveIntegrator
 from gateway.model import IntegrationError, Integrator, plant_from
+from gateway.model.runge_kutta import RungeKutta
 from tests.support.plants import make
 
 TIMES = np.arange(1, 9) / 8
@@ -74,3 +75,16 @@ def test_a_check_is_no_less_accurate_than_by_cvodes(name):
     of_ours, of_cvodes = np.transpose(errors)
     assert (of_ours <= of_cvodes).all()
     assert np.median(of_ours / of_cvodes) < 0.5
+
+
+@pytest.mark.parametrize("is_adaptive", [False, True])
+def test_an_output_is_its_formula_at_each_sample_and_makes_no_step_stiff(is_adaptive):
+    data = plant_of("u * (2 - x)").file.model_dump(exclude_unset=True)
+    plant = plant_from(data | {"outputs": {"y": {"value": "x^2 + u"}}})
+    state, inputs = np.array([1.0, -7.0]), np.array([0.5])
+    if is_adaptive:
+        path = DormandPrince(plant, CHECK_TOLERANCE).path(state, inputs, plant.nominal, 1.0)
+    else:
+        [path] = RungeKutta(plant, 1e-8).paths(state[None], inputs[None], plant.nominal)
+    x = 2 - np.exp(-0.5 * TIMES)
+    assert path == pytest.approx(np.column_stack([x, x**2 + 0.5]), abs=5 * CHECK_TOLERANCE)
