@@ -14,9 +14,9 @@ A *configuration* names the actuators that are out, each with its *rest*: the va
 stays. A variable's *scale* is its range, or else its typical size.
 """
 
+import functools
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -55,6 +55,10 @@ _SETTLING_TOLERANCE = 1e-6
 """The integration tolerance of those simulations. A start need not be accurate."""
 _FURTHEST_START = 100
 """How many scales a start may be from the initial point. An unstable plant ends far beyond that."""
+_SAME_OPTIMUM = 0.05
+"""The share of each scale within which two solutions are one optimum."""
+_KEPT_CONFIGURATIONS = 16
+"""For how many configurations the optima are kept. One design asks for the same ones many times."""
 _RUNAWAY = 1e6
 """The scales from the initial point at which a solution is a sign of a profit without bound."""
 
@@ -92,6 +96,7 @@ class SteadyStateFinder:
         self._program = SteadyStateProgram(plant, disturbances, None if near else self._loss)
         states, inputs = near or (plant.states.initial, plant.inputs.initial)
         self._initial = self._program.point(states, inputs)
+        self._local_optima = functools.lru_cache(_KEPT_CONFIGURATIONS)(self._find_local_optima)
 
     def best(
         self, configuration: Configuration, margin: float = 0.0, resting: Collection[str] = ()
@@ -101,12 +106,16 @@ class SteadyStateFinder:
         Each variable stays `margin` of its scale from its limits, as far as it can. The
         `resting` actuators may take any value and need no margin, since they will not move.
         """
-        margins = np.full(len(self._initial), margin)
-        margins[self._unmoving([*configuration.offline, *resting])] = 0.0
-        outcomes = [
-            self._program.solve(configuration, margins, start, self._initial)
-            for start in self._starts
-        ]
+        outcomes = self._local_optima(configuration)
+        if margin and outcomes:
+            # A margin moves each optimum a little, so the search for others is not made again.
+            starts = [self._initial, *(each.values["point"][0] for each in outcomes)]
+            margins = np.full(len(self._initial), margin)
+            margins[self._unmoving([*configuration.offline, *resting])] = 0.0
+            outcomes = [
+                self._program.solve(configuration, margins, start, self._initial)
+                for start in starts
+            ]
         return self._best_of(configuration, outcomes)
 
     def best_under(self, configuration: Configuration, disturbances: Array) -> SteadyState | None:
@@ -142,6 +151,20 @@ class SteadyStateFinder:
         ]
         return self._best_of(configuration, outcomes)
 
+    def _find_local_optima(self, configuration: Configuration) -> list[Outcome]:
+        """Return the distinct optima that the starts lead to with no margin, the best first."""
+        no_margins = np.zeros(len(self._initial))
+        outcomes = [
+            self._program.solve(configuration, no_margins, start, self._initial)
+            for start in self._starts
+        ]
+        distinct: list[Outcome] = []
+        for outcome in self._solved(outcomes):
+            gaps = (np.abs(outcome.values["point"] - each.values["point"]) for each in distinct)
+            if all(gap.max() > _SAME_OPTIMUM for gap in gaps):
+                distinct.append(outcome)
+        return distinct
+
     def _loss(self, states: ca.SX, profit: ca.SX) -> ca.SX:
         """Return what the best steady state minimizes: minus the profit, or the setpoint error."""
         plant = self._plant
@@ -160,10 +183,13 @@ class SteadyStateFinder:
 
     def _best_of(self, configuration: Configuration, outcomes: list[Outcome]) -> SteadyState | None:
         """Return the steady state of the cheapest outcome that converged, if any did."""
+        solved = self._solved(outcomes)
+        return self._steady_state(configuration, solved[0]) if solved else None
+
+    def _solved(self, outcomes: list[Outcome]) -> list[Outcome]:
+        """Return the outcomes that are steady states, the cheapest first."""
         solved = [each for each in outcomes if each.converged and not self._has_run_away(each)]
-        if not solved:
-            return None
-        return self._steady_state(configuration, min(solved, key=lambda outcome: outcome.cost))
+        return sorted(solved, key=lambda outcome: outcome.cost)
 
     def _has_run_away(self, outcome: Outcome) -> bool:
         return bool(np.abs(outcome.values["point"] - self._initial).max() >= _RUNAWAY)
@@ -201,7 +227,7 @@ class SteadyStateFinder:
             for place, scaled in self._program.attainable_averages(point, in_service).items()
         )
 
-    @cached_property
+    @functools.cached_property
     def _starts(self) -> list[Array]:
         """The initial point, and those at which the plant settles under random constant inputs."""
         plant = self._plant

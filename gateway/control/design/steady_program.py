@@ -37,8 +37,11 @@ _MARGIN_WEIGHT = 1e3
 """The weight w₁ on giving up a margin. It far outweighs the loss, so no profit buys the margin."""
 _TIE_BREAK = 1e-8
 """The weight w₃ on the distance from `near`. It picks one steady state where many earn the same."""
-_IPOPT_OPTIONS = {"ipopt.tol": 1e-9, "ipopt.max_iter": 200}
-"""A tolerance under the tie-break's weight, and few iterations, since there are other starts."""
+_IPOPT_OPTIONS = {"ipopt.tol": 1e-9, "ipopt.max_iter": 100}
+"""A tolerance under the tie-break's weight, and few iterations, since there are other starts.
+
+A solve that converges takes about twenty. One that zigzags on a kink or a root uses them all.
+"""
 
 _STUCK = 1e-3
 """The share of its scale within which a state is stuck on a limit, when Ipopt has failed."""

@@ -3,7 +3,7 @@ import pytest
 
 from gateway.control.cache.library import Library
 from gateway.control.design.steady import SteadyStateFinder
-from gateway.model import Configuration
+from gateway.model import Configuration, plant_from
 from tests.support import cases
 from tests.support.plants import make
 
@@ -84,3 +84,19 @@ def test_a_valve_that_holds_its_position_rests_with_the_margin_asked_for(margin,
     assert dict(library.configuration(["reflux"]).rests)["reflux"] == pytest.approx(
         reflux, abs=2e-4
     )
+
+
+def test_a_margin_can_make_another_local_optimum_the_best():
+    """By hand: the profit has a hump of 0.9 at a half, and is 1 on the limit but 0.26 at 0.95."""
+    plant = plant_from(
+        {
+            "name": "two humps",
+            "states": {"x": {"rate": "u - x", "initial": 0.99, "min": 0, "max": 1}},
+            "inputs": {"u": {"min": -0.2, "max": 1.2, "initial": 0.99}},
+            "economics": {"profit": "0.9 * exp(-50 * (x - 0.5)^2) + exp(27 * (x - 1))"},
+            "control": {"period": 1, "horizon": 3},
+        }
+    )
+    finder = SteadyStateFinder(plant, plant.nominal)
+    assert finder.best(Configuration()).states == pytest.approx([1.0], abs=1e-3)
+    assert finder.best(Configuration(), margin=0.05).states == pytest.approx([0.5], abs=1e-3)
