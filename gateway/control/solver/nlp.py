@@ -37,6 +37,13 @@ _OPTIONS = {
     "ipopt.max_iter": 500,
     # An "acceptable" point counts as converged, so it too must obey the equations closely.
     "ipopt.acceptable_constr_viol_tol": 1e-6,
+    # On programs this small, most of an iteration is the linear solver's own set-up. So it neither
+    # rescales what is scaled already, nor clears ten times the memory that it needs. Ipopt still
+    # refines a step whose residual is too large.
+    "ipopt.mumps_scaling": 0,
+    "ipopt.mumps_permuting_scaling": 0,
+    "ipopt.mumps_mem_percent": 50,
+    "ipopt.min_refinement_steps": 0,
 }
 """The options of every program, which its own options override."""
 _FREE = (-np.inf, np.inf)
