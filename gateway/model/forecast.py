@@ -91,6 +91,13 @@ class Forecast:
         """Return the disturbances at a time, with NaN for those that are not forecast."""
         return np.array(self.between(time, time).values[0])
 
+    def at_each(self, times: Array) -> Array:
+        """Return a row as from `at` for each of some times, which are in order."""
+        if not len(times):
+            return self.values[:0]
+        excerpt = self.between(times[0], times[-1])
+        return excerpt.values[[excerpt.row_at(time) for time in times]]
+
     def in_force(self, time: float, otherwise: Array) -> Array:
         """Return the disturbances at a time, or `otherwise` for those with no value by then."""
         values = self.at(time)

@@ -116,7 +116,7 @@ def _forecast_at(situation: Situation, times: Array) -> Array:
     forecast = situation.forecast
     if not forecast:
         return np.zeros(0)
-    return np.array([forecast.at(time) for time in times])
+    return forecast.at_each(times)
 
 
 def at_once(plan: Plan) -> Future[Plan]:
