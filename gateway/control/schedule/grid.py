@@ -29,6 +29,7 @@ from gateway.control.windows.grid import (
 from gateway.control.windows.plan import hand_back_time, reserve_for
 from gateway.model import Array, Indexes, Mask, Outage, Plant, Situation, vector
 from gateway.model.cadence import resolution
+from gateway.model.past import Tap
 
 NEVER = 1e12
 """The reserve, in seconds, of an actuator whose return is not counted on.
@@ -249,7 +250,29 @@ def _landings(
         tap.delay / plant.period for tap in input_taps if names[tap.source] in going_out
     ]
     of_turns = np.add.outer(turns, their_delays)
-    return np.concatenate([of_next_moves.ravel(), of_turns.ravel()])
+    of_extra_cycles = _landings_of_extra_cycles(plant, situation, input_taps, turns)
+    return np.concatenate([of_next_moves.ravel(), of_turns.ravel(), of_extra_cycles])
+
+
+def _landings_of_extra_cycles(
+    plant: Plant, situation: Situation, taps: list[Tap], turns: list[float]
+) -> Array:
+    """Return, in periods, the nearest times at which moves from between regular cycles land.
+
+    Every input may move in an extra cycle. With no check where that move lands, a schedule would
+    dip past a limit there, and make up for it by the next check.
+    """
+    if not plant.has_extra_cycles:
+        return np.zeros(0)
+    [last_cycle] = regular_cycles(plant, situation, [0])
+    landings = [np.zeros(0)]
+    for tap in taps:
+        ages = situation.past.series[tap.source].ages[1:] if situation.past else np.zeros(0)
+        made_at = np.append(-ages / plant.period, turns)
+        from_regular = np.abs((made_at - last_cycle + 0.5) % 1 - 0.5) * plant.period
+        landings.append(made_at[from_regular > resolution(plant)] + tap.delay / plant.period)
+    times = np.unique(np.concatenate(landings).round(DECIMALS))
+    return times[times > 0][: _FINELY_CHECKED_PERIODS * _MOST_CHECKS_IN_A_PERIOD]
 
 
 @lru_cache(maxsize=1)

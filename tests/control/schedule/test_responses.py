@@ -163,3 +163,11 @@ def test_a_peak_between_two_cycles_behind_a_quick_lag_keeps_its_limit():
     plant, booked = corpus.case_named("canal").load()
     run = simulate(plant, replace(booked, outages=(), duration=9 * 3600))
     assert 1.39 < run.checked_paths[..., 1].max() <= 1.4
+
+
+@pytest.mark.long
+def test_a_move_from_an_extra_cycle_keeps_the_limits_where_it_lands():
+    """The booster is handed over at 11.9 h, and the works' dose of that time arrives at 14.9 h."""
+    plant, booked = corpus.case_named("chlorination").load()
+    run = simulate(plant, replace(booked, duration=15.5 * 3600))
+    assert run.checked_paths[..., 1].min() >= 0.25
