@@ -102,7 +102,7 @@ class Reporter:
         elif not self._library.normal.has_region:
             how = "had a steady state within them if the work ran late"
         elif verdict.outage.reserve is not None:
-            how = "could get to its region if the work ran late"
+            how = "could keep them however late the work ran"
         else:
             how = "was in its region before the start"
         reason = f"In a rehearsal every limit held, and the plant {how}."

@@ -27,7 +27,7 @@ from gateway.maintenance.verdicts.forecast_ends import Unforeseen, driving_chang
 from gateway.maintenance.verdicts.motion import Mover, Piece
 from gateway.maintenance.verdicts.progress import Progress
 from gateway.maintenance.verdicts.results import Ending, Rehearsal, Track
-from gateway.maintenance.verdicts.settling import RecentPath
+from gateway.maintenance.verdicts.settling import STILL, RecentPath
 from gateway.maintenance.verdicts.skipping import Skipper
 from gateway.maintenance.verdicts.stand_in import StandIn, Toolkit
 from gateway.maintenance.verdicts.way_back import is_on_way_back
@@ -106,7 +106,7 @@ class Run:
             cycle = self._do_cycle()
             is_broken = self._result.excess > 0
             progress = progress.after(cycle.situation, cycle.decision, broken=is_broken)
-            if self._has_recovered(cycle, is_time=is_time):
+            if self._has_recovered(cycle, progress, is_time=is_time):
                 self._check_lasts_for_good(cycle)
                 break
             if self._give_up_if_lost(cycle.decision, progress) or self._has_seen_enough(progress):
@@ -142,7 +142,7 @@ class Run:
         self._result = self.crews.review(self._result, cycle)
         return cycle
 
-    def _has_recovered(self, cycle: RehearsedCycle, *, is_time: bool) -> bool:
+    def _has_recovered(self, cycle: RehearsedCycle, progress: Progress, *, is_time: bool) -> bool:
         """Return whether all that will come back has, and the plant has no further to go.
 
         `is_time` says whether the run has lasted for as long as it was asked to.
@@ -151,12 +151,23 @@ class Run:
         unfinished = {each.booking for each in cycle.situation.outages}
         if unfinished != {each.booking for each in self._overdue}:
             return False
-        if mode in (Mode.TRANSITION, Mode.WINDOW_PLAN):
+        if mode is Mode.TRANSITION:
+            # A full store may never get to the region, and yet can wait for the repair as it is.
+            return is_time and bool(self._overdue) and self._stands_still(progress)
+        if mode is Mode.WINDOW_PLAN:
             return False
         if is_on_way_back(self._plant, self._outages, cycle.situation, cycle.decision):
             return False
         # Once the controller only holds on for an overdue actuator, its hold time tells the rest.
         return is_time or (mode is Mode.HOLDING and bool(self._overdue))
+
+    def _stands_still(self, progress: Progress) -> bool:
+        """Return whether a transition has stalled, and no state has moved while it was watched."""
+        steps = math.ceil(self._skipper.watch_seconds / self._plant.period)
+        if progress.stalled_steps < steps:
+            return False
+        ranges = np.ptp(self._states[-steps:], axis=0)
+        return bool((ranges <= STILL * self._plant.state_scale).all())
 
     def _check_lasts_for_good(self, cycle: RehearsedCycle) -> None:
         """Fail the run if, at its end, the plant cannot last without what is still out."""

@@ -23,7 +23,7 @@ SETTLED = 0.002
 So little changes next to no cost. A much smaller share would have a rehearsal step through the
 whole tail of every transient.
 """
-_STILL = 1e-6
+STILL = 1e-6
 """The range of a state that stands still, as a share of its scale. The solvers' own tolerance
 moves a state by this much."""
 _BLOCKS = 4
@@ -88,7 +88,7 @@ class RecentPath:
         samples = self._scaled_samples(span)
         blocks = samples.reshape(_BLOCKS, _SAMPLES_IN_A_BLOCK, -1)
         steps = np.diff(blocks.mean(axis=1), axis=0)
-        is_still = np.ptp(blocks[-2:], axis=(0, 1)) <= _STILL
+        is_still = np.ptp(blocks[-2:], axis=(0, 1)) <= STILL
         stays = _is_cycling(blocks) | is_still
         last_steps = np.where(stays, 0.0, steps[-1])
         is_swinging = stays & (np.ptp(samples, axis=0) > SETTLED)

@@ -84,3 +84,12 @@ def test_a_plant_under_a_tariff_leaves_its_plan_when_its_window_is_over():
     run = run_case("house", 8 * HOUR, with_window=True)
     assert_clean(run)
     assert [cycle.mode for cycle in run.cycles[-3:]] == [Mode.ECONOMIC] * 3
+
+
+@pytest.mark.long
+def test_a_store_is_filled_in_a_window_if_the_plant_can_then_wait_as_it_is():
+    """With the stripper out the tank cannot be emptied, but shutting the absorber holds it."""
+    run = run_case("carbon_capture", 31 * HOUR, with_window=True)
+    assert_clean(run)
+    assert run.verdicts[0].hold_time is None
+    assert true_values(run, "absorber", 26 * HOUR, 29 * HOUR).min() > 0.8
