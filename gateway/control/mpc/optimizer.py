@@ -198,7 +198,7 @@ class Optimizer:
                 return
             if self._foresees_its_flaw(task, attempt):
                 return
-            problem = _tightened(self._plant, problem, trial, boldness=2**corrections)
+            problem = _tightened(self._plant, problem, attempt.plan, trial, boldness=2**corrections)
             guess = attempt.plan
             flaws_to_beat = (_HEADWAY * trial.excess, _HEADWAY * trial.overflow)
 
@@ -226,16 +226,28 @@ def _standing_still(problem: Problem) -> Trajectory:
     return Trajectory(end, problem.stages.previous[None], end, problem.state[None])
 
 
-def _tightened(plant: Plant, problem: Problem, trial: Trial, boldness: float) -> Problem:
-    """Return the problem with each bound that the trial broke moved inward by more than that."""
+def _tightened(
+    plant: Plant, problem: Problem, plan: Trajectory, trial: Trial, boldness: float
+) -> Problem:
+    """Return the problem with each bound that the trial broke moved inward by more than that.
+
+    An output that jumps with its input can break a limit before the plan's first point, and be well
+    inside by then. Its bound is first brought up to the plan, or moving it would change nothing.
+    """
     margin = LIMIT_TOLERANCE * plant.state_scale
-    below = np.where(trial.below > 0, trial.below + margin, 0)
-    above = np.where(trial.above > 0, trial.above + margin, 0)
+    first_stage = plan.path[plan.times <= plan.ends[0]]
+    jumps = np.isin(np.arange(len(margin)), plant.equations.steered)
+    room_below = np.where(jumps, first_stage.min(axis=0) - problem.state_lower, 0.0).clip(0.0)
+    room_above = np.where(jumps, problem.state_upper - first_stage.max(axis=0), 0.0).clip(0.0)
+
+    def shift(breach: Array | float, room: Array) -> Array:
+        return np.where(breach > 0, room + boldness * (np.maximum(breach, 0.0) + margin), 0.0)
+
     max_fills = problem.max_fills.copy()
     max_fills[0] = max(max_fills[0] - _FILL_CORRECTION * trial.overflow, 0.0)
     return replace(
         problem,
-        state_lower=problem.state_lower + boldness * below,
-        state_upper=problem.state_upper - boldness * above,
+        state_lower=problem.state_lower + shift(trial.below, room_below),
+        state_upper=problem.state_upper - shift(trial.above, room_above),
         max_fills=max_fills,
     )
