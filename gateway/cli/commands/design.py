@@ -86,8 +86,8 @@ def _print_cycle(plant: Plant) -> None:
     if names:
         print(
             f"The plant follows the cycle of {' and '.join(names)}, and is never steady. These "
-            "figures are for the initial values, which are the cycle's means unless the file gives "
-            "others. `lempc simulate --bound` shows what a whole cycle earns.\n"
+            "figures are for the cycle's means, unless the file gives initial values that have a "
+            "steady state. `lempc simulate --bound` shows what a whole cycle earns.\n"
         )
 
 

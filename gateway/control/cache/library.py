@@ -9,9 +9,11 @@ A *regime* is such a steady state with its region. A *rest* is the value at whic
 left while it is out, and a *case* is a corner of the uncertain parameters' ranges.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+
+import numpy as np
 
 from gateway.base.errors import BadInputError, UnsafeError
 from gateway.control.cache.designs import load_design, save_design
@@ -72,25 +74,37 @@ class Library:
         return self._designs[configuration]
 
     def _new_design(self, configuration: Configuration) -> Design:
-        """Make a configuration's design.
-
-        If normal operation has no steady state within all the limits, it is designed with the
-        inputs' usual ranges for limits that move, or else with those of a low priority widened.
-        """
+        """Make a configuration's design, or for normal operation the nearest that can be made."""
         if configuration.rests:
             normal = self._cached(ALL_IN_SERVICE).regime
             return self.designer_for(configuration).design(configuration, normal)
         design = self.designer.design(ALL_IN_SERVICE, None)
         if design.optimum:
             return design
-        if self.plant.input_limits.moving:
-            usual = Designer(self.plant, self.conditions.vector, self.solvers)
-            if (design := usual.design(ALL_IN_SERVICE, None)).optimum:
-                return design
-        wider = with_room(self.plant, self.conditions.vector)
-        if wider is None:
-            return design
-        return Designer(wider, self.conditions.vector, self.solvers).design(ALL_IN_SERVICE, None)
+        for plant, disturbances in self._easier_conditions():
+            eased = Designer(plant, disturbances, self.solvers).design(ALL_IN_SERVICE, None)
+            if eased.optimum:
+                return eased
+        return design
+
+    def _easier_conditions(self) -> Iterator[tuple[Plant, Array]]:
+        """Yield what to design normal operation for, if it has no steady state within the limits.
+
+        That is the inputs' usual ranges for limits that move, the patterns' means, and limits of a
+        low priority widened. The means are only for a first design, as a later hour of the day
+        that has no steady state can keep the design that is in use.
+        """
+        plant = self.plant
+        present = self.conditions.vector
+        if plant.input_limits.moving:
+            yield plant, present
+        cyclic = list(plant.patterns)
+        if cyclic and np.array_equal(present[cyclic], plant.nominal[cyclic]):
+            means = present.copy()
+            means[cyclic] = [pattern.mean for pattern in plant.patterns.values()]
+            yield plant.under(means), means
+        if wider := with_room(plant, present):
+            yield wider, present
 
     @property
     def normal(self) -> Regime:
@@ -100,6 +114,8 @@ class Library:
             remedy = "Check the rates and the limits, or give a [region]."
             if self.plant.rules:
                 remedy = "Check the rates, the limits and the rules."
+            if design.optimum is None and self.plant.driving.any():
+                remedy += " If a forecast moves a disturbance, give its mean as its initial value."
             raise UnsafeError(f"{self.plant.name} cannot be controlled. {design.trouble} {remedy}")
         return design.regime
 

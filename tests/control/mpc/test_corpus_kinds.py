@@ -10,7 +10,7 @@ from gateway.control.cache.library import Library
 from gateway.control.design.stock_value import final_costate
 from gateway.control.mpc.decision import Mode
 from gateway.model import Situation
-from gateway.simulation.simulate import simulate
+from gateway.simulation.simulate import Scenario, simulate
 from tests.support.plants import make
 from tests.support.runs import assert_clean, true_values
 
@@ -93,3 +93,30 @@ def test_a_store_is_filled_in_a_window_if_the_plant_can_then_wait_as_it_is():
     assert_clean(run)
     assert run.verdicts[0].hold_time is None
     assert true_values(run, "absorber", 26 * HOUR, 29 * HOUR).min() > 0.8
+
+
+def test_an_output_that_jumps_with_its_input_keeps_its_limit_early_in_the_period():
+    """More air lowers the grade at once, and the deeper froth that makes up for it takes time."""
+    assert_clean(run_case("flotation", 90))
+
+
+@pytest.mark.parametrize("turbine", [{"values": [0, 1]}, {"min": 0, "max": 1}])
+def test_a_plant_that_has_a_steady_state_only_by_day_can_start_at_night(turbine):
+    """The store leaks, so with no sun it stays nowhere. It sells what the day has brought."""
+    sun = {"initial": 0, "daily": {"00:00": 0, "06:00": 2, "18:00": 0}}
+    store = {"rate": "focus * sun - 2 * turbine - 0.01 * store", "initial": 5, "min": 1, "max": 20}
+    inputs = {"turbine": turbine | {"initial": 0}, "focus": {"min": 0, "max": 1, "initial": 1}}
+    plant = make(
+        {
+            "name": "salt",
+            "time_unit": "h",
+            "states": {"store": store},
+            "inputs": inputs,
+            "disturbances": {"sun": sun},
+            "economics": {"profit": "turbine"},
+            "control": {"period": 2 * HOUR, "horizon": 12},
+        }
+    )
+    run = simulate(plant, Scenario(24 * HOUR))
+    assert_clean(run)
+    assert run.mean_profit > 0.4
