@@ -17,8 +17,11 @@ from gateway.control.design.shape import spectral_radius
 from gateway.control.solver.solvers import MOST_STATES_FOR_IPOPT
 from gateway.model import Array, Plant
 
-_STILL = 1e-6
-"""A mode that grows by less than this share in a period is an integrator, and not unstable."""
+_SLOW_GROWTH = 0.02
+"""A mode that grows by less than this share in a horizon counts as an integrator.
+
+The estimate of the mismatch wanders under noise, and can tip an integrator either way.
+"""
 _DEAR_REGION = 0.02
 """The share of the profit's scale that a region may cost, before the plant leaves it to earn more.
 
@@ -36,11 +39,18 @@ def may_leave_its_region(plant: Plant) -> bool:
     return is_economic and is_free and len(plant.states) <= MOST_STATES_FOR_IPOPT
 
 
+def neutral_growth(plant: Plant) -> float:
+    """Return the share by which a mode may grow in a period, and not count as unstable."""
+    return _SLOW_GROWTH / plant.file.control.horizon
+
+
 def can_run_away(plant: Plant, regime: Regime, disturbances: Array) -> bool:
     """Return whether a mode of the plant grows by itself, at a regime's centre or at its best."""
     points = [(regime.center, regime.center_inputs), (regime.best.states, regime.best.inputs)]
-    transitions = (plant.linearize(x, u, disturbances)[0] for x, u in points)
-    return any(spectral_radius(each) > 1 + _STILL for each in transitions)
+    transitions = (
+        plant.linearize(x, u, regime.best.steady_under(disturbances))[0] for x, u in points
+    )
+    return any(spectral_radius(each) > 1 + neutral_growth(plant) for each in transitions)
 
 
 def with_best_beyond_region(plant: Plant, design: Design) -> Design:

@@ -79,6 +79,15 @@ class SteadyState:
     """
     attainable: tuple[tuple[int, float], ...] = ()
     """For each input that the limits keep from its average: its index, and a mean it can meet."""
+    disturbances: Array | None = None
+    """The disturbances under which the point is steady, if an optimization found it."""
+
+    def steady_under(self, otherwise: Array) -> Array:
+        """Return the disturbances at which to linearize here: its own, if those are known.
+
+        Under others the point is not steady, and a mere drift there can look like a growing mode.
+        """
+        return otherwise if self.disturbances is None else self.disturbances
 
 
 class SteadyStateFinder:
@@ -125,7 +134,7 @@ class SteadyStateFinder:
         if best is None:
             return None
         profit = self._plant.profit(best.states, best.inputs, disturbances)
-        return replace(best, profit=float(profit))
+        return replace(best, profit=float(profit), disturbances=disturbances)
 
     def nearest(
         self, configuration: Configuration, states: Array, inputs: Array
@@ -214,6 +223,7 @@ class SteadyStateFinder:
             costate=scaled_costate / plant.state_scale,
             multipliers=multipliers,
             attainable=self._attainable(configuration, point / program.scale),
+            disturbances=self._disturbances,
         )
 
     def _attainable(

@@ -14,11 +14,12 @@ from collections.abc import Collection
 import numpy as np
 from scipy.linalg import eig
 
+from gateway.control.design.roaming import neutral_growth
 from gateway.control.design.steady import SteadyState
 from gateway.model import Array, Mask, Plant
 
 _NEUTRAL = 1e-7
-"""The growth or decay in a period under which a mode is an integrator's, off zero by rounding."""
+"""The decay in a period under which a mode is an integrator's, off zero by rounding."""
 _NO_EFFECT = 1e-6
 """The share of an input's largest effect on any rate, under which its effect on a mode is none."""
 
@@ -27,13 +28,13 @@ def slowest_rate(plant: Plant, point: SteadyState, disturbances: Array) -> float
     """Return the largest Re λ, per second: negative for a stable plant, zero for an integrator."""
     rates, _ = _modes(plant, point, disturbances)
     rate = float(rates.max())
-    return 0.0 if abs(rate) * plant.period < _NEUTRAL else rate
+    return 0.0 if -_NEUTRAL < rate * plant.period < neutral_growth(plant) else rate
 
 
 def steadying_inputs(plant: Plant, point: SteadyState, disturbances: Array) -> Mask:
     """Return which inputs act on a growing mode, and so may be needed to stabilize the plant."""
     rates, acts_on = _modes(plant, point, disturbances)
-    is_growing = rates * plant.period > _NEUTRAL
+    is_growing = rates * plant.period > neutral_growth(plant)
     return np.asarray(acts_on[is_growing].any(axis=0))
 
 

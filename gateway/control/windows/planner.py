@@ -7,7 +7,7 @@ stock. The plan solves
     maximize    ∫ profit(x, u, d(t)) dt + costateᵀ x(end)
     subject to  the model under the forecast d(t), and the limits
                 each actuator at its rest, from its hand-over until its window and reserve are over
-                x(end) inside the region of normal operation
+                x(end) inside the region of normal operation, if the plant keeps to that
 
 With `[tracking]` it minimizes the distance from the setpoints instead. Ipopt solves it on the
 graded stages of `grid.py`. With uncertain parameters, each window is planned for its worst case.
@@ -27,6 +27,7 @@ import numpy as np
 
 from gateway.control.design.design import Design, Regime
 from gateway.control.mpc import lempc
+from gateway.control.mpc.all_room import AllRoom
 from gateway.control.mpc.caution import planning_limits
 from gateway.control.mpc.goal import hand_over_margin
 from gateway.control.solver.problem import Problem, Trajectory
@@ -133,6 +134,7 @@ class WindowPlanner:
         self._normal = normal
         self._designs = designs
         self._guesser = Guesser(plant)
+        self._all_room = AllRoom(plant)
 
     def plan(
         self, situation: Situation, until: float, *, best_effort: bool = True
@@ -325,9 +327,10 @@ class WindowPlanner:
         narrowed = self._with_input_margins(situation)
         stages = stages_between(narrowed, situation, situation.outages, edges)
         objective = lempc.own_objective(self._plant, normal, stages.ends[-1], situation)
-        # Without an actuator that has failed, normal operation may be out of reach.
         destination = normal.destination(plant)
-        final_fill = math.inf if situation.failed else destination.drawn_in(_FINAL_FILL)
+        final_fill = math.inf
+        if self._ends_in_region(situation, float(stages.ends[-1])):
+            final_fill = destination.drawn_in(_FINAL_FILL)
         lower, upper = planning_limits(plant, normal, situation.disturbances)
         return Problem(
             state=situation.state,
@@ -341,11 +344,21 @@ class WindowPlanner:
             outlook=plant.equipment.outlook(situation, stages.durations, returning=True),
         )
 
+    def _ends_in_region(self, situation: Situation, span: float) -> bool:
+        """Return whether a plan over `span` seconds has to end in the region of normal operation.
+
+        After a failure that may be out of reach. And a plant that will then use all its room has no
+        need of it. It is for this hour's loads, and may be at odds with that hour's limits.
+        """
+        at_end = replace(situation, time=situation.time + span, out=frozenset())
+        return not (situation.failed or self._all_room.is_open(at_end, self._normal))
+
     def _with_input_margins(self, situation: Situation) -> Plant:
         """Return the plant with narrower limits on the inputs that have to keep it stable."""
         plant = self._plant
         inputs = plant.inputs
-        is_steadying = steadying_inputs(plant, self._normal.best, situation.disturbances)
+        best = self._normal.best
+        is_steadying = steadying_inputs(plant, best, best.steady_under(situation.disturbances))
         # An actuator with a window has to reach its rest, which may be on a limit.
         has_window = np.isin(inputs.names, [each.actuator for each in situation.outages])
         margin = np.where(is_steadying & ~has_window, _INPUT_MARGIN * plant.input_scale, 0.0)

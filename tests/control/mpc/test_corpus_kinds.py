@@ -120,3 +120,18 @@ def test_a_plant_that_has_a_steady_state_only_by_day_can_start_at_night(turbine)
     run = simulate(plant, Scenario(24 * HOUR))
     assert_clean(run)
     assert run.mean_profit > 0.4
+
+
+@pytest.mark.long
+def test_a_plan_is_not_sent_to_the_region_of_another_hour():
+    """The evening's region is a warm building, which the afternoon two days on does not allow."""
+    run = run_case("concrete_core", 21 * HOUR, with_window=True)
+    assert {cycle.mode for cycle in run.cycles[-12:]} == {Mode.WINDOW_PLAN}
+
+
+@pytest.mark.long
+def test_a_vessel_that_slugs_fill_is_not_taken_for_unstable():
+    """An unstable plant would keep a tenth of each input in hand, and so keep its flare open."""
+    plant, booked = corpus.case_named("separator").load()
+    run = simulate(plant, replace(booked, duration=1500, noise_seed=1))
+    assert true_values(run, "flare").mean() < 0.03
