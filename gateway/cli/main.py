@@ -40,6 +40,7 @@ from gateway.cli.commands import (
     user,
 )
 from gateway.cli.help import show_flags_plainly
+from gateway.cli.interrupts import ending_at_interrupt
 from gateway.views.terminal import set_up_logging, tolerate_any_text
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -47,9 +48,9 @@ for command in (
     demo.demo,
     init.init,
     check.check,
-    design.design,
-    simulate.simulate,
-    study.study,
+    ending_at_interrupt()(design.design),
+    ending_at_interrupt()(simulate.simulate),
+    ending_at_interrupt()(study.study),
     tennessee.tennessee,
     sim.sim,
     test.test,

@@ -1,3 +1,4 @@
+import os
 import signal
 
 import pytest
@@ -22,3 +23,12 @@ def test_ctrl_c_waits_for_the_check_or_for_the_end_of_the_block(is_checked):
         work()
     assert reached == (["check"] if is_checked else ["check", "end"])
     assert signal.getsignal(signal.SIGINT) is usual
+
+
+@pytest.mark.long
+@pytest.mark.skipif(os.name == "nt", reason="A signal cannot be sent to one process there.")
+def test_ctrl_c_ends_a_simulation_before_a_solver_can_take_it_for_a_failure(start):
+    simulation = start("simulate", "reactor", "--duration", "1e7")
+    simulation.says("In control")
+    simulation.process.send_signal(signal.SIGINT)
+    assert simulation.ends() == -signal.SIGINT

@@ -3,6 +3,7 @@
 import contextlib
 import multiprocessing
 import os
+import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
@@ -56,6 +57,8 @@ def _in_processes(
 def _set_up_process() -> None:
     tune_interpreter()
     silence_events()
+    # A solver would take a Ctrl-C for a failure of its own, and the job would go on from that.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def _on_cluster(
