@@ -60,7 +60,9 @@ def hidden_drift(
     jacobian = _scaled_jacobian(plant, state, inputs, disturbances)
     identity = np.eye(len(jacobian))
     # Each service sets a worn state back, so the error of its estimate does not grow for ever.
-    jacobian[plant.worn] = -identity[plant.worn]
+    # And a counter that no profit depends on may drift, since no decision does.
+    is_excused = plant.worn | _idle_counters(plant)
+    jacobian[is_excused] = -identity[is_excused]
     eigenvalues = np.linalg.eigvals(jacobian)
     for eigenvalue in eigenvalues[eigenvalues.real > -_NEGLIGIBLE_RATE]:
         measurement_matrix = identity[_still_measured(plant, lost)]
@@ -72,6 +74,13 @@ def hidden_drift(
             name = most_affected.partition("~")[0]
             return f"A drift of {name} that does not die away shows in no measurement."
     return ""
+
+
+def _idle_counters(plant: Plant) -> Mask:
+    """Return the states that only grow, and that act on no rate and not on the profit."""
+    is_priced = np.zeros(len(plant.states), dtype=bool)
+    is_priced[plant.profit.jac_sparsity(0, 0).get_col()] = True
+    return plant.counters & ~is_priced
 
 
 def _scaled_jacobian(plant: Plant, state: Array, inputs: Array, disturbances: Array) -> Array:

@@ -158,13 +158,14 @@ def test_a_stable_plant_runs_in_the_corner_of_two_limits(formulation):
     assert result.periods[-1].state == pytest.approx([9.96, 9.96], abs=0.02)
 
 
-def test_a_state_that_only_grows_does_not_stop_the_plant():
+@pytest.mark.parametrize("is_measured", [True, False])
+def test_a_state_that_only_grows_does_not_stop_the_plant(is_measured):
     """The output that is counted earns 2 - feed for each unit more, so the best feed is 2."""
     plant = {
         "name": "counted",
         "states": {
             "output": {"rate": "feed - output", "initial": 1, "min": 0, "max": 5},
-            "total": {"rate": "output", "initial": 0},
+            "total": {"rate": "output", "initial": 0, "measured": is_measured},
         },
         "inputs": {"feed": {"min": 0.5, "max": 4, "initial": 1}},
         "economics": {"profit": "2 * output - feed^2 / 2"},
