@@ -137,9 +137,11 @@ def backed_off(plant: Plant, problem: Problem, recent_error: Array) -> Problem:
     if problem.region is None and plant.inputs.steps:
         # Machines take a plant right up to a limit, even one on which its best steady state lies.
         least, most = lempc.working_limits(plant)
-        at_lower, at_upper = back_offs(plant, _ERRORS_OF_ROOM * _model_error(plant, error))
+        model_error = _model_error(plant, error)
+        at_lower, at_upper = back_offs(plant, _ERRORS_OF_ROOM * model_error)
         lower = np.maximum(lower, least + at_lower)
         upper = np.minimum(upper, most - at_upper)
+        error = np.where(error > 0, error, model_error)
     lower = np.where(error > 0, np.minimum(lower, state + error), -np.inf)
     upper = np.where(error > 0, np.maximum(upper, state - error), np.inf)
     return replace(

@@ -6,7 +6,13 @@ import numpy as np
 import pytest
 
 from benchmarks import corpus
+from gateway.control.cache.library import Library
+from gateway.control.mpc.caution import backed_off
+from gateway.control.mpc.decision import Memory
+from gateway.control.mpc.goal import Goal
+from gateway.control.schedule.formulation import ScheduleFormulation
 from gateway.control.schedule.stagewise import suits_stagewise_search
+from gateway.model import Situation
 from gateway.simulation.simulate import simulate
 from plant_sim.script import Change
 from tests.support.plants import make
@@ -100,3 +106,14 @@ def test_a_window_in_which_the_chillers_would_have_stood_anyway_is_priced_at_nex
     assert_clean(run)
     assert -earned(run) < 640
     assert run.verdicts[0].cost < 20
+
+
+def test_an_error_in_one_tank_of_a_switched_plant_is_allowed_for_in_the_other_too():
+    """The first tank was 0.2 off. The second may be half as far, and twice that is kept."""
+    second = {"rate": "level - other", "initial": 4, "min": 1, "max": 9}
+    plant = tank({}, {"states.other": second})
+    normal = Library(plant).normal
+    present = Situation(0.0, plant.states.initial, plant.nominal, plant.inputs.initial)
+    problem = ScheduleFormulation(plant).pose(present, Goal.normal(normal), Memory()).task.problem
+    careful = backed_off(plant, problem, np.array([0.2, 0.0]))
+    assert careful.state_lower == pytest.approx([1.4, 1.2], abs=0.01)
