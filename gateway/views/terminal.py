@@ -168,7 +168,8 @@ def _tell_news(onlooker: Onlooker, is_over: threading.Event) -> None:
     with contextlib.suppress(OSError, ValueError), progress(None, onlooker.progress) as show:
         while not (is_over.wait(_GLANCE_SECONDS) or onlooker.wants_to_stop):
             answer = onlooker.answer
-            if answer and answer != told and time.monotonic() > patient_until:
+            is_news = answer != told and not (told and told.safe)
+            if answer and is_news and time.monotonic() > patient_until:
                 print(_describe_answer(answer, told), file=sys.stderr, flush=True)
                 told = answer
             show(0, onlooker.progress)

@@ -10,11 +10,12 @@ import pytest
 from gateway.control.design.conditions import Conditions
 from gateway.cycle.calendar.verdicts import BackgroundVerdicts
 from gateway.cycle.worker import WorkerError
-from gateway.maintenance.onlooker import Onlooker, watched_by
+from gateway.maintenance.onlooker import Answer, Onlooker, watched_by
 from gateway.maintenance.planner import Planner
 from gateway.maintenance.verdicts import assessor
 from gateway.maintenance.verdicts.assessor import Assessor
 from gateway.maintenance.verdicts.offers import Offers
+from gateway.maintenance.verdicts.rides import RideFinder
 from gateway.maintenance.verdicts.run import Run
 from gateway.maintenance.verdicts.verdict import Verdict
 from gateway.model import Outage, Situation
@@ -77,6 +78,24 @@ def test_the_answer_is_given_before_the_cost_and_the_offers_are_sought(hours, is
     assert [(each.safe, each.reason) for each in answers] == [(is_safe, verdict.reason)]
     assert verdict.safe == is_safe
     assert is_safe or "level reaches its limit of 1 m after 7." in verdict.reason
+
+
+@pytest.mark.parametrize("uncertainty", [{}, {"lag": "5%"}])
+def test_a_safe_region_gives_the_yes_before_a_cheaper_plan_is_sought(uncertainty):
+    """With ranges, a corner could still turn whichever way is taken into a no."""
+    rate = {"states.level.rate": "(pump + valve - level) / lag", "parameters": {"lag": 2}}
+    plant = make("tank", rate | {"uncertainty": uncertainty})
+    planner, conditions = Planner(plant.file), Conditions.nominal(plant)
+    onlooker = Onlooker()
+    answers = []
+
+    with (
+        watched_by(onlooker),
+        before(RideFinder, "cheaper_ways", lambda: answers.append(onlooker.answer)),
+    ):
+        window = Outage("pump", 100.0, 102.0)
+        assert planner.verdict(window, [], planner.settled(0.0, conditions), conditions).safe
+    assert answers[0] == (None if uncertainty else Answer(safe=True))
 
 
 def test_ctrl_c_in_a_rehearsal_books_nothing(lempc):

@@ -18,7 +18,7 @@ from dataclasses import dataclass, replace
 from gateway.control.cache.library import Library
 from gateway.control.design.conditions import Conditions
 from gateway.maintenance.onlooker import Answer, StoppedError, announce, check_in, is_watched
-from gateway.maintenance.verdicts.findings import Examiner, Finding
+from gateway.maintenance.verdicts.findings import Assure, Examiner, Finding
 from gateway.maintenance.verdicts.offers import Offers, Starting
 from gateway.maintenance.verdicts.premises import Premises
 from gateway.maintenance.verdicts.preparation import Preparer
@@ -146,8 +146,18 @@ class Assessor:
     def _rule_and_announce(
         self, outage: Outage, group: list[Outage], premises: Premises
     ) -> _Ruling:
-        """Rule on a group, and tell the answer for one window before the grounds for a no."""
-        ruling = self._rule(group, premises, blame=False)
+        """Rule on a group, and tell the answer for one window as soon as it is known.
+
+        A yes comes before the search for a cheaper way, and a no before its grounds.
+        """
+
+        def assure(finding: Finding) -> None:
+            verdict = self._reporter.verdict(outage, finding, premises, [])
+            if self._reporter.with_other_obstacles(verdict, premises).safe:
+                announce(Answer(safe=True))
+                check_in("Looking for a cheaper way")
+
+        ruling = self._rule(group, premises, blame=False, assure=assure)
         if outage in ruling.refused:
             announce(Answer(safe=False))
             # If this is stopped, the refusal stands with the grounds that it has.
@@ -159,13 +169,20 @@ class Assessor:
         announce(Answer(verdict.safe, verdict.reason))
         return ruling
 
-    def _rule(self, group: list[Outage], premises: Premises, *, blame: bool = True) -> _Ruling:
+    def _rule(
+        self,
+        group: list[Outage],
+        premises: Premises,
+        *,
+        blame: bool = True,
+        assure: Assure | None = None,
+    ) -> _Ruling:
         """Refuse each window that cannot be added to the safe windows booked before it.
 
         A window that a crew has taken is a fact, so it counts as booked first. Windows are added
         in batches, and only a batch that fails is split, so a long calendar takes few rehearsals.
         """
-        whole = self._trials.examine(group, premises, blame=blame)
+        whole = self._trials.examine(group, premises, blame=blame, assure=assure)
         if whole.is_safe:
             return _Ruling(group, dict.fromkeys(group, whole))
         under_way = {each.booking for each in premises.present.under_way}

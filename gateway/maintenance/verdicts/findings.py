@@ -13,9 +13,9 @@ long after its end the plan still does without the actuator. The `library` has t
 import copy
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 from gateway.control.cache.library import Library
 from gateway.control.lookahead import lookahead_for
@@ -85,6 +85,10 @@ class Finding:
         return max(seconds, 0.0) if math.isfinite(seconds) else None
 
 
+Assure = Callable[[Finding], None]
+"""A function that is told of a safe way, while a cheaper one may still be found."""
+
+
 class Examiner:
     """A finder of safe ways through outages, with the designs for one set of conditions."""
 
@@ -127,13 +131,16 @@ class Examiner:
                 return design.trouble
         return None
 
-    def examine(self, prepared: list[Outage], present: Situation) -> Finding:
+    def examine(
+        self, prepared: list[Outage], present: Situation, assure: Assure | None = None
+    ) -> Finding:
         """Find the first safe way through the outages, or else the way that gets furthest.
 
-        The outages must have been `prepared` with their rests and lead times.
+        The outages must have been `prepared` with their rests and lead times. If the region is
+        safe, `assure` hears of that before any cheaper way is sought.
         """
         refusals = []
-        for finding in self._ways(prepared, present):
+        for finding in self._ways(prepared, present, assure):
             if finding.is_safe:
                 return finding
             refusals.append(finding)
@@ -197,7 +204,9 @@ class Examiner:
         rehearsal = self._rehearser.rehearse(start, outages, explains=self._explains)
         return Finding(outages, start, rehearsal, _trouble_in(rehearsal))
 
-    def _ways(self, prepared: list[Outage], present: Situation) -> Iterator[Finding]:
+    def _ways(
+        self, prepared: list[Outage], present: Situation, assure: Assure | None
+    ) -> Iterator[Finding]:
         """Yield a finding for each way that is worth trying, best first. There is at least one."""
         why_no_region = self.why_no_region(prepared, present)
         can_plan = self._lookahead.needs_window_plans
@@ -208,7 +217,7 @@ class Examiner:
         elif why_no_region:
             yield Finding.refusal(prepared, present, why_no_region)
         elif can_plan:
-            yield from self._by_cheaper_plan_or_region(prepared, present)
+            yield from self._by_cheaper_plan_or_region(prepared, present, assure)
             yield from self._by_plan_as_last_resort(prepared, present)
         else:
             yield self.with_enough_lead(prepared, present)
@@ -227,22 +236,24 @@ class Examiner:
         return replace(finding, trouble=f"{why_no_region} {finding.trouble}")
 
     def _by_cheaper_plan_or_region(
-        self, prepared: list[Outage], present: Situation
+        self, prepared: list[Outage], present: Situation, assure: Assure | None
     ) -> Iterator[Finding]:
         """Yield the plans that are cheaper than the region and no less safe, and then the region.
 
         A plan lasts for good only if there is a way from its end into the region. A forecast may
         take the region away, and then going there has no advantage over a plan that does not last.
         """
+        by_region = cache(partial(self.with_enough_lead, prepared, present))
+        if assure and by_region().is_safe:
+            assure(by_region())
         plans = []
         for ridden, ride in self._preparer.rides.cheaper_ways(prepared, present):
             plans.append(self._rehearse_plan(ridden, ride, present))
             if plans[-1].lasts_for_good:
                 yield plans[-1]
-        by_region = self.with_enough_lead(prepared, present)
-        if will_change(self._plant, prepared, present) and not by_region.lasts_for_good:
+        if will_change(self._plant, prepared, present) and not by_region().lasts_for_good:
             yield from (each for each in plans if each.is_safe)
-        yield by_region
+        yield by_region()
 
     def _by_plan_as_last_resort(
         self, prepared: list[Outage], present: Situation

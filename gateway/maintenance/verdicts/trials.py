@@ -16,7 +16,7 @@ from dataclasses import replace
 
 from gateway.control.cache.library import Library
 from gateway.control.design.conditions import Conditions
-from gateway.maintenance.verdicts.findings import Examiner, Finding
+from gateway.maintenance.verdicts.findings import Assure, Examiner, Finding
 from gateway.maintenance.verdicts.forecast_ends import Unforeseen, announced, continuations
 from gateway.maintenance.verdicts.premises import Knowledge, Premises
 from gateway.maintenance.verdicts.preparation import Preparer
@@ -48,17 +48,25 @@ class Trials:
         self._cases = CaseExaminer(library, of_cases)
 
     def examine(
-        self, group: Sequence[Outage], premises: Premises, *, blame: bool = True
+        self,
+        group: Sequence[Outage],
+        premises: Premises,
+        *,
+        blame: bool = True,
+        assure: Assure | None = None,
     ) -> Finding:
         """Find one way through a group that is safe in every case, or else say what fails.
 
         Without `blame` the answer is the same, but a refusal does not find out how badly the group
-        fails, nor which uncertain parameter is at fault.
+        fails, nor which uncertain parameter is at fault. `assure` may be told early of a safe way,
+        but only where nothing that is still to be tried could turn the answer into a no.
         """
         presents = self._possible_presents(group, premises)
+        if self._plant.uncertainty or len(presents) > 1:
+            assure = None
         examiner = self._examiner if blame else self._examiner.terse
         in_force = self._way_in_force(group, premises, presents)
-        finding = in_force or self._new_way(examiner, group, presents)
+        finding = in_force or self._new_way(examiner, group, presents, assure)
         if self._plant.uncertainty and finding.is_safe:
             return self._cases.across_ranges(finding, presents[0], blame=blame)
         return finding
@@ -139,11 +147,15 @@ class Trials:
         return replace(finding, is_under_way=True) if finding.is_safe else None
 
     def _new_way(
-        self, examiner: Examiner, group: Sequence[Outage], presents: list[Situation]
+        self,
+        examiner: Examiner,
+        group: Sequence[Outage],
+        presents: list[Situation],
+        assure: Assure | None,
     ) -> Finding:
         """Find a way from each situation in turn, until one way serves from all the others too."""
         for present in presents:
-            finding = examiner.examine(self._preparer.prepare(group, present), present)
+            finding = examiner.examine(self._preparer.prepare(group, present), present, assure)
             if not finding.is_safe:
                 return _with_cause(finding, present)
             others = [each for each in presents if each is not present]
