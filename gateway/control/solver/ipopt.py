@@ -57,8 +57,6 @@ _OPTIONS = {
     "ipopt.bound_push": 1e-6,
     "ipopt.bound_frac": 1e-6,
     "ipopt.bound_mult_init_method": "mu-based",
-    # A guess may be good or poor, and a barrier that follows the progress suits both.
-    "ipopt.mu_strategy": "adaptive",
     # The problem is scaled already, and Ipopt would scale the cost down by the large penalties.
     "ipopt.nlp_scaling_method": "none",
     # A solve with no deadline has to end too, and its caller has other guesses or a fallback.
