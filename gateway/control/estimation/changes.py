@@ -136,6 +136,8 @@ class ChangeHistory:
             return False
         steps = [each.step for each in changes if abs(each.step) > _FLOAT_ROUNDING * abs(value)]
         reversals = sum(first * second < 0 for first, second in itertools.pairwise(steps))
-        noise = statistics.median(abs(change.step) for change in changes[-_NOISE_CHANGES:])
+        # A wiggle that the model explains is the controller's doing, and may well stop.
+        unexplained = (min(abs(each.step), abs(each.model_error)) for each in changes)
+        noise = statistics.median(list(unexplained)[-_NOISE_CHANGES:])
         least_noise = max(_NOISE_IN_STEPS * self.step, _LEAST_NOISE * self._scale)
         return reversals >= _LEAST_REVERSALS and noise > least_noise

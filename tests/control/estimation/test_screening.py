@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gateway.base.errors import BadInputError
+from gateway.control.estimation.changes import Change, ChangeHistory
 from gateway.cycle.estimate.observer import Observer
 from gateway.maintenance.planner import Planner
 from gateway.model import Reading, Standing
@@ -158,3 +159,11 @@ def test_a_run_with_lying_sensors_is_replayed_exactly():
     for afresh in (False, True):
         pairs = list(replay(site, HEATERS, run.store.cycles, afresh=afresh))
         assert [pair.replayed.moves for pair in pairs] == [c.moves for c in run.store.cycles]
+
+
+@pytest.mark.parametrize(("model_error", "is_noise"), [(0.0, False), (1.0, True)])
+def test_a_wiggle_is_noise_only_if_the_model_does_not_explain_it(model_error, is_noise):
+    history = ChangeHistory(scale=1.0, resolution=1e-6)
+    for step in [0.01, -0.01] * 6:
+        history.add(Change(step, repeats=0, periods=1.0, model_error=model_error * step), 0.5)
+    assert history.was_noisy(0.5) == is_noise
