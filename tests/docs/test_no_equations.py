@@ -44,7 +44,8 @@ def test_the_tutorial_goes_from_tags_to_control_and_a_window(lempc, start):
             eventually(lambda: recorded(load_site(site))[-1].inputs["steam"] < 1.66)
         elif words[:2] == ["maintenance", "list"]:
             # While it is not safe to isolate, "Do not isolate" follows on the same line.
-            gateway.says(r"Window 1 \(reflux\) is active\.\s*\n")
+            # The start is put off by five times as long as the search for it took.
+            gateway.says(r"Window 1 \(reflux\) is active\.\s*\n", timeout=700)
             assert "Repack the valve" in lempc(*words).out
         else:
             lempc(*words)

@@ -71,7 +71,7 @@ class Program:
     def output(self):
         return "".join(self._lines)
 
-    def says(self, pattern, times=1):
+    def says(self, pattern, times=1, timeout=200):
         """Waits for the pattern to have been printed that often, and returns its last match."""
 
         def found():
@@ -80,7 +80,7 @@ class Program:
             assert alive or len(matches) >= times, f"ended without {pattern!r}:\n{self.output}"
             return len(matches) >= times and matches[-1]
 
-        return eventually(found, f"the output {pattern!r}")
+        return eventually(found, f"the output {pattern!r}", timeout)
 
     def ends(self):
         status = self.process.wait(120)
